@@ -1,0 +1,67 @@
+version: "2"
+run:
+  timeout: 20m
+linters:
+  default: standard
+  enable:
+    - depguard
+    - errorlint
+    - gocognit
+    - misspell
+    - nolintlint
+    - revive
+    - unconvert
+  settings:
+    gocognit:
+      min-complexity: 30
+    depguard:
+      rules:
+        proto:
+          files: ["${base-path}/proto/**", "!$test"]
+          allow: [$gostd, google.golang.org, connectrpc.com, github.com/fdtframe/fdtframe/proto]
+        schemas:
+          files: ["${base-path}/schemas/**", "${base-path}/internal/**", "!$test"]
+          deny:
+            - {pkg: github.com/fdtframe/fdtframe/dtm, desc: the SDKs build on this package}
+            - {pkg: github.com/fdtframe/fdtframe/btm, desc: the SDKs build on this package}
+            - {pkg: github.com/fdtframe/fdtframe/comm-dtm, desc: the SDKs build on this package}
+        dtm:
+          files: ["${base-path}/dtm/**", "!$test"]
+          deny:
+            - {pkg: github.com/fdtframe/fdtframe/btm, desc: btm builds on dtm}
+            - {pkg: github.com/fdtframe/fdtframe/comm-dtm, desc: comm-dtm builds on dtm}
+        frame:
+          files: ["${base-path}/frame/**", "!$test"]
+          deny:
+            - {pkg: github.com/fdtframe/fdtframe/dtm, desc: the frame meets plugins only through the protocol}
+            - {pkg: github.com/fdtframe/fdtframe/btm, desc: the frame meets plugins only through the protocol}
+            - {pkg: github.com/fdtframe/fdtframe/comm-dtm, desc: the frame meets plugins only through the protocol}
+            - {pkg: github.com/fdtframe/fdtframe/schemas/ff, desc: the frame knows no bus}
+            - {pkg: github.com/fdtframe/fdtframe/schemas/cff, desc: the frame knows no bus}
+        no-frame:
+          files: ["$all", "!${base-path}/frame/**", "!${base-path}/tools/**", "!$test"]
+          deny:
+            - {pkg: github.com/fdtframe/fdtframe/frame, desc: only tools wire the frame in}
+        no-plugins:
+          files: ["$all", "!${base-path}/plugins/**", "!${base-path}/tools/**", "!$test"]
+          deny:
+            - {pkg: github.com/fdtframe/fdtframe/plugins, desc: only tools wire plugins in}
+        no-tools:
+          files: ["$all", "!${base-path}/tools/**", "!$test"]
+          deny:
+            - {pkg: github.com/fdtframe/fdtframe/tools, desc: product code never knows the simulator}
+  exclusions:
+    generated: strict
+    presets:
+      - std-error-handling
+    rules:
+      # Names under internal/ are no promise, and get a comment where they need one.
+      - path: (^|/)internal/|^tools/
+        linters: [revive]
+        text: "^exported: "
+formatters:
+  enable:
+    - gofmt
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0
