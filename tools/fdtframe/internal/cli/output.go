@@ -1,0 +1,126 @@
+package cli
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+	"strings"
+	"unicode"
+	"unicode/utf16"
+	"unicode/utf8"
+
+	"golang.org/x/term"
+)
+
+// printf prints one line of results. Control characters in it are escaped, so
+// text from a device can neither drive the terminal nor forge a line.
+func (a *app) printf(format string, args ...any) {
+	fmt.Fprintln(a.stdout, harmless(fmt.Sprintf(format, args...)))
+}
+
+// notef prints one line of progress or diagnostics, escaped like printf's.
+func (a *app) notef(format string, args ...any) {
+	fmt.Fprintln(a.stderr, harmless(fmt.Sprintf(format, args...)))
+}
+
+// printJSON prints v as indented JSON.
+func (a *app) printJSON(v any) error { return writeJSON(a.stdout, v, "  ") }
+
+// printJSONLine prints v as one line of JSON.
+func (a *app) printJSONLine(v any) error { return writeJSON(a.stdout, v, "") }
+
+func writeJSON(w io.Writer, v any, indent string) error {
+	var encoded bytes.Buffer
+	encoder := json.NewEncoder(&encoded)
+	encoder.SetEscapeHTML(false)
+	encoder.SetIndent("", indent)
+	if err := encoder.Encode(v); err != nil {
+		return err
+	}
+	// encoding/json lets C1 controls and direction overrides through.
+	var safe bytes.Buffer
+	for _, r := range encoded.String() {
+		if r == '\n' || !unsafeRune(r) {
+			safe.WriteRune(r)
+			continue
+		}
+		for _, unit := range utf16.AppendRune(nil, r) {
+			fmt.Fprintf(&safe, `\u%04x`, unit)
+		}
+	}
+	_, err := safe.WriteTo(w)
+	return err
+}
+
+func unsafeRune(r rune) bool {
+	return unicode.In(r, unicode.Cc, unicode.Cf, unicode.Zl, unicode.Zp)
+}
+
+// harmless spells out control characters and invalid UTF-8.
+func harmless(text string) string {
+	var b strings.Builder
+	for len(text) > 0 {
+		r, size := utf8.DecodeRuneInString(text)
+		if unsafeRune(r) || r == utf8.RuneError && size == 1 {
+			quoted := strconv.QuoteToASCII(text[:size])
+			b.WriteString(quoted[1 : len(quoted)-1])
+		} else {
+			b.WriteRune(r)
+		}
+		text = text[size:]
+	}
+	return b.String()
+}
+
+// table collects rows for printTable.
+type table struct{ rows [][]string }
+
+// newTable starts a table, with a header row if one is given.
+func newTable(header ...string) *table {
+	t := &table{}
+	if len(header) > 0 {
+		t.add(header...)
+	}
+	return t
+}
+
+func (t *table) add(cells ...string) {
+	row := make([]string, len(cells))
+	for i, cell := range cells {
+		row[i] = harmless(cell)
+	}
+	t.rows = append(t.rows, row)
+}
+
+// printTable prints t in aligned columns.
+func (a *app) printTable(t *table) {
+	widths := map[int]int{}
+	for _, row := range t.rows {
+		for i, cell := range row {
+			widths[i] = max(widths[i], utf8.RuneCountInString(cell))
+		}
+	}
+	for _, row := range t.rows {
+		var line strings.Builder
+		for i, cell := range row {
+			fmt.Fprintf(&line, "%-*s  ", widths[i], cell)
+		}
+		fmt.Fprintln(a.stdout, strings.TrimRight(line.String(), " "))
+	}
+}
+
+func isTerminal(stream any) bool {
+	f, ok := stream.(*os.File)
+	return ok && term.IsTerminal(int(f.Fd()))
+}
+
+// count gives "1 device" or "2 devices".
+func count[N ~int | ~int32 | ~int64 | ~uint32 | ~uint64](n N, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}

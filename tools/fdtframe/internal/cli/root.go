@@ -1,0 +1,149 @@
+// Package cli is the fdtframe command line. Each command has a file of its own
+// and registers itself:
+//
+//	func init() { register(scanCommand) }
+//	func scanCommand(a *app) *cobra.Command { ... }
+package cli
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"syscall"
+
+	"github.com/spf13/cobra"
+)
+
+// version is set by release builds with -ldflags -X.
+var version string
+
+// app is what the commands of one invocation share.
+type app struct {
+	stdin          io.Reader
+	stdout, stderr io.Writer
+	// settings are loaded by the time a command runs.
+	settings settings
+}
+
+type registration struct {
+	parent string
+	build  func(*app) *cobra.Command
+}
+
+var registrations []registration
+
+// register adds a top-level command.
+func register(build func(*app) *cobra.Command) { registerUnder("", build) }
+
+// registerUnder adds a subcommand to one of the parents, which several files share.
+func registerUnder(parent string, build func(*app) *cobra.Command) {
+	registrations = append(registrations, registration{parent, build})
+}
+
+var parents = map[string]string{
+	"plugin": "List, write, check and install plugins",
+	"xml":    "Validate, convert and export FDT XML documents",
+}
+
+// Main runs the process's command line and returns its exit status. The first
+// interrupt cancels the command's context; a second one ends the process.
+func Main() int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop)
+	return execute(ctx, &app{stdin: os.Stdin, stdout: os.Stdout, stderr: os.Stderr}, os.Args[1:])
+}
+
+func execute(ctx context.Context, a *app, args []string) int {
+	root := newRoot(a)
+	root.SetArgs(shieldNegativeNumbers(root, args))
+	started := false
+	root.PersistentPreRunE = func(cmd *cobra.Command, args []string) error {
+		unshield(args)
+		if err := cmd.ValidateRequiredFlags(); err != nil {
+			return err
+		}
+		if err := cmd.ValidateFlagGroups(); err != nil {
+			return err
+		}
+		started = true
+		return badInput(a.settings.load(root.PersistentFlags()))
+	}
+	cmd, err := root.ExecuteContextC(ctx)
+	if err != nil && !started {
+		err = usageError(cmd, err)
+	}
+	return a.finish(err)
+}
+
+func usageError(cmd *cobra.Command, err error) error {
+	return badInputf("%w\nRun '%s --help' for usage", err, cmd.CommandPath())
+}
+
+func newRoot(a *app) *cobra.Command {
+	root := &cobra.Command{
+		Use:   "fdtframe",
+		Short: "Find, configure and watch field devices",
+		Long: `fdtframe is an open FDT frame application. It finds the devices on a fieldbus,
+shows how they differ from a plant file, and makes them match it.
+
+Results go to standard output, progress and diagnostics to standard error.
+Exit status: 0 done, 1 failed, 2 bad usage or input (nothing was changed),
+3 'plan --check' found differences.`,
+		Example: `  fdtframe demo
+  fdtframe scan --bus hse://192.0.2.10
+  fdtframe plan plant.yaml
+  fdtframe apply plant.yaml`,
+		Version:       buildVersion(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.SetIn(a.stdin)
+	root.SetOut(a.stdout)
+	root.SetErr(a.stderr)
+	declareSharedFlags(root.PersistentFlags())
+
+	groups := map[string]*cobra.Command{"": root}
+	for _, r := range registrations {
+		if groups[r.parent] == nil {
+			groups[r.parent] = group(r.parent, parents[r.parent])
+			root.AddCommand(groups[r.parent])
+		}
+		groups[r.parent].AddCommand(r.build(a))
+	}
+	return root
+}
+
+// group makes a command that only holds subcommands and refuses unknown ones.
+func group(name, short string, subcommands ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:                        name,
+		Short:                      short,
+		SuggestionsMinimumDistance: 2,
+		Args: func(cmd *cobra.Command, args []string) error {
+			if len(args) == 0 {
+				return nil
+			}
+			if near := cmd.SuggestionsFor(args[0]); len(near) > 0 {
+				return fmt.Errorf("unknown command %q for %q; did you mean %q?", args[0], cmd.CommandPath(), near[0])
+			}
+			return fmt.Errorf("unknown command %q for %q", args[0], cmd.CommandPath())
+		},
+		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+	}
+	cmd.AddCommand(subcommands...)
+	return cmd
+}
+
+func buildVersion() string {
+	if version != "" {
+		return version
+	}
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		return info.Main.Version
+	}
+	return "(devel)"
+}

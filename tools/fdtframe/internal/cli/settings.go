@@ -1,0 +1,120 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/pflag"
+	"github.com/spf13/viper"
+)
+
+const settingsFile = "fdtframe.yaml"
+
+// settings are the shared flags, each taken from the flag, then from
+// FDTFRAME_*, then from fdtframe.yaml in the working folder.
+type settings struct {
+	Project     string
+	Buses       []string
+	JSON        bool
+	Capture     string
+	PluginDirs  []string
+	DeviceFiles []string
+	Timeout     time.Duration
+	ReadOnly    bool
+	Only        []string
+	Server      string
+	Token       string
+}
+
+func declareSharedFlags(flags *pflag.FlagSet) {
+	flags.String("project", "plant.fdtproj", "project `FILE`, made on first need")
+	flags.StringArray("bus", nil, "bus as a `URL` or layer id, optionally NAME=URL; repeatable, remembered in the project")
+	flags.Bool("json", false, "print results as JSON")
+	flags.String("capture", "", "record bus traffic in `FILE`.pcap")
+	flags.StringArray("plugin-dir", nil, "also load the plugins in `DIR`; repeatable")
+	flags.StringArray("device-files", nil, "use the capability files and profiles in `DIR`; repeatable")
+	flags.Duration("timeout", 0, "how long to wait for a device's answer, such as 5s")
+	flags.Bool("read-only", false, "refuse every change to a device")
+	flags.StringArray("only", nil, "limit the command to the tags that match `PATTERN` (* and ?); repeatable")
+	flags.String("server", "", "use the running server at `URL` in place of a project file")
+	flags.String("token", "", "API `TOKEN` for --server (FDTFRAME_TOKEN keeps it out of the process list)")
+}
+
+func (s *settings) load(flags *pflag.FlagSet) error {
+	v := viper.New()
+	v.SetConfigFile(settingsFile)
+	if err := v.ReadInConfig(); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("%s: %w", settingsFile, err)
+	}
+	// A misspelt read-only must not pass for a setting that is off.
+	for _, key := range v.AllKeys() {
+		if flags.Lookup(key) == nil {
+			return fmt.Errorf("%s: unknown setting %q; settings are named like the shared flags, such as read-only", settingsFile, key)
+		}
+	}
+	v.SetEnvPrefix("FDTFRAME")
+	v.SetEnvKeyReplacer(strings.NewReplacer("-", "_"))
+	v.AutomaticEnv()
+	if err := v.BindPFlags(flags); err != nil {
+		return err
+	}
+
+	s.Project = v.GetString("project")
+	s.Capture = v.GetString("capture")
+	s.Server = v.GetString("server")
+	s.Token = v.GetString("token")
+	s.Buses = listSetting(v, "bus", strings.Fields)
+	s.Only = listSetting(v, "only", func(s string) []string { return []string{s} })
+	s.PluginDirs = listSetting(v, "plugin-dir", filepath.SplitList)
+	s.DeviceFiles = listSetting(v, "device-files", filepath.SplitList)
+	var errs [3]error
+	s.JSON, errs[0] = boolSetting(v, "json")
+	s.ReadOnly, errs[1] = boolSetting(v, "read-only")
+	s.Timeout, errs[2] = durationSetting(v, "timeout")
+	return errors.Join(errs[:]...)
+}
+
+// listSetting takes a list as it is and splits a single string.
+func listSetting(v *viper.Viper, key string, split func(string) []string) []string {
+	if text, ok := v.Get(key).(string); ok {
+		return split(text)
+	}
+	return v.GetStringSlice(key)
+}
+
+func boolSetting(v *viper.Viper, key string) (bool, error) {
+	text := v.GetString(key)
+	switch strings.ToLower(text) {
+	case "yes", "on":
+		return true, nil
+	case "no", "off":
+		return false, nil
+	}
+	on, err := strconv.ParseBool(text)
+	if err != nil {
+		return false, fmt.Errorf("%s: %q is neither true nor false", settingSource(key), text)
+	}
+	return on, nil
+}
+
+func durationSetting(v *viper.Viper, key string) (time.Duration, error) {
+	d, err := time.ParseDuration(v.GetString(key))
+	if err != nil || d < 0 {
+		return 0, fmt.Errorf("%s: %q is not a duration such as 5s or 200ms", settingSource(key), v.GetString(key))
+	}
+	return d, nil
+}
+
+func settingSource(key string) string {
+	name := "FDTFRAME_" + strings.ToUpper(strings.ReplaceAll(key, "-", "_"))
+	if os.Getenv(name) != "" {
+		return name
+	}
+	return "setting " + key
+}

@@ -1,0 +1,11 @@
+// Command fdtframe is an open FDT frame application: it finds, configures and
+// watches field devices through DTM plugins.
+package main
+
+import (
+	"os"
+
+	"github.com/fdtframe/fdtframe/tools/fdtframe/internal/cli"
+)
+
+func main() { os.Exit(cli.Main()) }
