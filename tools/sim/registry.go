@@ -34,6 +34,10 @@ type kind struct {
 
 var kinds = map[string]kind{}
 
+// demoFiles holds, by kind of bus, a plant file that changes something on that
+// bus of the demo plant. Each bus adds its own beside its call of register.
+var demoFiles = map[string]string{}
+
 // register adds a type of bus to the demo plant, under the key name, and to
 // simulation files, where C is what its section holds besides the keys that
 // every bus has. Each bus calls it from the init function of its own file.

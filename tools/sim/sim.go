@@ -126,6 +126,14 @@ func (p *Plant) Buses() map[string]string {
 // bus's own package defines, is where tests stage faults and look at devices.
 func (p *Plant) Bus(key string) Bus { return p.buses[key] }
 
+// DemoFiles returns, by bus key, plant files in YAML that each change something
+// on that bus of the demo plant. They name no buses.
+func (p *Plant) DemoFiles() map[string]string {
+	files := maps.Clone(demoFiles)
+	maps.DeleteFunc(files, func(key, _ string) bool { return p.buses[key] == nil })
+	return files
+}
+
 // Close stops every bus and waits for it.
 func (p *Plant) Close() error {
 	var errs []error
