@@ -1,0 +1,15 @@
+package plantfile
+
+// MaxSize is the size of the largest plant file, in bytes.
+const MaxSize = 64 << 20
+
+const (
+	// maxUnpackedSize bounds the parts of a workbook, taken together.
+	maxUnpackedSize = 256 << 20
+	// maxValues bounds the values and cells, after aliases and templates are expanded.
+	maxValues   = 4_000_000
+	maxRows     = 1 << 20
+	maxColumns  = 2048
+	maxDepth    = 32
+	maxProblems = 1000
+)

@@ -1,0 +1,98 @@
+// Package plantfile reads and writes plant files: YAML, JSON, CSV and XLSX
+// documents that say what a plant should be like.
+package plantfile
+
+import (
+	"fmt"
+	"strings"
+)
+
+// File is a plant file with its templates resolved.
+type File struct {
+	Buses   []Bus
+	Devices []Device
+	// Warnings name the sheets and columns that were passed over.
+	Warnings []Problem
+}
+
+// Bus is a named bus URL or layer id.
+type Bus struct {
+	Name, URL string
+	Pos       Position
+}
+
+// Device is what the file wants of one device.
+type Device struct {
+	Tag string
+	// ID and Address are as written, and empty when the file leaves them alone.
+	ID, Address string
+	// Items are the settings that belong to no block.
+	Items  []Setting
+	Blocks []Block
+
+	Pos, IDPos, AddressPos Position
+}
+
+// Block is what the file wants of one block.
+type Block struct {
+	// Name is the block's place, such as AI1, or its tag.
+	Name string
+	// Tag is empty when the file leaves it alone.
+	Tag      string
+	Settings []Setting
+
+	Pos, TagPos Position
+}
+
+// Setting is one wanted value. What its text means depends on the item's type,
+// which only the device's DTM knows; see Value.
+type Setting struct {
+	// Item is the dotted id as written, such as XD_SCALE.EU_0.
+	Item string
+	Pos  Position
+	raw  raw
+}
+
+// Position is a place in a plant file.
+type Position struct {
+	File string
+	// Line is set for YAML and JSON.
+	Line int
+	// Row and Column count from 1 and are set for sheets. Only XLSX names a Sheet.
+	Sheet       string
+	Row, Column int
+}
+
+// String gives "plant.yaml: line 7" or "plant.xlsx: sheet Tags, row 7, column D".
+func (p Position) String() string {
+	place := p.place()
+	if place == "" || p.File == "" {
+		return p.File + place
+	}
+	return p.File + ": " + place
+}
+
+func (p Position) place() string {
+	var parts []string
+	if p.Line > 0 {
+		parts = append(parts, fmt.Sprintf("line %d", p.Line))
+	}
+	if p.Sheet != "" {
+		parts = append(parts, "sheet "+p.Sheet)
+	}
+	if p.Row > 0 {
+		parts = append(parts, fmt.Sprintf("row %d", p.Row))
+	}
+	if p.Column > 0 {
+		parts = append(parts, "column "+columnName(p.Column))
+	}
+	return strings.Join(parts, ", ")
+}
+
+func columnName(column int) string {
+	name := ""
+	for ; column > 0; column = (column - 1) / 26 {
+		name = string(rune('A'+(column-1)%26)) + name
+	}
+	return name
+}
