@@ -1,0 +1,186 @@
+package store
+
+import (
+	"context"
+	"crypto/sha256"
+	"database/sql"
+	"encoding/binary"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+)
+
+// Outcome is how an audited action ended.
+type Outcome string
+
+const (
+	Pending Outcome = "pending" // an intent; if no outcome follows, the write may or may not have happened
+	Done    Outcome = "done"
+	Refused Outcome = "refused" // by the device or the frame; nothing changed
+	Failed  Outcome = "failed"
+	Unknown Outcome = "unknown" // the answer was lost
+)
+
+// Entry is one action of the audit trail.
+type Entry struct {
+	Seq     int64     // set by the store
+	Time    time.Time // set by the store
+	User    string
+	Level   string
+	Action  string
+	Device  string
+	Path    string
+	Old     string
+	New     string
+	Outcome Outcome
+	Detail  string
+	Run     int64  // 0 outside a run
+	Hash    string // set by the store
+
+	intent int64 // the entry whose outcome this row is
+}
+
+func (e *Entry) fields() []any {
+	return []any{&e.Seq, stamp{&e.Time}, &e.User, &e.Level, &e.Action, &e.Device, &e.Path, &e.Old, &e.New,
+		&e.Outcome, &e.Detail, &e.Run, &e.intent, &e.Hash}
+}
+
+// digest chains an entry to the one before. Lengths keep the fields apart.
+func (e *Entry) digest(previous string) string {
+	var b []byte
+	for _, n := range []int64{e.Seq, nanos(e.Time), e.Run, e.intent} {
+		b = binary.BigEndian.AppendUint64(b, uint64(n))
+	}
+	for _, s := range []string{previous, e.User, e.Level, e.Action, e.Device, e.Path, e.Old, e.New, string(e.Outcome), e.Detail} {
+		b = append(binary.BigEndian.AppendUint64(b, uint64(len(s))), s...)
+	}
+	sum := sha256.Sum256(b)
+	return hex.EncodeToString(sum[:])
+}
+
+// Audit appends an entry and returns its number. Without an Outcome it is an
+// intent: commit it before the write, and follow it with AuditOutcome.
+func (tx *Tx) Audit(e Entry) (int64, error) {
+	var previous string
+	if err := tx.scan(`SELECT seq + 1, hash FROM audit_head`, nil, &e.Seq, &previous); err != nil {
+		return 0, fmt.Errorf("end of the audit trail: %w", err)
+	}
+	if e.Outcome == "" {
+		e.Outcome = Pending
+	}
+	e.Time = time.Now()
+	e.Hash = e.digest(previous)
+	err := tx.exec(`INSERT INTO audit VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+		e.Seq, nanos(e.Time), e.User, e.Level, e.Action, e.Device, e.Path, e.Old, e.New, string(e.Outcome), e.Detail, e.Run, e.intent, e.Hash)
+	if err != nil {
+		return 0, err
+	}
+	return e.Seq, tx.exec(`UPDATE audit_head SET seq = ?, hash = ?`, e.Seq, e.Hash)
+}
+
+// AuditOutcome appends the one outcome of an intent, whose row stays as it is.
+func (tx *Tx) AuditOutcome(intent int64, outcome Outcome, detail string) error {
+	var open bool
+	if err := tx.scan(`SELECT EXISTS (SELECT 1 FROM audit WHERE seq = ? AND outcome = ?)`, []any{intent, string(Pending)}, &open); err != nil {
+		return err
+	}
+	if !open {
+		return fmt.Errorf("audit intent %d: %w", intent, ErrNotFound)
+	}
+	_, err := tx.Audit(Entry{intent: intent, Outcome: outcome, Detail: detail})
+	return err
+}
+
+// AuditFilter selects entries. Its zero value selects all.
+type AuditFilter struct {
+	Device       string // in any letter case, with * and ? as wildcards
+	User         string // in any letter case
+	Run          int64
+	Since, Until time.Time // both included
+	Limit        int       // keeps the newest so many
+}
+
+// Audit returns entries oldest first, each intent with the outcome that followed it.
+func (s *Store) Audit(ctx context.Context, f AuditFilter) ([]Entry, error) {
+	limit := f.Limit
+	if limit <= 0 {
+		limit = -1
+	}
+	entries, err := list(ctx, s, (*Entry).fields, `
+		SELECT a.seq, a.time, a.user, a.level, a.action, a.device, a.path, a.old, a.new,
+			ifnull(o.outcome, a.outcome), ifnull(nullif(o.detail, ''), a.detail), a.run, a.intent, a.hash
+		FROM audit a LEFT JOIN audit o ON o.intent = a.seq AND o.intent > 0
+		WHERE a.intent = 0 AND (?1 = '' OR lower(a.device) GLOB replace(lower(?1), '[', '[[]'))
+			AND lower(?2) IN ('', lower(a.user)) AND ?3 IN (0, a.run) AND a.time BETWEEN ?4 AND ?5
+		ORDER BY a.seq DESC LIMIT ?6`, f.Device, f.User, f.Run, from(f.Since), upTo(f.Until), limit)
+	slices.Reverse(entries)
+	return entries, err
+}
+
+// Verdict is the result of checking the audit trail.
+type Verdict struct {
+	Rows    int64  // that were found intact
+	Head    string // hash of the last of them; noted elsewhere, it shows a rewrite of the whole chain
+	Broken  int64  // number of the first bad row, or 0
+	Problem string
+}
+
+// VerifyAudit follows the hash chain and finds the first edited or deleted row.
+func (s *Store) VerifyAudit(ctx context.Context) (Verdict, error) {
+	// One transaction, so that entries added meanwhile do not look like forgeries.
+	tx, err := s.db.BeginTx(ctx, &sql.TxOptions{ReadOnly: true})
+	if err != nil {
+		return Verdict{}, s.explain(err)
+	}
+	defer func() { _ = tx.Rollback() }()
+	v, err := followChain(ctx, tx)
+	if err != nil || v.Broken != 0 {
+		return v, s.explain(err)
+	}
+	var last int64
+	var head string
+	err = tx.QueryRowContext(ctx, `SELECT seq, hash FROM audit_head`).Scan(&last, &head)
+	switch {
+	case errors.Is(err, sql.ErrNoRows):
+		return v.broken(v.Rows+1, "may have been deleted: the record of the trail's end is gone"), nil
+	case err != nil:
+		return v, s.explain(err)
+	case last > v.Rows:
+		return v.broken(v.Rows+1, "was deleted"), nil
+	case last < v.Rows:
+		return v.broken(max(last, 0)+1, "was not added by fdtframe"), nil
+	case head != v.Head:
+		return v.broken(max(last, 1), "was edited"), nil
+	}
+	return v, nil
+}
+
+func followChain(ctx context.Context, tx *sql.Tx) (Verdict, error) {
+	var v Verdict
+	rows, err := tx.QueryContext(ctx, `SELECT * FROM audit ORDER BY seq`)
+	if err != nil {
+		return v, err
+	}
+	defer rows.Close()
+	for rows.Next() {
+		var e Entry
+		if err := rows.Scan(e.fields()...); err != nil {
+			return v, err
+		}
+		if e.Seq > v.Rows+1 {
+			return v.broken(v.Rows+1, "was deleted"), nil
+		}
+		if e.Hash != e.digest(v.Head) {
+			return v.broken(v.Rows+1, "was edited"), nil
+		}
+		v.Rows, v.Head = e.Seq, e.Hash
+	}
+	return v, rows.Err()
+}
+
+func (v Verdict) broken(seq int64, how string) Verdict {
+	v.Broken, v.Problem = seq, fmt.Sprintf("audit entry %d %s", seq, how)
+	return v
+}

@@ -1,0 +1,121 @@
+package store
+
+import (
+	"context"
+	"math"
+	"time"
+)
+
+// DataSet is what a DTM instance keeps in the project.
+type DataSet struct {
+	Node    string
+	Format  uint32 // the DTM's own number for the layout of Private
+	Private []byte
+	Offline []byte // values engineered offline or uploaded
+	Saved   time.Time
+}
+
+func (d *DataSet) fields() []any {
+	return []any{&d.Node, &d.Format, &d.Private, &d.Offline, stamp{&d.Saved}}
+}
+
+// DataSet returns a node's data set, or ErrNotFound.
+func (s *Store) DataSet(ctx context.Context, node string) (DataSet, error) {
+	return first(list(ctx, s, (*DataSet).fields, `SELECT * FROM data_sets WHERE node = ?`, node))
+}
+
+// OldDataSets returns the copies that RetireDataSet kept, oldest first.
+func (s *Store) OldDataSets(ctx context.Context, node string) ([]DataSet, error) {
+	return list(ctx, s, (*DataSet).fields, `SELECT * FROM old_data_sets WHERE node = ? ORDER BY rowid`, node)
+}
+
+// PutPrivate stores a DTM's own state and leaves the offline values alone. When
+// the format changes, the old data set is kept.
+func (tx *Tx) PutPrivate(node string, format uint32, private []byte) error {
+	err := tx.exec(`INSERT INTO old_data_sets SELECT * FROM data_sets WHERE node = ? AND format != ? AND private NOT NULL`, node, format)
+	if err != nil {
+		return err
+	}
+	return tx.exec(`INSERT INTO data_sets VALUES (?1, ?2, ?3, NULL, ?4)
+		ON CONFLICT DO UPDATE SET format = ?2, private = ?3, saved = ?4`, node, format, private, nanos(time.Now()))
+}
+
+// EditOffline replaces a node's offline values by what edit makes of them, so
+// that concurrent edits do not undo each other.
+func (tx *Tx) EditOffline(node string, edit func(old []byte) ([]byte, error)) error {
+	var old []byte
+	if err := tx.scan(`SELECT (SELECT offline FROM data_sets WHERE node = ?)`, []any{node}, &old); err != nil {
+		return err
+	}
+	offline, err := edit(old)
+	if err != nil {
+		return err
+	}
+	return tx.exec(`INSERT INTO data_sets VALUES (?1, 0, NULL, ?2, ?3)
+		ON CONFLICT DO UPDATE SET offline = ?2, saved = ?3`, node, offline, nanos(time.Now()))
+}
+
+// RetireDataSet keeps a copy of a node's data set and clears its private state,
+// for when another DTM takes the node over.
+func (tx *Tx) RetireDataSet(node string) error {
+	if err := tx.exec(`INSERT INTO old_data_sets SELECT * FROM data_sets WHERE node = ? AND private NOT NULL`, node); err != nil {
+		return err
+	}
+	return tx.exec(`UPDATE data_sets SET format = 0, private = NULL WHERE node = ?`, node)
+}
+
+// Snapshot is the configuration read from a node at some time.
+type Snapshot struct {
+	Node      string
+	Taken     time.Time // when these values were first seen
+	Confirmed time.Time // when they were last seen; set by the store
+	Revision  string    // whatever tells cheaply that they still hold
+	Content   []byte    // equal values must give equal bytes
+}
+
+func (s *Snapshot) fields() []any {
+	return []any{&s.Node, stamp{&s.Taken}, stamp{&s.Confirmed}, &s.Revision, &s.Content}
+}
+
+const selectSnapshots = `SELECT node, taken, confirmed, revision, content FROM snapshots WHERE node = ? `
+
+// AddSnapshot records values read from a node. If they equal the latest, that
+// one is confirmed and takes the new revision instead.
+func (tx *Tx) AddSnapshot(s Snapshot) error {
+	n, err := tx.count(`UPDATE snapshots SET confirmed = ?, revision = ?
+		WHERE id = (SELECT max(id) FROM snapshots WHERE node = ?) AND content IS ?`, nanos(s.Taken), s.Revision, s.Node, s.Content)
+	if err != nil || n > 0 {
+		return err
+	}
+	return tx.exec(`INSERT INTO snapshots VALUES (NULL, ?1, ?2, ?2, ?3, ?4)`, s.Node, nanos(s.Taken), s.Revision, s.Content)
+}
+
+// Snapshot returns what a node held at a time, or its latest snapshot for the
+// zero time. It returns ErrNotFound if there is none that old.
+func (s *Store) Snapshot(ctx context.Context, node string, at time.Time) (Snapshot, error) {
+	return first(list(ctx, s, (*Snapshot).fields, selectSnapshots+`AND taken <= ? ORDER BY id DESC LIMIT 1`, node, upTo(at)))
+}
+
+// Snapshots returns a node's history, oldest first.
+func (s *Store) Snapshots(ctx context.Context, node string) ([]Snapshot, error) {
+	return list(ctx, s, (*Snapshot).fields, selectSnapshots+`ORDER BY id`, node)
+}
+
+// upTo makes an upper bound of a time, where the zero time is none.
+func upTo(t time.Time) int64 {
+	if t.IsZero() || t.After(time.Unix(0, math.MaxInt64)) {
+		return math.MaxInt64
+	}
+	return from(t)
+}
+
+// from makes a lower bound of a time, which may lie beyond what int64 holds.
+func from(t time.Time) int64 {
+	switch {
+	case t.Before(time.Unix(0, 0)):
+		return 0
+	case t.After(time.Unix(0, math.MaxInt64)):
+		return math.MaxInt64
+	}
+	return t.UnixNano()
+}

@@ -1,0 +1,81 @@
+package store
+
+import (
+	"context"
+	"os"
+	"time"
+)
+
+// Running is the state of a run from BeginRun to EndRun. A run in this state
+// while nobody holds the run lock was cut short. All other states of runs and
+// units are the caller's to name.
+const Running = "running"
+
+// Run is one command that changes the plant.
+type Run struct {
+	ID      int64
+	User    string
+	PID     int
+	Source  string // such as "apply plant.yaml"
+	State   string
+	Started time.Time
+	Ended   time.Time
+	Content []byte
+}
+
+// Unit is a run's work on one node.
+type Unit struct {
+	Run     int64
+	Node    string
+	State   string
+	Content []byte
+}
+
+func (r *Run) fields() []any {
+	return []any{&r.ID, &r.User, &r.PID, &r.Source, &r.State, stamp{&r.Started}, stamp{&r.Ended}, &r.Content}
+}
+
+func (u *Unit) fields() []any { return []any{&u.Run, &u.Node, &u.State, &u.Content} }
+
+// BeginRun records a run of this process and returns its id.
+func (tx *Tx) BeginRun(user, source string, content []byte) (id int64, err error) {
+	err = tx.scan(`INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, 0, ?) RETURNING id`,
+		[]any{user, os.Getpid(), source, Running, nanos(time.Now()), content}, &id)
+	return id, err
+}
+
+// EndRun gives a run its final state and, unless content is nil, new content.
+func (tx *Tx) EndRun(id int64, state string, content []byte) error {
+	return tx.execOne(`UPDATE runs SET state = ?, ended = ?, content = ifnull(?, content) WHERE id = ?`, state, nanos(time.Now()), content, id)
+}
+
+// Run returns one run, or ErrNotFound.
+func (s *Store) Run(ctx context.Context, id int64) (Run, error) {
+	return first(list(ctx, s, (*Run).fields, `SELECT * FROM runs WHERE id = ?`, id))
+}
+
+// Runs returns the runs in a state, or all for "", oldest first.
+func (s *Store) Runs(ctx context.Context, state string) ([]Run, error) {
+	return list(ctx, s, (*Run).fields, `SELECT * FROM runs WHERE ?1 IN ('', state) ORDER BY id`, state)
+}
+
+// PutUnit adds or replaces the unit of a run and node.
+func (tx *Tx) PutUnit(u Unit) error {
+	return tx.exec(`INSERT INTO units VALUES (?1, ?2, ?3, ?4) ON CONFLICT DO UPDATE SET state = ?3, content = ?4`,
+		u.Run, u.Node, u.State, u.Content)
+}
+
+// SetUnitState changes a unit's state and keeps its content.
+func (tx *Tx) SetUnitState(run int64, node, state string) error {
+	return tx.execOne(`UPDATE units SET state = ? WHERE run = ? AND node = ?`, state, run, node)
+}
+
+// Units returns a run's units in the order in which they were added.
+func (s *Store) Units(ctx context.Context, run int64) ([]Unit, error) {
+	return list(ctx, s, (*Unit).fields, `SELECT * FROM units WHERE run = ? ORDER BY rowid`, run)
+}
+
+// UnitsInState returns the units of all runs that are in a state, oldest first.
+func (s *Store) UnitsInState(ctx context.Context, state string) ([]Unit, error) {
+	return list(ctx, s, (*Unit).fields, `SELECT * FROM units WHERE state = ? ORDER BY rowid`, state)
+}

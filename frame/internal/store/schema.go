@@ -1,0 +1,171 @@
+package store
+
+import (
+	"fmt"
+	"strings"
+)
+
+// applicationID marks a SQLite file as a project: "FDTP".
+const applicationID = 0x46445450
+
+// migrations[n] takes a project from format n to n+1. A released step never
+// changes; a new format is a new step.
+var migrations = []string{`
+CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL) STRICT;
+
+CREATE TABLE buses (name TEXT PRIMARY KEY, address TEXT NOT NULL) STRICT;
+
+CREATE TABLE nodes (
+	id TEXT PRIMARY KEY,
+	parent TEXT REFERENCES nodes ON DELETE CASCADE,
+	bus TEXT NOT NULL,
+	channel TEXT NOT NULL,
+	tag TEXT NOT NULL,
+	identity BLOB,
+	plugin TEXT NOT NULL,
+	type TEXT NOT NULL,
+	version TEXT NOT NULL,
+	presence TEXT NOT NULL
+) STRICT;
+CREATE INDEX nodes_by_parent ON nodes (parent);
+
+CREATE TABLE data_sets (
+	node TEXT PRIMARY KEY REFERENCES nodes ON DELETE CASCADE,
+	format INTEGER NOT NULL,
+	private BLOB,
+	offline BLOB,
+	saved INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE old_data_sets (
+	node TEXT NOT NULL REFERENCES nodes ON DELETE CASCADE,
+	format INTEGER NOT NULL,
+	private BLOB,
+	offline BLOB,
+	saved INTEGER NOT NULL
+) STRICT;
+CREATE INDEX old_data_sets_by_node ON old_data_sets (node);
+
+CREATE TABLE snapshots (
+	id INTEGER PRIMARY KEY,
+	node TEXT NOT NULL REFERENCES nodes ON DELETE CASCADE,
+	taken INTEGER NOT NULL,
+	confirmed INTEGER NOT NULL,
+	revision TEXT NOT NULL,
+	content BLOB
+) STRICT;
+CREATE INDEX snapshots_by_node ON snapshots (node);
+
+CREATE TABLE channel_parameters (
+	node TEXT NOT NULL REFERENCES nodes ON DELETE CASCADE,
+	channel TEXT NOT NULL,
+	content BLOB,
+	PRIMARY KEY (node, channel)
+) STRICT;
+
+CREATE TABLE runs (
+	id INTEGER PRIMARY KEY AUTOINCREMENT,
+	user TEXT NOT NULL,
+	pid INTEGER NOT NULL,
+	source TEXT NOT NULL,
+	state TEXT NOT NULL,
+	started INTEGER NOT NULL,
+	ended INTEGER NOT NULL,
+	content BLOB
+) STRICT;
+
+CREATE TABLE units (
+	run INTEGER NOT NULL REFERENCES runs,
+	node TEXT NOT NULL,
+	state TEXT NOT NULL,
+	content BLOB,
+	PRIMARY KEY (run, node)
+) STRICT;
+CREATE INDEX units_by_state ON units (state);
+
+CREATE TABLE audit (
+	seq INTEGER PRIMARY KEY,
+	time INTEGER NOT NULL,
+	user TEXT NOT NULL,
+	level TEXT NOT NULL,
+	action TEXT NOT NULL,
+	device TEXT NOT NULL,
+	path TEXT NOT NULL,
+	old TEXT NOT NULL,
+	new TEXT NOT NULL,
+	outcome TEXT NOT NULL,
+	detail TEXT NOT NULL,
+	run INTEGER NOT NULL,
+	intent INTEGER NOT NULL,
+	hash TEXT NOT NULL
+) STRICT;
+CREATE UNIQUE INDEX audit_by_intent ON audit (intent) WHERE intent > 0;
+
+CREATE TABLE audit_head (seq INTEGER NOT NULL, hash TEXT NOT NULL) STRICT;
+INSERT INTO audit_head VALUES (0, '');
+`}
+
+// inspect returns the format of an existing file, 0 for an empty one, or the
+// reason why it cannot be used. It changes nothing.
+func inspect(path string, newest int) (int, error) {
+	format, err := inspectOnce(path, newest)
+	// Without a log the file is read without locks, and another process may
+	// have begun to write meanwhile. Real damage fails again.
+	for retry := 0; err != nil && retry < 2; retry++ {
+		format, err = inspectOnce(path, newest)
+	}
+	return format, err
+}
+
+func inspectOnce(path string, newest int) (int, error) {
+	db, err := connectUntouched(path)
+	if err != nil {
+		return 0, err
+	}
+	defer db.Close()
+	var id, format, objects int
+	err = db.QueryRow(`SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema)
+		FROM pragma_application_id, pragma_user_version`).Scan(&id, &format, &objects)
+	switch {
+	case err != nil:
+		return 0, err
+	case id == 0 && format == 0 && objects == 0:
+		return 0, nil
+	case id != applicationID:
+		return 0, fmt.Errorf("%w but another program's database; the file was left as it is", ErrForeign)
+	case format > newest:
+		return 0, newer(format, newest)
+	case format < 1:
+		return 0, damaged(fmt.Sprintf("format %d", format))
+	}
+	var verdict string
+	if err := db.QueryRow(`PRAGMA quick_check(1)`).Scan(&verdict); err != nil {
+		return 0, err
+	}
+	if verdict != "ok" {
+		return 0, damaged(strings.Join(strings.Fields(verdict), " "))
+	}
+	return format, nil
+}
+
+func newer(format, newest int) error {
+	return fmt.Errorf("%w (format %d, and this one reads up to %d); the file was left as it is, upgrade fdtframe", ErrNewer, format, newest)
+}
+
+// migrate reads the format again under the write lock, because another process
+// may have got there first.
+func (tx *Tx) migrate(steps []string) error {
+	var format int
+	if err := tx.scan(`PRAGMA user_version`, nil, &format); err != nil {
+		return err
+	}
+	if format > len(steps) {
+		return newer(format, len(steps))
+	}
+	for i, step := range steps[format:] {
+		if err := tx.script(step); err != nil {
+			return fmt.Errorf("upgrade to format %d: %w", format+i+1, err)
+		}
+	}
+	return tx.script(fmt.Sprintf(`PRAGMA application_id = %d; PRAGMA user_version = %d`, applicationID, len(steps)))
+}
