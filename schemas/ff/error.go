@@ -1,6 +1,10 @@
 package ff
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/fdtframe/fdtframe/schemas/fault"
+)
 
 // ErrorClass is the class of a [ServiceError].
 type ErrorClass uint8
@@ -106,8 +110,11 @@ func (e *ServiceError) Error() string {
 	return text
 }
 
-// Is compares class and code.
+// Is compares class and code with another refusal, or the kind with a fault.Kind.
 func (e *ServiceError) Is(target error) bool {
+	if kind, ok := target.(fault.Kind); ok {
+		return kind == e.kind()
+	}
 	other, ok := target.(*ServiceError)
 	return ok && other.Class == e.Class && other.Code == e.Code
 }

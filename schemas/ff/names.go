@@ -169,6 +169,12 @@ var nameLists = map[string]Names{
 		"flow", "basic positioner", "advanced positioner", "discrete positioner"), NamesFrom(65535, "other")),
 }
 
+// vendorExtended are the enumerations to which vendors may add values.
+var vendorExtended = []string{
+	"RESTART", "SELECT_TYPE", "SEL_TYPE", "ARITH_TYPE", "INTEG_TYPE", "XD_ERROR", "TRANSDUCER_TYPE",
+	"FD_RECOMMEN_ACT", "SERVICE_OPERATION", "STANDARD_TYPE",
+}
+
 var meanings = map[string]Meaning{
 	"text": MeansText, "unit": MeansUnit, "status": MeansStatus, "target": MeansTargetMode, "actual": MeansActualMode,
 }
@@ -178,7 +184,9 @@ func withNames(t *Type, cell string) *Type {
 	case cell == "-":
 		return t
 	case nameLists[cell] != nil:
-		return t.Named(nameLists[cell])
+		t = t.Named(nameLists[cell])
+		t.Open = slices.Contains(vendorExtended, cell)
+		return t
 	case meanings[cell] != MeansNothingMore:
 		return t.Means(meanings[cell])
 	}

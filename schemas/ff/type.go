@@ -55,6 +55,8 @@ type Type struct {
 	Meaning Meaning
 	// Names are the named values of a number, or the named bits of a bit string.
 	Names Names
+	// Open lets a number with Names take values that have none.
+	Open bool
 	// Members are those of a record. Sub-indexes count them from 1.
 	Members []Member
 	// Elem and Count describe an array; Count 0 means variable.

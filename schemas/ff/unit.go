@@ -2,57 +2,45 @@ package ff
 
 import (
 	"fmt"
-	"strconv"
 	"strings"
+
+	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
 // Unit is an engineering unit code.
 type Unit uint16
 
-var unitNames, unitsBySpelling = loadUnits()
+var unitType = loadUnits()
 
-func loadUnits() (Names, map[string]Unit) {
-	var names Names
-	bySpelling := map[string]Unit{}
-	for _, row := range rows("units") {
-		code := number(row[0])
-		names = append(names, Name{uint32(code), row[1]})
-		bySpelling[foldUnit(row[1])] = Unit(code)
+func loadUnits() item.Type {
+	t := openEnum(16)
+	everyday := map[string][]string{"MPa": {"mpa", "MPA"}, "%": {"percent"}, "Ohm": {"Ω"}, "kOhm": {"kΩ"}}
+	spellings := []*strings.Replacer{
+		strings.NewReplacer("°", "deg", "²", "2", "³", "3"),
+		strings.NewReplacer("°", "º", "²", "^2", "³", "^3"),
 	}
-	return names, bySpelling
-}
-
-var asciiUnit = strings.NewReplacer("°", "deg", "º", "deg", "²", "2", "³", "3", "^", "", " ", "")
-
-func foldUnit(symbol string) string { return strings.ToLower(asciiUnit.Replace(symbol)) }
-
-// otherUnits are proper symbols of units that we have no code for, and that
-// differ from a known one by letter case alone. Folding them would be wrong by
-// up to nine orders of magnitude.
-var otherUnits = map[string]string{
-	"mPa": "MPa", "mW": "MW", "MV": "mV", "MA": "mA", "Mm": "mm", "Ms": "ms", "mS": "ms", "Mbar": "mbar", "MS/cm": "mS/cm",
+	for _, row := range rows("units") {
+		choice := item.Choice{Name: row[1], Number: int64(number(row[0])), Aliases: everyday[row[1]]}
+		for _, spelling := range spellings {
+			if alias := spelling.Replace(choice.Name); alias != choice.Name {
+				choice.Aliases = append(choice.Aliases, alias)
+			}
+		}
+		t.Choices = append(t.Choices, choice)
+	}
+	return t
 }
 
 // String gives the symbol, or the code if we know no symbol.
-func (u Unit) String() string {
-	if symbol, ok := unitNames.Of(uint32(u)); ok {
-		return symbol
-	}
-	return strconv.Itoa(int(u))
-}
+func (u Unit) String() string { return unitType.Named(int64(u)).String() }
 
-// ParseUnit reads a code or a symbol. ASCII spellings (degC, m3/h) and other
-// letter case are accepted, unless the case makes it another unit (mPa).
+// ParseUnit reads a code or a symbol. ASCII spellings (degC, m3/h) are accepted,
+// and so is any letter case that leaves no doubt: mW and MW are two units.
 func ParseUnit(text string) (Unit, error) {
-	text = strings.TrimSpace(text)
-	if code, err := strconv.ParseUint(text, 10, 16); err == nil {
-		return Unit(code), nil
+	value, err := unitType.Coerce(item.Text(text))
+	if err != nil {
+		return 0, fmt.Errorf("unit: %w", err)
 	}
-	if known, ok := otherUnits[text]; ok {
-		return 0, fmt.Errorf("unit %q is not %q; write %[2]q if you mean that, or give the unit's code", text, known)
-	}
-	if u, ok := unitsBySpelling[foldUnit(text)]; ok {
-		return u, nil
-	}
-	return 0, fmt.Errorf("unknown unit %q; give a symbol such as bar, degC or m3/h, or the unit's code", text)
+	code, _ := unitType.Number(value)
+	return Unit(code), nil
 }
