@@ -29,7 +29,8 @@ import "net/netip"
 //     function block VFD, whatever the selector; ConnectSelector goes by the selector.
 //   - The linking device sets up the H1 VCR itself, and lets several connections
 //     share it. A Tag that is not empty must be the called device's (InitiateDenied).
-//   - The response's header has the address of the new connection. When an H1 device
+//   - The response's header has the address of the new connection, which is not one
+//     that was in use a short while ago. When an H1 device
 //     leaves the link, its connections get an Abort. An H1 device that does not
 //     answer gives ResponseTimeout.
 //
@@ -53,7 +54,8 @@ import "net/netip"
 //   - What an H1 device sends has the address NodeAddress(link, node, selector), where
 //     selector is the low octet of its VCR's local address. The linking device compels
 //     each publisher once a macrocycle, and forwards to every configured HSE VCR with
-//     that Address. What the HSE device's own blocks send has their HSE VCR's Address.
+//     that Address. What the HSE device's own blocks send has their HSE VCR's Address,
+//     and likewise goes to every configured HSE VCR with that Address.
 //   - A publication or a trend travels as Report, an alert as EventNotification, with
 //     the link object's local index, to the HSE VCR's session endpoint.
 //   - A configured session endpoint written without RemoteIP stands for the session
@@ -124,12 +126,6 @@ func decodeIP(octets [16]byte) netip.Addr {
 	}
 	return ip.Unmap()
 }
-
-// The dissector's names for the error classes 2 and 3, which are probably exchanged.
-var (
-	class2Codes = []string{"other", "object undefined", "object attributes inconsistent", "name already exists"}
-	class3Codes = []string{"other", "application unreachable"}
-)
 
 // enumerations are the codes of fields, by field name. All but the first two follow FMS practice.
 var enumerations = map[string][]string{

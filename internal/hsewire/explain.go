@@ -82,11 +82,11 @@ func (m *Message) Summary() string {
 func (m *Message) meaning(f *Field) string {
 	n, _ := f.Value.(uint64)
 	if refusal, ok := m.Body.(*Error); ok {
-		switch class, code := refusal.Code.Names(); f.Name {
+		switch f.Name {
 		case "err_class":
-			return class
+			return refusal.ServiceError().Class.String()
 		case "err_code":
-			return code
+			return refusal.ServiceError().CodeName()
 		}
 	}
 	if names := enumerations[f.Name]; names != nil {

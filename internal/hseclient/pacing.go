@@ -1,0 +1,140 @@
+package hseclient
+
+import (
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// On a network that loses nothing, a repeat would only cost bus time, so it comes late.
+	calmFloor  = 400 * time.Millisecond
+	lossyFloor = 20 * time.Millisecond
+
+	lossyFrom       = 2
+	maxLoss         = 16
+	answersPerLoss  = 128 // clean answers that make up for one loss
+	answersToRegrow = 256
+)
+
+// timers learns how long each link takes to answer, and whether the network loses datagrams.
+type timers struct {
+	mu          sync.Mutex
+	links       map[uint16]*linkTimer
+	loss, clean int
+}
+
+// linkTimer is the estimator of RFC 6298.
+type linkTimer struct {
+	mean, deviation time.Duration
+	answered        time.Duration // when, by sinceStart
+}
+
+// patience is how long to wait before asking again.
+func (t *timers) patience(link uint16) time.Duration {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	floor := calmFloor
+	if t.loss >= lossyFrom {
+		floor = lossyFloor
+	}
+	if l := t.links[link]; l != nil {
+		return max(floor, l.mean+max(4*l.deviation, l.mean/2))
+	}
+	return floor
+}
+
+// lastAnswer is when the link last showed that it is working through its queue.
+func (t *timers) lastAnswer(link uint16) time.Duration {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if l := t.links[link]; l != nil {
+		return l.answered
+	}
+	return 0
+}
+
+// record notes an answer. After a repeat its time says little on a lossy
+// network, where it is probably the repeat that was answered.
+func (t *timers) record(link uint16, sent, now time.Duration, repeated bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	took := now - sent
+	if repeated {
+		t.loss = min(t.loss+1, maxLoss)
+	} else if t.clean++; t.clean >= answersPerLoss {
+		t.loss, t.clean = max(t.loss-1, 0), 0
+	}
+	l := t.links[link]
+	if l == nil {
+		if t.links == nil {
+			t.links = map[uint16]*linkTimer{}
+		}
+		l = &linkTimer{}
+		t.links[link] = l
+	}
+	l.answered = now
+	switch {
+	case repeated && t.loss >= lossyFrom:
+	case l.mean == 0:
+		l.mean, l.deviation = took, took/2
+	default:
+		l.deviation += ((took - l.mean).Abs() - l.deviation) / 4
+		l.mean += (took - l.mean) / 8
+	}
+}
+
+func (t *timers) sawLoss() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.loss = min(t.loss+1, maxLoss)
+}
+
+// sawDuplicate takes back a loss: a second answer means that the repeat was needless.
+func (t *timers) sawDuplicate() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.loss = max(t.loss-1, 0)
+}
+
+// window limits the outstanding requests. FDA does not negotiate that limit, so
+// the window closes when the peer refuses one, and opens again slowly.
+type window struct {
+	slots    turn
+	answers  atomic.Uint32
+	mu       sync.Mutex
+	withheld int
+}
+
+// shrink takes the free slots out of use, as the peer is full without them.
+func (w *window) shrink() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for w.withheld < cap(w.slots)-1 {
+		select {
+		case w.slots <- struct{}{}:
+			w.withheld++
+		default:
+			return
+		}
+	}
+}
+
+// leave ends a request. One that the peer had no room for takes its slot with it.
+func (w *window) leave(overflowed bool) {
+	if !overflowed && w.answers.Add(1)%answersToRegrow != 0 {
+		w.slots.release()
+		return
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if overflowed && w.withheld < cap(w.slots)-1 {
+		w.withheld++
+		return
+	}
+	w.slots.release()
+	if !overflowed && w.withheld > 0 {
+		w.withheld--
+		w.slots.release()
+	}
+}
