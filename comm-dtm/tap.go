@@ -1,0 +1,109 @@
+package commdtm
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"net/netip"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// tapSize bounds the packets that wait for one monitor.
+const tapSize = 1024
+
+// watcher shows every packet to see. It shows a packet before sending it, so that no answer comes first.
+type watcher struct {
+	Layer
+	see func(packet Packet, outgoing bool)
+}
+
+func (w watcher) Send(ctx context.Context, packet Packet) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	w.see(packet, true)
+	return w.Layer.Send(ctx, packet)
+}
+
+func (w watcher) Receive(ctx context.Context) (Packet, error) {
+	packet, err := w.Layer.Receive(ctx)
+	if err == nil {
+		w.see(packet, false)
+	}
+	return packet, err
+}
+
+// watched puts the frame's capture and the monitor's tap right above the bottom layer,
+// where they see what is on the wire.
+func (s *Stack) watched(bottom Opener) Opener {
+	tapped := Wrap(bottom, func(beneath Layer) Layer {
+		return watcher{beneath, func(packet Packet, outgoing bool) { s.taps.show(beneath, packet, outgoing) }}
+	})
+	return func(ctx context.Context, target Target) (Layer, error) {
+		if s.capturePath == "" {
+			return tapped(ctx, target)
+		}
+		return capturing(s.capturePath, tapped)(ctx, target)
+	}
+}
+
+// sighting is a packet as a tap saw it.
+type sighting struct {
+	data     []byte
+	peer     netip.AddrPort
+	time     time.Time
+	outgoing bool
+}
+
+type tap struct {
+	seen chan sighting
+	lost atomic.Uint64
+}
+
+// taps are the monitors of a stack.
+type taps struct {
+	mu   sync.RWMutex
+	open []*tap
+}
+
+func (t *taps) show(bottom Layer, packet Packet, outgoing bool) {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	if len(t.open) == 0 {
+		return
+	}
+	seen := sighting{bytes.Clone(packet.Data), cmp.Or(packet.Peer, bottom.Endpoint().Remote), time.Now(), outgoing}
+	for _, tap := range t.open {
+		select {
+		case tap.seen <- seen:
+		default:
+			tap.lost.Add(1) // a slow monitor never holds up the bus
+		}
+	}
+}
+
+// watch calls see for every packet, with the number lost since the call before, until either ends it.
+func (t *taps) watch(ctx context.Context, see func(seen sighting, lost uint64) error) error {
+	own := &tap{seen: make(chan sighting, tapSize)}
+	t.mu.Lock()
+	t.open = append(t.open, own)
+	t.mu.Unlock()
+	defer func() {
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		t.open = slices.DeleteFunc(t.open, func(other *tap) bool { return other == own })
+	}()
+	for {
+		select {
+		case seen := <-own.seen:
+			if err := see(seen, own.lost.Swap(0)); err != nil {
+				return err
+			}
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
