@@ -1,0 +1,136 @@
+package dtm
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/internal/pluginpb"
+	"github.com/fdtframe/fdtframe/proto/data"
+	"github.com/fdtframe/fdtframe/schemas/item"
+)
+
+// wantedItem is one value that is not a record, with its description.
+type wantedItem struct {
+	Item
+	value Value
+}
+
+func (w wantedItem) setting() Setting { return Setting{Item: w.ID, Value: w.value} }
+
+// relaxed drops the rules for new values from a type. A rollback or a restore
+// puts back what the device held, such as "not initialised", which a user could
+// not choose; the frame has applied the full rules to what users give.
+func relaxed(t item.Type) item.Type {
+	if t.Kind == item.KindEnum || t.Kind == item.KindBits {
+		t.Open = true
+	}
+	t.Range, t.ASCII = nil, false
+	t.Members = pbconv.Map(t.Members, func(member Item) Item {
+		member.Type = relaxed(member.Type)
+		return member
+	})
+	return t
+}
+
+// prepare brings wanted values into their types' forms, and splits records.
+func (e *Env) prepare(ctx context.Context, items []Item, settings []*data.Setting) (wanted []wantedItem, problems []Problem) {
+	for _, setting := range settings {
+		for _, leaf := range pbconv.SettingFrom(setting).Leaves() {
+			target, err := e.describe(ctx, items, leaf.Item)
+			if err == nil && target.Access == item.ReadOnly {
+				err = fmt.Errorf("%s is read-only", target.ID)
+			}
+			if err == nil {
+				leaf.Value, err = relaxed(target.Type).Coerce(leaf.Value)
+			}
+			if err != nil {
+				problems = append(problems, Problem{leaf.Item, err.Error()})
+				continue
+			}
+			wanted = append(wanted, wantedItem{target, leaf.Value})
+		}
+	}
+	if validator, ok := e.instance.(Validator); ok && len(problems) == 0 {
+		problems = validator.Validate(ctx, pbconv.Map(wanted, wantedItem.setting))
+	}
+	return wanted, problems
+}
+
+func (s *server) Validate(ctx context.Context, request *pluginpb.ValidateRequest) (*pluginpb.ValidateResponse, error) {
+	response := &pluginpb.ValidateResponse{}
+	return response, use(s, request.GetInstance(), "write", func(env *Env, _ Writer) error {
+		items, err := env.instance.Items(ctx)
+		if err == nil {
+			_, problems := env.prepare(ctx, items, request.GetWanted())
+			response.Problems = pbconv.Map(problems, problemTo)
+		}
+		return err
+	})
+}
+
+func (s *server) Plan(ctx context.Context, request *pluginpb.PlanRequest) (*pluginpb.PlanResponse, error) {
+	var plan Plan
+	err := use(s, request.GetInstance(), "write", func(env *Env, _ Writer) (err error) {
+		plan, err = env.plan(ctx, request)
+		return err
+	})
+	return planTo(plan), err
+}
+
+func (e *Env) plan(ctx context.Context, request *pluginpb.PlanRequest) (Plan, error) {
+	items, err := e.instance.Items(ctx)
+	if err != nil {
+		return Plan{}, err
+	}
+	wanted, problems := e.prepare(ctx, items, request.GetWanted())
+	if len(problems) > 0 {
+		return Plan{Problems: problems}, nil
+	}
+	if planner, ok := e.instance.(Planner); ok {
+		return planner.Plan(ctx, PlanRequest{pbconv.Map(wanted, wantedItem.setting), request.GetCached()})
+	}
+	position := map[string]int{}
+	for i, leaf := range item.Leaves(items) {
+		position[leaf.ID] = i
+	}
+	slices.SortStableFunc(wanted, func(a, b wantedItem) int { return cmp.Compare(position[a.ID], position[b.ID]) })
+	return e.planInOrder(ctx, wanted, request.GetCached())
+}
+
+// planInOrder is the plan of a DTM without modes: one step for each value that differs.
+func (e *Env) planInOrder(ctx context.Context, wanted []wantedItem, cached bool) (Plan, error) {
+	var ids []string
+	for _, w := range wanted {
+		if w.Access != item.Command {
+			ids = append(ids, w.ID)
+		}
+	}
+	var readings []Reading
+	if len(ids) > 0 {
+		var err error
+		if readings, err = e.read(ctx, ids, cached); err != nil {
+			return Plan{}, err
+		}
+	}
+	var plan Plan
+	for _, w := range wanted {
+		var now Reading
+		if w.Access != item.Command {
+			now, readings = readings[0], readings[1:]
+		}
+		switch {
+		case now.Err != nil:
+			return Plan{}, fmt.Errorf("%s: %w", w.ID, now.Err)
+		case now.Quality == item.Bad:
+			// Neither a comparison nor a rollback can rest on such a value.
+			return Plan{}, fmt.Errorf("%s cannot be read with good quality", w.ID)
+		case w.Access == item.Command || !now.Value.Equal(w.value):
+			plan.Changes = append(plan.Changes, Change{w.ID, now.Value, w.value, cmp.Or(now.Unit, w.Unit)})
+			plan.Steps = append(plan.Steps, Step{Item: w.ID, Value: w.value, Old: now.Value, Unverified: w.Access == item.Command})
+		}
+	}
+	return plan, nil
+}

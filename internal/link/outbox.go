@@ -1,0 +1,132 @@
+package link
+
+import (
+	"context"
+	"sync"
+)
+
+const (
+	// maxQueued bounds an outbox, in octets as weight counts them.
+	maxQueued = 32 << 20
+	// maxBatch leaves room under MaxMessageSize for one more envelope of the largest size.
+	maxBatch = 2 << 20
+	// envelopeOverhead is roughly an empty envelope's size in memory.
+	envelopeOverhead = 256
+)
+
+// Outbox queues envelopes for one stream. Whatever has gathered while a batch
+// was being sent goes out as the next one; it never waits to fill a batch.
+type Outbox struct {
+	mu     sync.Mutex
+	room   sync.Cond
+	queue  []*Envelope
+	queued int
+	closed bool
+	wake   chan struct{}
+}
+
+func NewOutbox() *Outbox {
+	o := &Outbox{wake: make(chan struct{}, 1)}
+	o.room.L = &o.mu
+	return o
+}
+
+func weight(e *Envelope) int {
+	return envelopeOverhead + len(e.GetPayload()) + len(e.GetPayloadType()) + len(e.GetError().GetMessage()) +
+		len(e.GetChannel()) + len(e.GetReference())
+}
+
+// Put queues an envelope, and waits for room if there is none.
+func (o *Outbox) Put(e *Envelope) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	for o.queued >= maxQueued && !o.closed {
+		o.room.Wait()
+	}
+	o.add(e)
+}
+
+// Offer queues an envelope if there is room. Reports get only half of it, so
+// that a flood of them cannot crowd out answers.
+func (o *Outbox) Offer(e *Envelope) bool {
+	limit := maxQueued
+	if e.GetKind() == Report {
+		limit /= 2
+	}
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.queued >= limit {
+		return false
+	}
+	o.add(e)
+	return true
+}
+
+// Force queues an envelope even past the bound. It is for the one that ends a
+// connection, whose number is bounded already.
+func (o *Outbox) Force(e *Envelope) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.add(e)
+}
+
+func (o *Outbox) add(e *Envelope) {
+	if o.closed {
+		return
+	}
+	o.queue = append(o.queue, e)
+	o.queued += weight(e)
+	if len(o.queue) == 1 {
+		select {
+		case o.wake <- struct{}{}:
+		default:
+		}
+	}
+}
+
+// Run sends batches until ctx ends or send fails. Afterwards envelopes are discarded.
+func (o *Outbox) Run(ctx context.Context, send func([]*Envelope) error) error {
+	defer o.close()
+	for {
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-o.wake:
+		}
+		for batch := o.take(); len(batch) > 0; batch = o.take() {
+			if err := send(batch); err != nil {
+				return err
+			}
+		}
+	}
+}
+
+func (o *Outbox) take() []*Envelope {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	count, size := 0, 0
+	for ; count < len(o.queue) && size < maxBatch; count++ {
+		size += weight(o.queue[count])
+	}
+	batch := o.queue[:count:count]
+	if o.queue = o.queue[count:]; len(o.queue) == 0 {
+		o.queue = nil
+	}
+	o.queued -= size
+	o.room.Broadcast()
+	return batch
+}
+
+func (o *Outbox) close() {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.closed, o.queue, o.queued = true, nil, 0
+	o.room.Broadcast()
+}
+
+// Fits reports whether an envelope is small enough to pass on. One that is not
+// could break the receiver's stream, and so take down a plugin that did no wrong.
+func Fits(e *Envelope) bool {
+	const slack = 64 << 10
+	return weight(e)+len(e.ProtoReflect().GetUnknown()) <= MaxPayloadSize+slack
+}
