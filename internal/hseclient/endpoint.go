@@ -25,7 +25,6 @@ type endpoint struct {
 	maxLength atomic.Int64
 	answered  atomic.Int64 // when, by sinceStart
 	invokeID  atomic.Uint32
-	partial   []byte // the start of a stream's next message
 
 	sending sync.Mutex // keeps message numbers in the order of sending
 	number  uint32
@@ -62,15 +61,14 @@ func (e *endpoint) dial(ctx context.Context, port uint16) (err error) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, e.client.config.Timeout)
 	defer cancel()
-	e.sending.Lock()
-	defer e.sending.Unlock()
-	if e.transport, err = e.client.config.Dial(ctx, port, e); err != nil {
+	if e.transport, err = e.client.config.Dial(ctx, port); err != nil {
 		if fault.KindOf(err) != fault.Invalid {
 			err = fault.New(fault.NoConnection, "cannot reach %s: %w", e.client.config.Name, err)
 		}
 		e.end(err)
 		return err
 	}
+	e.client.tasks.Go(e.read)
 	e.client.tasks.Go(func() {
 		<-e.life.Done()
 		_ = e.transport.Close()
@@ -92,8 +90,8 @@ func (e *endpoint) send(m *hsewire.Message) error {
 	if limit := e.maxLength.Load(); int64(len(data)) > limit {
 		return fault.New(fault.Invalid, "%s of %d octets: %s takes at most %d", m.Service, len(data), e.client.config.Name, limit)
 	}
-	if err := e.transport.Send(data, uint16(e.port.Load())); err != nil {
-		e.Lost(err)
+	if err := e.transport.Send(e.life, data, uint16(e.port.Load())); err != nil {
+		e.lost(err)
 		return context.Cause(e.life)
 	}
 	return nil
@@ -158,37 +156,23 @@ func (e *endpoint) stray(m *hsewire.Message) {
 	e.unasked(m)
 }
 
-// Datagram drops what it cannot decode, like a datagram that never came.
-func (e *endpoint) Datagram(data []byte, port uint16) {
-	for len(data) > 0 {
-		m, rest, err := hsewire.Decode(data)
+// read drops what it cannot decode, like a datagram that never came.
+func (e *endpoint) read() {
+	for {
+		data, port, err := e.transport.Receive()
 		if err != nil {
+			e.lost(err)
 			return
 		}
-		e.receive(&m, port)
-		data = rest
+		for len(data) > 0 {
+			var m hsewire.Message
+			if m, data, err = hsewire.Decode(data); err == nil {
+				e.receive(&m, port)
+			}
+		}
 	}
 }
 
-// Octets ends the endpoint at a bad length, after which a stream cannot be cut into messages.
-func (e *endpoint) Octets(data []byte) {
-	data = append(e.partial, data...)
-	rest := data
-	for len(rest) >= hsewire.HeaderSize {
-		size, err := hsewire.Size(rest)
-		if err != nil {
-			e.Lost(err)
-			rest = nil
-		}
-		if err != nil || size > len(rest) {
-			break
-		}
-		e.Datagram(rest[:size], 0)
-		rest = rest[size:]
-	}
-	e.partial = append(data[:0], rest...)
-}
-
-func (e *endpoint) Lost(err error) {
+func (e *endpoint) lost(err error) {
 	e.end(fault.New(fault.NoConnection, "lost the connection to %s: %w", e.client.config.Name, err))
 }

@@ -179,7 +179,7 @@ func (x *exchange) overdue() error {
 	}
 	x.patience = max(x.patience, min(2*x.patience, x.client.config.Timeout/repeatsPerTimeout))
 	x.timer.Reset(min(x.patience, left))
-	if x.unanswered > 0 && x.transport.Stream() {
+	if x.unanswered > 0 && x.transport.Reliable() {
 		return nil
 	}
 	x.repeats++

@@ -9,72 +9,64 @@ import (
 
 // Dialer opens a socket to the device. The port is the registered one for the
 // traffic, which a dialer may replace by its own.
-type Dialer func(ctx context.Context, port uint16, r Receiver) (Transport, error)
+type Dialer func(ctx context.Context, port uint16) (Transport, error)
 
-// Transport is an open socket.
+// Transport is an open socket that carries whole messages.
 type Transport interface {
 	// Send sends to the given port of the device, or for 0 to the dialled one. It does not keep data.
-	Send(data []byte, port uint16) error
-	// Stream tells a reliable stream from datagrams.
-	Stream() bool
-	// Close returns when the Receiver is no longer called.
+	Send(ctx context.Context, data []byte, port uint16) error
+	// Receive waits for data, which is valid until the next call, and says which
+	// port of the device sent it. An error is the end of the transport.
+	Receive() (data []byte, port uint16, err error)
+	// Reliable tells whether what is sent always arrives.
+	Reliable() bool
+	// Close ends a waiting Receive.
 	Close() error
 }
 
-// Receiver takes what comes from a Transport, one call at a time. It never blocks.
-type Receiver interface {
-	// Datagram is whole messages from the given port of the device.
-	Datagram(data []byte, port uint16)
-	// Octets is the next part of a stream.
-	Octets(data []byte)
-	Lost(err error)
-}
+const (
+	maxDatagram  = 1 << 16
+	socketBuffer = 1 << 20
+)
 
-const receiveBuffer = 1 << 16
-
-// UDP reaches a device directly. Port 0 stands for the registered ports.
+// UDP reaches a device without a layer stack. Port 0 stands for the registered ports.
 func UDP(device netip.AddrPort) Dialer {
-	return func(_ context.Context, port uint16, r Receiver) (Transport, error) {
+	host := device.Addr().Unmap()
+	return func(_ context.Context, port uint16) (Transport, error) {
+		local := &net.UDPAddr{}
+		if host.IsLoopback() {
+			local.IP = host.AsSlice()
+		}
 		// The socket is not connected, since a session may move to another port.
-		conn, err := net.ListenUDP("udp", nil)
+		conn, err := net.ListenUDP("udp", local)
 		if err != nil {
 			return nil, err
 		}
-		t := &udpTransport{conn, netip.AddrPortFrom(device.Addr().Unmap(), cmp.Or(device.Port(), port)), make(chan struct{})}
-		go t.read(r)
-		return t, nil
+		_ = conn.SetReadBuffer(socketBuffer) // the system may cap it
+		return &udpTransport{conn, host, cmp.Or(device.Port(), port), make([]byte, maxDatagram)}, nil
 	}
 }
 
 type udpTransport struct {
-	conn   *net.UDPConn
-	device netip.AddrPort
-	done   chan struct{}
+	conn *net.UDPConn
+	host netip.Addr
+	port uint16
+	buf  []byte
 }
 
-func (t *udpTransport) read(r Receiver) {
-	defer close(t.done)
-	buf := make([]byte, receiveBuffer)
+func (t *udpTransport) Receive() ([]byte, uint16, error) {
 	for {
-		n, from, err := t.conn.ReadFromUDPAddrPort(buf)
-		if err != nil {
-			r.Lost(err)
-			return
-		}
-		if from.Addr().Unmap() == t.device.Addr() {
-			r.Datagram(buf[:n], from.Port())
+		n, from, err := t.conn.ReadFromUDPAddrPort(t.buf)
+		if err != nil || from.Addr().Unmap() == t.host {
+			return t.buf[:max(n, 0)], from.Port(), err
 		}
 	}
 }
 
-func (t *udpTransport) Send(data []byte, port uint16) error {
-	_, err := t.conn.WriteToUDPAddrPort(data, netip.AddrPortFrom(t.device.Addr(), cmp.Or(port, t.device.Port())))
+func (t *udpTransport) Send(_ context.Context, data []byte, port uint16) error {
+	_, err := t.conn.WriteToUDPAddrPort(data, netip.AddrPortFrom(t.host, cmp.Or(port, t.port)))
 	return err
 }
 
-func (t *udpTransport) Stream() bool { return false }
-
-func (t *udpTransport) Close() error {
-	defer func() { <-t.done }()
-	return t.conn.Close()
-}
+func (t *udpTransport) Reliable() bool { return false }
+func (t *udpTransport) Close() error   { return t.conn.Close() }
