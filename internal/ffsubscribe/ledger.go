@@ -1,0 +1,166 @@
+// Package ffsubscribe sets a FOUNDATION Fieldbus device up to report a
+// parameter, a trend or an event, as Annex A of IEC 62453-301 says. It reuses
+// what is there, and afterwards removes only what it added.
+package ffsubscribe
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/fdtframe/fdtframe/schemas/fault"
+)
+
+// VFD is one of the two VFDs that a set-up touches.
+type VFD int
+
+const (
+	Management VFD = iota
+	Blocks
+)
+
+// Place is an object of a device.
+type Place struct {
+	VFD   VFD
+	Index uint32
+}
+
+// Change is one write.
+type Change struct {
+	Place
+	// What names the kind of object, such as "link object".
+	What     string
+	Old, New []byte
+}
+
+// Device is a device's object dictionaries.
+type Device interface {
+	Read(ctx context.Context, place Place) ([]byte, error)
+	// Write writes once, and records the change in the audit trail.
+	Write(ctx context.Context, change Change) error
+}
+
+// writeTries bounds the writes of one change, each after a read that showed the last one lost.
+const writeTries = 8
+
+// Ledger remembers what was changed in one device, and how many subscriptions
+// need each change. The zero Ledger is empty. It is not for concurrent use.
+type Ledger struct {
+	entries []*entry // oldest first
+}
+
+type entry struct {
+	Change
+	users int
+}
+
+// Claim is what one subscription needs of a Ledger.
+type Claim struct {
+	ledger *Ledger
+	held   []*entry
+}
+
+// Claim begins a subscription. Release it whether or not its set-up succeeds.
+func (l *Ledger) Claim() *Claim { return &Claim{ledger: l} }
+
+// Empty tells whether the device is as it was found.
+func (l *Ledger) Empty() bool { return len(l.entries) == 0 }
+
+// Added returns what was written to a place, if it still has to be removed.
+func (c *Claim) Added(place Place) ([]byte, bool) {
+	if e := c.ledger.find(place); e != nil {
+		return e.New, true
+	}
+	return nil, false
+}
+
+func (l *Ledger) find(place Place) *entry {
+	for _, e := range l.entries {
+		if e.Place == place {
+			return e
+		}
+	}
+	return nil
+}
+
+// Use keeps an object for this subscription too, if another one added it.
+func (c *Claim) Use(place Place) {
+	if e := c.ledger.find(place); e != nil && !slices.Contains(c.held, e) {
+		e.users++
+		c.held = append(c.held, e)
+	}
+}
+
+// Set changes an object, and notes how to change it back.
+func (c *Claim) Set(ctx context.Context, device Device, change Change) error {
+	// It is noted first, since a write that fails may have arrived all the same.
+	e := c.ledger.find(change.Place)
+	switch {
+	case e == nil:
+		e = &entry{Change: change}
+		c.ledger.entries = append(c.ledger.entries, e)
+	case bytes.Equal(e.New, change.Old):
+		e.New = change.New
+	default:
+		e.Change = change
+	}
+	c.Use(change.Place)
+	stored, err := write(ctx, device, change)
+	if err == nil {
+		e.New = stored
+	}
+	return err
+}
+
+// Release undoes, newest first, the changes that no subscription needs any
+// more. What it cannot undo now stays in the ledger for the next Release.
+func (c *Claim) Release(ctx context.Context, device Device) error {
+	for _, e := range c.held {
+		e.users--
+	}
+	c.held = nil
+	l := c.ledger
+	for i, e := range slices.Backward(l.entries) {
+		if e.users > 0 {
+			continue
+		}
+		if err := e.undo(ctx, device); err != nil {
+			return fmt.Errorf("removing %s %d: %w", e.What, e.Index, err)
+		}
+		l.entries = slices.Delete(l.entries, i, i+1)
+	}
+	return nil
+}
+
+// undo leaves alone an object that someone else has changed meanwhile.
+func (e *entry) undo(ctx context.Context, device Device) error {
+	now, err := device.Read(ctx, e.Place)
+	if err != nil || !bytes.Equal(now, e.New) {
+		return err
+	}
+	_, err = write(ctx, device, Change{Place: e.Place, What: e.What, Old: now, New: e.Old})
+	return err
+}
+
+// write returns the object as the device stores it, which may have filled something in.
+func write(ctx context.Context, device Device, change Change) ([]byte, error) {
+	for try := 1; ; try++ {
+		err := device.Write(ctx, change)
+		if err != nil && !errors.Is(err, fault.OutcomeUnknown) {
+			return nil, err
+		}
+		stored, readErr := device.Read(ctx, change.Place)
+		switch {
+		case readErr != nil:
+			return nil, readErr
+		case !bytes.Equal(stored, change.Old):
+			return stored, nil
+		case err == nil:
+			return nil, fault.New(fault.Refused, "the device accepted %s %d, but did not keep it", change.What, change.Index)
+		case try == writeTries:
+			return nil, err
+		}
+	}
+}

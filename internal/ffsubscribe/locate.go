@@ -1,0 +1,54 @@
+package ffsubscribe
+
+import (
+	"context"
+
+	"github.com/fdtframe/fdtframe/internal/ffod"
+)
+
+// Described is a Device that also answers GetOD, which it takes to find the directories.
+type Described interface {
+	Device
+	// Header returns the OD header of a VFD.
+	Header(ctx context.Context, vfd VFD) (ffod.Header, error)
+}
+
+// FindLinks reads where the link objects are, for a request that does not say.
+func FindLinks(ctx context.Context, device Described) (ffod.Range, error) {
+	data, err := directory(ctx, device, Blocks, 0)
+	if err != nil {
+		return ffod.Range{}, err
+	}
+	found, err := ffod.DecodeFBDirectory(data)
+	return found.Links, err
+}
+
+// Complete reads from an H1 device's directories what the request leaves out.
+func (r *H1Request) Complete(ctx context.Context, device Described) (err error) {
+	if r.Links.Count == 0 {
+		if r.Links, err = FindLinks(ctx, device); err != nil {
+			return err
+		}
+	}
+	if r.VCRs.Count > 0 {
+		return nil
+	}
+	data, err := directory(ctx, device, Management, ffod.NMDirectoryIndex-ffod.SMDirectoryIndex)
+	if err != nil {
+		return err
+	}
+	found, err := ffod.DecodeNMDirectory(data)
+	r.VCRs = found.VCRs
+	return err
+}
+
+// directory reads the directory at an offset from the start of a VFD's static section.
+func directory(ctx context.Context, device Described, vfd VFD, offset uint32) ([]byte, error) {
+	header, err := device.Header(ctx, vfd)
+	if err != nil {
+		return nil, err
+	}
+	return ffod.ReadDirectory(header.Static.Start+offset, func(index uint32) ([]byte, error) {
+		return device.Read(ctx, Place{vfd, index})
+	})
+}
