@@ -1,0 +1,145 @@
+package plantfile
+
+// builder gathers what a reader of any format finds, and refuses what is said twice.
+type builder struct {
+	whole              Position
+	problems, warnings Problems
+	buses              ordered[Bus]
+	devices, templates ordered[entry]
+	values             int
+	marks              decimalMarks
+}
+
+// entry is a device or a template, before templates are resolved.
+type entry struct {
+	scope
+	isTemplate  bool
+	id, address field
+	blocks      ordered[scope]
+}
+
+// scope holds the settings of one block, or those outside any block.
+type scope struct {
+	name     string
+	pos      Position
+	tag      field
+	uses     []field
+	settings ordered[Setting]
+}
+
+// field is a piece of text and where it stands.
+type field struct {
+	text string
+	pos  Position
+}
+
+// ordered keeps things in file order and finds them by folded name.
+type ordered[T any] struct {
+	list  []*T
+	index map[string]*T
+}
+
+func (o *ordered[T]) find(name string) *T { return o.index[Fold(name)] }
+
+// obtain returns the thing of that name, adding a zero one if it is new.
+func (o *ordered[T]) obtain(name string) (thing *T, isNew bool) {
+	key := Fold(name)
+	if thing := o.index[key]; thing != nil {
+		return thing, false
+	}
+	if o.index == nil {
+		o.index = map[string]*T{}
+	}
+	thing = new(T)
+	o.index[key] = thing
+	o.list = append(o.list, thing)
+	return thing, true
+}
+
+func newBuilder(name string) *builder { return &builder{whole: Position{File: name}} }
+
+// spend counts n values against the limit and reports whether reading may go on.
+func (b *builder) spend(n int) bool {
+	if b.values <= maxValues && b.values+n > maxValues {
+		b.problems.Addf(b.whole, "the file holds more than the limit of %d values, counting aliases and templates each time they are used", maxValues)
+	}
+	b.values += n
+	return b.values <= maxValues && len(b.problems) <= maxProblems
+}
+
+func (b *builder) addBus(name, url field) {
+	bus, isNew := b.buses.obtain(name.text)
+	if !isNew {
+		b.problems.Addf(name.pos, "duplicate bus %q, first given at %s", name.text, bus.Pos.place())
+		return
+	}
+	*bus = Bus{Name: name.text, URL: url.text, Pos: name.pos}
+}
+
+func (b *builder) device(tag field) *entry {
+	e, isNew := b.devices.obtain(tag.text)
+	if isNew {
+		e.name, e.pos = tag.text, tag.pos
+	} else if e.name != tag.text {
+		b.problems.Addf(tag.pos, "duplicate tag: %q differs from %q at %s only in spelling", tag.text, e.name, e.pos.place())
+	}
+	return e
+}
+
+func (b *builder) template(name field) *entry {
+	e, isNew := b.templates.obtain(name.text)
+	if isNew {
+		e.name, e.pos, e.isTemplate = name.text, name.pos, true
+	}
+	return e
+}
+
+func (e *entry) block(name field) *scope {
+	s, isNew := e.blocks.obtain(name.text)
+	if isNew {
+		s.name, s.pos = name.text, name.pos
+	}
+	return s
+}
+
+// setIdentity sets a device's id or address.
+func (b *builder) setIdentity(e *entry, key string, value field) {
+	switch {
+	case e.isTemplate:
+		b.problems.Addf(value.pos, "a template cannot hold an %s, which belongs to one device", key)
+	case key == keyID:
+		b.setOnce(&e.id, "id of "+e.name, value)
+	default:
+		b.setOnce(&e.address, "address of "+e.name, value)
+	}
+}
+
+// setOnce lets the rows of a sheet repeat a value, but not contradict it.
+func (b *builder) setOnce(to *field, what string, value field) {
+	switch to.text {
+	case "":
+		*to = value
+	case value.text:
+	default:
+		b.problems.Addf(value.pos, "the %s is %q here but %q at %s", what, value.text, to.text, to.pos.place())
+	}
+}
+
+func (s *scope) use(template field) {
+	for _, used := range s.uses {
+		if Fold(used.text) == Fold(template.text) {
+			return
+		}
+	}
+	s.uses = append(s.uses, template)
+}
+
+func (b *builder) addSetting(s *scope, id string, pos Position, value raw) {
+	setting, isNew := s.settings.obtain(id)
+	if !isNew {
+		b.problems.Addf(pos, "duplicate setting %s of %s, first given at %s", id, s.name, setting.Pos.place())
+		return
+	}
+	value.marks = &b.marks
+	*setting = Setting{Item: id, Pos: pos, raw: value}
+}

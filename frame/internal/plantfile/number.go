@@ -1,0 +1,77 @@
+package plantfile
+
+import (
+	"regexp"
+	"strings"
+
+	"github.com/fdtframe/fdtframe/schemas/fault"
+)
+
+// decimalMarks is what a file's numbers show of its author's decimal mark.
+type decimalMarks struct {
+	comma, point bool
+	// pointInDoubt is set for a file with semicolons between its cells.
+	pointInDoubt bool
+}
+
+var (
+	// oneGroup is 1,500 or 1.500: three decimals, or a group of thousands.
+	oneGroup     = regexp.MustCompile(`^[+-]?[1-9]\d{0,2}([.,])\d{3}$`)
+	commaDecimal = regexp.MustCompile(`^[+-]?(\d*|[1-9]\d{0,2}([. ']\d{3})+),\d+([eE][+-]?\d+)?$`)
+	pointDecimal = regexp.MustCompile(`^[+-]?(\d*|[1-9]\d{0,2}([, ']\d{3})+)\.\d+([eE][+-]?\d+)?$`)
+	grouped      = regexp.MustCompile(`^[+-]?[1-9]\d{0,2}((,\d{3})+|(\.\d{3})+|([ ']\d{3})+)$`)
+
+	typography  = strings.NewReplacer("\u2212", "-", "\u2013", "-", "\u00A0", " ", "\u202F", " ", "\u2009", " ", "\u2019", "'", "∞", "Inf")
+	fromComma   = strings.NewReplacer(".", "", " ", "", "'", "", ",", ".")
+	fromPoint   = strings.NewReplacer(",", "", " ", "", "'", "")
+	fromGrouped = strings.NewReplacer(",", "", " ", "", "'", "", ".", "")
+)
+
+func (m *decimalMarks) observe(value raw) {
+	if value.number != "" || !strings.ContainsAny(value.text, ".,") {
+		return
+	}
+	if text := typography.Replace(trim(value.text)); !oneGroup.MatchString(text) {
+		m.comma = m.comma || commaDecimal.MatchString(text)
+		m.point = m.point || pointDecimal.MatchString(text)
+	}
+}
+
+// plainNumber rewrites a number with a decimal point and no grouping. It
+// leaves other text for the item's type to refuse.
+func (m *decimalMarks) plainNumber(text string) (string, error) {
+	text = typography.Replace(trim(text))
+	if parts := oneGroup.FindStringSubmatch(text); parts != nil {
+		decimal := strings.Replace(text, ",", ".", 1)
+		if m.isDecimal(parts[1], text) {
+			return decimal, nil
+		}
+		unmistakable := strings.TrimRight(strings.TrimRight(decimal, "0"), ".")
+		if unmistakable == decimal {
+			unmistakable += "0"
+		}
+		return "", fault.New(fault.Invalid, "%q is ambiguous: write %s or %s", text, fromGrouped.Replace(text), unmistakable)
+	}
+	switch {
+	case commaDecimal.MatchString(text):
+		return fromComma.Replace(text), nil
+	case pointDecimal.MatchString(text):
+		return fromPoint.Replace(text), nil
+	case grouped.MatchString(text):
+		return fromGrouped.Replace(text), nil
+	}
+	return text, nil
+}
+
+// isDecimal reports whether the file settles that the mark in 1,013 or 1.013
+// is a decimal one. A spreadsheet drops a fraction's trailing zeros, so it
+// never settles 1,500.
+func (m *decimalMarks) isDecimal(mark, text string) bool {
+	switch {
+	case m == nil:
+		return mark == "."
+	case mark == ".":
+		return !m.comma && (!m.pointInDoubt || m.point)
+	}
+	return m.comma && !m.point && !strings.HasSuffix(text, "0")
+}

@@ -1,0 +1,120 @@
+package plantfile
+
+import (
+	"slices"
+	"strings"
+)
+
+// devicePlaceholder in a block's tag stands for the device's tag.
+const devicePlaceholder = "{device}"
+
+// resolve expands templates and checks what must be unique in the whole file.
+func (b *builder) resolve() *File {
+	file := &File{}
+	for _, bus := range b.buses.list {
+		file.Buses = append(file.Buses, *bus)
+	}
+	// A fault in a template is reported even when no device uses it yet.
+	for _, template := range b.templates.list {
+		b.overlay(&entry{}, template, nil)
+	}
+	for _, e := range b.devices.list {
+		flat := &entry{}
+		b.overlay(flat, e, nil)
+		file.Devices = append(file.Devices, toDevice(e, flat))
+	}
+	b.checkUnique(file)
+	file.Warnings = b.warnings
+	return file
+}
+
+// overlay lays from over to: first the templates that from uses, then its own
+// values. The chain holds the templates being expanded.
+func (b *builder) overlay(to, from *entry, chain []*entry) {
+	chain = append(chain, from)
+	for _, use := range from.uses {
+		if template := b.lookUp(use, chain); template != nil {
+			b.overlay(to, template, chain)
+		}
+	}
+	// A row of a sheet names its block, even when its template is a whole device's.
+	for _, block := range from.blocks.list {
+		for _, use := range block.uses {
+			if template := b.lookUp(use, chain); template != nil {
+				b.overlayTemplateOnBlock(to, block, template, chain)
+			}
+		}
+	}
+	b.overlayScope(&to.scope, &from.scope)
+	for _, block := range from.blocks.list {
+		b.overlayScope(to.block(field{block.name, block.pos}), block)
+	}
+}
+
+func (b *builder) overlayTemplateOnBlock(to *entry, block *scope, template *entry, chain []*entry) {
+	flat := &entry{}
+	b.overlay(flat, template, chain)
+	if len(flat.blocks.list) > 0 {
+		b.overlay(to, flat, nil)
+		return
+	}
+	b.overlayScope(to.block(field{block.name, block.pos}), &flat.scope)
+}
+
+func (b *builder) overlayScope(to, from *scope) {
+	if from.tag.text != "" {
+		to.tag = from.tag
+	}
+	if !b.spend(len(from.settings.list)) {
+		return
+	}
+	for _, setting := range from.settings.list {
+		slot, _ := to.settings.obtain(setting.Item)
+		*slot = *setting
+	}
+}
+
+func (b *builder) lookUp(use field, chain []*entry) *entry {
+	template := b.templates.find(use.text)
+	switch {
+	case !b.spend(1):
+	case template == nil:
+		var known []string
+		for _, t := range b.templates.list {
+			known = append(known, t.name)
+		}
+		b.problems.Addf(use.pos, "no template is named %q%s", use.text, hint(use.text, known))
+	case slices.Contains(chain, template):
+		b.problems.Addf(use.pos, "template %q uses itself", use.text)
+	case len(chain) > maxDepth:
+		b.problems.Addf(use.pos, "templates are nested deeper than the limit of %d", maxDepth)
+	default:
+		return template
+	}
+	return nil
+}
+
+func toDevice(e, flat *entry) Device {
+	device := Device{
+		Tag: e.name, Pos: e.pos,
+		ID: e.id.text, IDPos: e.id.pos,
+		Address: e.address.text, AddressPos: e.address.pos,
+		Items: flat.flatSettings(),
+	}
+	for _, block := range flat.blocks.list {
+		device.Blocks = append(device.Blocks, Block{
+			Name: block.name, Pos: block.pos,
+			Tag: strings.ReplaceAll(block.tag.text, devicePlaceholder, e.name), TagPos: block.tag.pos,
+			Settings: block.flatSettings(),
+		})
+	}
+	return device
+}
+
+func (s *scope) flatSettings() []Setting {
+	settings := slices.Grow([]Setting(nil), len(s.settings.list))
+	for _, setting := range s.settings.list {
+		settings = append(settings, *setting)
+	}
+	return settings
+}

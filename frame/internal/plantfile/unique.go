@@ -1,0 +1,61 @@
+package plantfile
+
+import (
+	"strconv"
+	"strings"
+)
+
+// owners remembers who first claimed each value that must be unique.
+type owners map[[2]string]field
+
+func (o owners) claim(problems *Problems, kind, value string, key string, owner field) {
+	if value == "" {
+		return
+	}
+	if first, taken := o[[2]string{kind, key}]; taken {
+		problems.Addf(owner.pos, "duplicate %s %s: %s and %s (%s) both have it", kind, value, owner.text, first.text, first.pos.place())
+		return
+	}
+	o[[2]string{kind, key}] = owner
+}
+
+// checkUnique compares block tags within a device only: devices leave the
+// factory with equal block tags, and an export of them must read back.
+func (b *builder) checkUnique(file *File) {
+	ids := owners{}
+	for _, d := range file.Devices {
+		ids.claim(&b.problems, "id", d.ID, d.ID, field{d.Tag, d.IDPos})
+		tags := owners{}
+		for _, block := range d.Blocks {
+			tags.claim(&b.problems, "block tag", block.Tag, Fold(block.Tag), field{d.Tag + "/" + block.Name, block.TagPos})
+		}
+	}
+}
+
+// CheckAddresses finds devices that the file gives one address on one segment.
+// Only the caller knows where each device is; segmentOf reports false for a
+// device that it cannot place.
+func (f *File) CheckAddresses(segmentOf func(*Device) (segment string, ok bool)) Problems {
+	var problems Problems
+	addresses := owners{}
+	for i := range f.Devices {
+		d := &f.Devices[i]
+		if segment, ok := segmentOf(d); ok {
+			addresses.claim(&problems, "address", d.Address, segment+"\x00"+canonicalAddress(d.Address), field{d.Tag, d.AddressPos})
+		}
+	}
+	return problems
+}
+
+// canonicalAddress makes 0x20, 32 and 032 compare equal.
+func canonicalAddress(address string) string {
+	address = strings.ToLower(address)
+	digits, base := address, 10
+	if hex, ok := strings.CutPrefix(address, "0x"); ok {
+		digits, base = hex, 16
+	}
+	if n, err := strconv.ParseUint(digits, base, 64); err == nil {
+		return strconv.FormatUint(n, 10)
+	}
+	return address
+}

@@ -1,0 +1,156 @@
+package plantfile
+
+import (
+	"bufio"
+	"encoding/json"
+	"fmt"
+	"io"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// Write writes f so that Read gives the same values back.
+func Write(w io.Writer, f *File, format Format) error {
+	out := bufio.NewWriter(w)
+	var err error
+	switch format {
+	case YAML:
+		writeYAML(out, documentOf(f), "")
+	case JSON:
+		writeJSON(out, documentOf(f), "")
+		out.WriteString("\n")
+	case CSV:
+		err = writeCSV(out, f)
+	case XLSX:
+		err = writeWorkbook(out, f)
+	default:
+		_, err = ParseFormat(string(format))
+	}
+	if err != nil {
+		return err
+	}
+	return out.Flush()
+}
+
+// member is a key of a YAML or JSON document, with a value or with members of its own.
+type member struct {
+	key     string
+	value   *raw
+	members []member
+}
+
+func documentOf(f *File) []member {
+	var buses, devices []member
+	for _, bus := range f.Buses {
+		buses = appendText(buses, bus.Name, bus.URL)
+	}
+	for _, d := range f.Devices {
+		var blocks []member
+		for _, block := range d.Blocks {
+			blocks = append(blocks, member{key: block.Name, members: appendSettings(appendText(nil, keyTag, block.Tag), block.Settings)})
+		}
+		device := appendText(appendText(nil, keyID, d.ID), keyAddress, d.Address)
+		device = appendSection(appendSection(device, keyItems, appendSettings(nil, d.Items)), keyBlocks, blocks)
+		devices = append(devices, member{key: d.Tag, members: device})
+	}
+	return append(appendSection(nil, keyBuses, buses), member{key: keyDevices, members: devices})
+}
+
+func appendText(members []member, key, text string) []member {
+	if text == "" {
+		return members
+	}
+	return append(members, member{key: key, value: &raw{text: text}})
+}
+
+func appendSection(members []member, key string, section []member) []member {
+	if len(section) == 0 {
+		return members
+	}
+	return append(members, member{key: key, members: section})
+}
+
+func appendSettings(members []member, settings []Setting) []member {
+	for i := range settings {
+		members = append(members, member{key: markedID(settings[i].Item), value: &settings[i].raw})
+	}
+	return members
+}
+
+// markedID sets a parameter apart from the file's own key of the same name.
+func markedID(id string) string {
+	if isKey(Fold(id)) || strings.HasPrefix(id, itemsPrefix) {
+		return itemsPrefix + id
+	}
+	return id
+}
+
+// writeYAML does without the library's encoder, whose node tree is many times
+// the size of a large plant's text.
+func writeYAML(out *bufio.Writer, members []member, indent string) {
+	for _, m := range members {
+		fmt.Fprintf(out, "%s%s:", indent, yamlText(m.key))
+		switch {
+		case m.value != nil:
+			fmt.Fprintf(out, " %s\n", m.value.flow(yamlText))
+		case len(m.members) == 0:
+			out.WriteString(" {}\n")
+		default:
+			out.WriteString("\n")
+			writeYAML(out, m.members, indent+"  ")
+		}
+	}
+}
+
+var (
+	plainYAML    = regexp.MustCompile(`^[A-Za-z_]([\w./()%-]|[ :][\w/(])*$`)
+	yamlKeywords = []string{"null", "y", "n", "yes", "no", "on", "off"}
+)
+
+func yamlText(text string) string {
+	if plainYAML.MatchString(text) && !slices.Contains(yamlKeywords, strings.ToLower(text)) {
+		return text
+	}
+	// YAML's escapes include all that Go uses for valid UTF-8.
+	return strconv.Quote(strings.ToValidUTF8(text, "\uFFFD"))
+}
+
+func writeJSON(out *bufio.Writer, members []member, indent string) {
+	out.WriteString("{")
+	for i, m := range members {
+		if i > 0 {
+			out.WriteString(",")
+		}
+		fmt.Fprintf(out, "\n%s  %s: ", indent, jsonText(m.key))
+		if m.value != nil {
+			out.WriteString(m.value.flow(jsonText))
+		} else {
+			writeJSON(out, m.members, indent+"  ")
+		}
+	}
+	if len(members) > 0 {
+		out.WriteString("\n" + indent)
+	}
+	out.WriteString("}")
+}
+
+func jsonText(text string) string {
+	quoted, _ := json.Marshal(text) // a string always marshals
+	return string(quoted)
+}
+
+func (r raw) flow(quote func(string) string) string {
+	switch {
+	case r.list != nil:
+		elements := make([]string, len(r.list))
+		for i, element := range r.list {
+			elements[i] = element.flow(quote)
+		}
+		return "[" + strings.Join(elements, ", ") + "]"
+	case r.number != "":
+		return r.number
+	}
+	return quote(r.text)
+}
