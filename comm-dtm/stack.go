@@ -18,6 +18,10 @@ import (
 type Protocol struct {
 	// Name is the URL scheme and the top layer's name: at most 12 lower-case letters, digits, - or _.
 	Name string
+	// Offers lists the bus categories that the channel serves.
+	Offers []Category
+	// Timeout is how long to wait for one answer unless the user says otherwise; 0 means two seconds.
+	Timeout time.Duration
 	// Options names the top layer's own parameters, in lower case.
 	Options []string
 	// Transports lists the standard bottom layers that can carry it. A URL means the first, or Serial

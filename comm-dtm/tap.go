@@ -4,11 +4,12 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"net/netip"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/fdtframe/fdtframe/dtm"
 )
 
 // tapSize bounds the packets that wait for one monitor.
@@ -50,16 +51,8 @@ func (s *Stack) watched(bottom Opener) Opener {
 	}
 }
 
-// sighting is a packet as a tap saw it.
-type sighting struct {
-	data     []byte
-	peer     netip.AddrPort
-	time     time.Time
-	outgoing bool
-}
-
 type tap struct {
-	seen chan sighting
+	seen chan dtm.Packet
 	lost atomic.Uint64
 }
 
@@ -75,7 +68,10 @@ func (t *taps) show(bottom Layer, packet Packet, outgoing bool) {
 	if len(t.open) == 0 {
 		return
 	}
-	seen := sighting{bytes.Clone(packet.Data), cmp.Or(packet.Peer, bottom.Endpoint().Remote), time.Now(), outgoing}
+	seen := dtm.Packet{Octets: bytes.Clone(packet.Data), Time: time.Now(), Outgoing: outgoing}
+	if peer := cmp.Or(packet.Peer, bottom.Endpoint().Remote); peer.IsValid() {
+		seen.Peer = peer.String()
+	}
 	for _, tap := range t.open {
 		select {
 		case tap.seen <- seen:
@@ -86,8 +82,8 @@ func (t *taps) show(bottom Layer, packet Packet, outgoing bool) {
 }
 
 // watch calls see for every packet, with the number lost since the call before, until either ends it.
-func (t *taps) watch(ctx context.Context, see func(seen sighting, lost uint64) error) error {
-	own := &tap{seen: make(chan sighting, tapSize)}
+func (t *taps) watch(ctx context.Context, see func(seen dtm.Packet, lost uint64) error) error {
+	own := &tap{seen: make(chan dtm.Packet, tapSize)}
 	t.mu.Lock()
 	t.open = append(t.open, own)
 	t.mu.Unlock()

@@ -1,0 +1,151 @@
+package commdtm
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"sync/atomic"
+
+	"github.com/fdtframe/fdtframe/schemas/fault"
+)
+
+// answerQueue bounds the packets that wait for Exchange to look at them.
+const answerQueue = 64
+
+// Request is one request of a bus that carries one at a time.
+type Request struct {
+	Data []byte
+	// Changes marks a write or a command. It is refused when the user has asked for read-only,
+	// and without an answer its error is fault.OutcomeUnknown.
+	Changes bool
+	// IsAnswer picks the answer from what arrives. Without it, the first packet is the answer.
+	IsAnswer func(data []byte) bool
+}
+
+// line is the opening of the stack that Exchange uses.
+type line struct {
+	turn    turn // guards the rest
+	current *session
+	closed  bool
+}
+
+// session reads an open layer, so that its loss is noticed between requests too.
+type session struct {
+	layer   Layer
+	packets chan []byte
+	dropped atomic.Bool // closed on purpose, which is no loss
+	lost    chan struct{}
+	err     error
+	reading sync.WaitGroup
+}
+
+// Exchange sends a request once and waits for its answer, at most for the bus's Timeout. Callers take
+// turns. It opens the stack when needed, and anew after a missing answer, so that a late one finds no socket.
+func (b *Bus) Exchange(ctx context.Context, request Request) ([]byte, error) {
+	if request.Changes && b.env.Settings().ReadOnly {
+		return nil, ErrSendInhibited.errorf("the bus is read-only")
+	}
+	if err := b.line.turn.take(ctx); err != nil {
+		return nil, err
+	}
+	defer b.line.turn.release()
+	limited, cancel := context.WithTimeout(ctx, b.Timeout())
+	defer cancel()
+	s, err := b.session(limited)
+	if err != nil {
+		return nil, err
+	}
+	answer, err := s.exchange(limited, request)
+	if err == nil {
+		return answer, nil
+	}
+	b.line.drop()
+	if ctx.Err() == nil && errors.Is(err, context.DeadlineExceeded) {
+		err = fault.New(fault.Timeout, "no answer from %s within %s", b.env.Identity().Address, b.Timeout())
+	}
+	if request.Changes && !fault.HadNoEffect(err) {
+		err = fault.New(fault.OutcomeUnknown, "outcome unknown: %w", err)
+	}
+	return nil, err
+}
+
+func (b *Bus) session(ctx context.Context) (*session, error) {
+	if b.line.closed {
+		return nil, errClosed
+	}
+	if s := b.line.current; s != nil && !isDone(s.lost) {
+		return s, nil
+	}
+	b.line.drop()
+	layer, err := b.Open(ctx, Target{})
+	if err != nil {
+		return nil, err
+	}
+	s := &session{layer: layer, packets: make(chan []byte, answerQueue), lost: make(chan struct{})}
+	s.reading.Go(func() {
+		s.err = s.read()
+		deliberate := s.dropped.Load()
+		close(s.lost)
+		if !deliberate {
+			b.AbortAll(s.err)
+		}
+	})
+	b.line.current = s
+	return s, nil
+}
+
+func (s *session) read() error {
+	for {
+		packet, err := s.layer.Receive(context.Background())
+		if err != nil {
+			return err
+		}
+		select {
+		case s.packets <- packet.Data:
+		default: // nobody has asked for it
+		}
+	}
+}
+
+func (s *session) exchange(ctx context.Context, request Request) ([]byte, error) {
+	for len(s.packets) > 0 {
+		<-s.packets // what came before the request does not answer it
+	}
+	if err := s.layer.Send(ctx, Packet{Data: request.Data}); err != nil {
+		return nil, err
+	}
+	for {
+		select {
+		case data := <-s.packets:
+			if request.IsAnswer == nil || request.IsAnswer(data) {
+				return data, nil
+			}
+		case <-s.lost:
+			if len(s.packets) == 0 {
+				return nil, s.err
+			}
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+}
+
+func (l *line) drop() {
+	if s := l.current; s != nil {
+		l.current = nil
+		s.dropped.Store(true)
+		s.layer.Close() // a capture that failed has said so in the log
+		s.reading.Wait()
+	}
+}
+
+// Close closes what Exchange has opened. A DTM that uses Exchange and has a Close of its own must call it.
+func (b *Bus) Close(ctx context.Context) error {
+	if err := b.line.turn.take(ctx); err != nil {
+		return err
+	}
+	defer b.line.turn.release()
+	b.line.closed = true
+	b.line.drop()
+	return nil
+}
