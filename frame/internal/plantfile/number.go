@@ -4,6 +4,8 @@ import (
 	"regexp"
 	"strings"
 
+	"golang.org/x/text/width"
+
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
@@ -40,7 +42,7 @@ func (m *decimalMarks) observe(value raw) {
 // plainNumber rewrites a number with a decimal point and no grouping. It
 // leaves other text for the item's type to refuse.
 func (m *decimalMarks) plainNumber(text string) (string, error) {
-	text = typography.Replace(trim(text))
+	text = typography.Replace(width.Fold.String(trim(text)))
 	if parts := oneGroup.FindStringSubmatch(text); parts != nil {
 		decimal := strings.Replace(text, ",", ".", 1)
 		if m.isDecimal(parts[1], text) {

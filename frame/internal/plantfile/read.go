@@ -70,6 +70,11 @@ func (b *builder) readText(data []byte) {
 		return
 	}
 	if text.Guessed() {
+		if at := notWestern.FindStringIndex(text.Content); at != nil {
+			pos := Position{File: b.whole.File, Line: 1 + strings.Count(text.Content[:at[0]], "\n")}
+			b.problems.Addf(pos, "the text is neither Unicode nor Western European, and its code page cannot be told; save the file as UTF-8")
+			return
+		}
 		b.warnings.Addf(b.whole, "read as %s; if letters look wrong, save the file as UTF-8", text.Encoding)
 	}
 	switch textFormat(b.whole.File, text.Content) {
@@ -81,6 +86,9 @@ func (b *builder) readText(data []byte) {
 		b.readYAML(text.Content)
 	}
 }
+
+// notWestern matches what other code pages, or UTF-8 with a stray byte, look like in Windows-1252.
+var notWestern = regexp.MustCompile(`[^\x00-\x7F\x{A0}]{4}|[ÂÃ][\x{A0}-\x{BF}]`)
 
 var yamlSection = regexp.MustCompile(`(?im)^\s*["']?(devices|buses|templates)["']?\s*:`)
 
