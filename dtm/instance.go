@@ -110,6 +110,9 @@ const (
 	EnterMode
 	// FinalMode puts it back in its old mode, or in the wanted one.
 	FinalMode
+	// Lock locks the whole device against writes. The frame plans its item again,
+	// alone, once all the device's blocks are done.
+	Lock
 )
 
 // Watcher passes on what the device sends of its own accord.
