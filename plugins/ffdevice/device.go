@@ -1,0 +1,118 @@
+package ffdevice
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"strconv"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/fdtframe/fdtframe/dtm"
+	"github.com/fdtframe/fdtframe/plugins/ffdevice/internal/layout"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+)
+
+// stateFormat numbers the data set, which is a layout.Layout in JSON.
+const stateFormat = 1
+
+// device is one instance of the DTM.
+type device struct {
+	kind    *deviceKind
+	env     *dtm.Env
+	channel *dtm.Dialer
+
+	// finding is held while the layout is read or checked. managing, which may be
+	// taken inside it, is held while the one management VCR is in use.
+	finding, managing *semaphore.Weighted
+	// assigning is held from picking a trend object until it is configured.
+	assigning *semaphore.Weighted
+
+	feeds     dtm.Fanout[feedKey]
+	reporting dtm.Fanout[int]
+
+	mu           sync.Mutex
+	layout       *layout.Layout
+	loaded       bool
+	unscanned    time.Time // when a layout was read that no scan has reported yet
+	applications map[string]*application
+}
+
+func (k *deviceKind) newDevice(_ context.Context, env *dtm.Env) (dtm.Instance, error) {
+	d := &device{
+		kind: k, env: env,
+		finding: semaphore.NewWeighted(1), managing: semaphore.NewWeighted(1), assigning: semaphore.NewWeighted(1),
+	}
+	d.channel = dtm.NewDialer(d.connect)
+	return d, nil
+}
+
+func holding(ctx context.Context, lock *semaphore.Weighted, work func() error) error {
+	if err := lock.Acquire(ctx, 1); err != nil {
+		return err
+	}
+	defer lock.Release(1)
+	return work()
+}
+
+// name is how errors speak of the device.
+func (d *device) name() string {
+	identity := d.env.Identity()
+	return cmp.Or(identity.Tag, identity.Serial, "the device")
+}
+
+func (d *device) node() (uint32, error) {
+	address := d.env.Identity().Address
+	node, err := strconv.ParseUint(address, 0, 8)
+	if err != nil {
+		return 0, fault.New(fault.NoConnection, "%s has no H1 node address such as 0x20, but %q", d.name(), address)
+	}
+	return uint32(node), nil
+}
+
+func (d *device) checkWritable() error {
+	if d.env.Settings().ReadOnly {
+		return fault.New(fault.Denied, "read-only forbids changing %s", d.name())
+	}
+	return nil
+}
+
+// stored returns the layout that was last read from a device, or nil.
+func (d *device) stored() *layout.Layout {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if state := d.env.State(); !d.loaded && len(state) > 0 {
+		if err := json.Unmarshal(state, &d.layout); err != nil {
+			d.layout = nil
+			d.env.Logger().Warn("the stored layout is damaged, and will be read again", "error", err)
+		}
+	}
+	d.loaded = true
+	return d.layout
+}
+
+// store replaces the layout by what change makes of it.
+func (d *device) store(change func(old *layout.Layout) *layout.Layout) error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	changed := change(d.layout)
+	state, err := json.Marshal(changed)
+	if err != nil {
+		return err
+	}
+	d.layout, d.loaded = changed, true
+	return d.env.SetState(state)
+}
+
+// offline returns what is known without the bus, which may be nothing.
+func (d *device) offline() *layout.Layout {
+	if known := d.stored(); known != nil {
+		return known
+	}
+	if file := fileFor(d.library(), d.env.Identity()); file != nil {
+		return layout.FromFile(file)
+	}
+	return &layout.Layout{}
+}

@@ -1,0 +1,118 @@
+package ffdevice
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+
+	"github.com/fdtframe/fdtframe/dtm"
+	"github.com/fdtframe/fdtframe/internal/ffod"
+	"github.com/fdtframe/fdtframe/internal/fmsclient"
+	"github.com/fdtframe/fdtframe/plugins/ffdevice/internal/layout"
+	"github.com/fdtframe/fdtframe/proto/fdt"
+	"github.com/fdtframe/fdtframe/proto/fms"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+	"github.com/fdtframe/fdtframe/schemas/item"
+)
+
+// defaultSegment leaves room for the headers in the 128 octets of a management VCR.
+const defaultSegment = 96
+
+func (d *device) downloadProcedure() dtm.Procedure {
+	return dtm.Procedure{
+		Name: "download", Label: "Download a domain", Help: "Replaces the data of a domain, and returns the number of octets sent.",
+		Arguments: []dtm.Item{
+			{ID: "data", Label: "Data", Type: item.OctetsType(0)},
+			{
+				ID: "domain", Label: "Domain", Type: item.TextType(0), Default: item.Text(""),
+				Help: "An OD index of the block VFD, or an address such as VFD:1.INDEX:510. Needed if the device has several domains.",
+			},
+			{ID: "segment", Label: "Octets per request", Type: item.UintType(16).Between(1, 1024), Default: item.Int(defaultSegment)},
+		},
+		Run: d.download,
+	}
+}
+
+func (d *device) download(ctx context.Context, call dtm.Call) (dtm.Value, error) {
+	data := call.Arguments["data"].Octets()
+	if len(data) == 0 {
+		return dtm.Value{}, fault.New(fault.Invalid, "there is nothing to download")
+	}
+	vfd, index, err := d.domain(ctx, call.Arguments["domain"].Text())
+	if err != nil {
+		return dtm.Value{}, err
+	}
+	return item.Int(int64(len(data))), d.visit(ctx, vfd, func(client fmsclient.Client) error {
+		// Starting a download may erase the domain, so refuse first what is known not to fit.
+		described, err := client.Describe(ctx, index)
+		if err != nil && !layout.Absent(err) {
+			return err
+		}
+		if described.Code == ffod.CodeDomain && int64(len(data)) > int64(described.MaxOctets) {
+			return fault.New(fault.Invalid, "domain %d of %s holds at most %d octets, not %d", index, d.name(), described.MaxOctets, len(data))
+		}
+		return loadDomain(ctx, client, domainAt(index), data, call)
+	})
+}
+
+func (d *device) domain(ctx context.Context, name string) (layout.VFD, uint32, error) {
+	known, err := d.online(ctx)
+	if err != nil {
+		return layout.VFD{}, 0, err
+	}
+	vfd, _ := known.Application()
+	if name == "" {
+		if vfd.Domains.Count != 1 {
+			return vfd, 0, fault.New(fault.Invalid, "%s has %d domains in its block directory, from index %d: name the domain",
+				d.name(), vfd.Domains.Count, vfd.Domains.Start)
+		}
+		return vfd, vfd.Domains.Start, nil
+	}
+	address, err := ffod.ParseAddress(name)
+	if index, notIndex := strconv.ParseUint(name, 10, 32); notIndex == nil {
+		address, err = ffod.AddressOf(vfd.Number, uint32(index)), nil
+	}
+	if err != nil {
+		return vfd, 0, fault.New(fault.Invalid, "a domain goes by its index or its address: %w", err)
+	}
+	vfd, err = d.vfd(known, address.VFD)
+	return vfd, address.Index, err
+}
+
+func loadDomain(ctx context.Context, conn fmsclient.Conn, domain *fms.AccessSpecificationDomain, data []byte, call dtm.Call) error {
+	if _, err := fmsclient.Command[*fms.FmsStandardResponse](ctx, conn,
+		&fms.FmsGenericInitiateDownloadSequenceRequest{AccessSpecificationDomain: domain}); err != nil {
+		return fmt.Errorf("starting the download: %w", err)
+	}
+	sendErr := sendSegments(ctx, conn, domain, data, call)
+	// The sequence is ended after a failure too, or the domain would stay in its loading state.
+	ctx, cancel := cleanupContext(ctx)
+	defer cancel()
+	ended, err := fmsclient.Command[*fms.FmsGenericTerminateDownloadSequenceResponse](ctx, conn,
+		&fms.FmsGenericTerminateDownloadSequenceRequest{AccessSpecificationDomain: domain})
+	switch {
+	case sendErr != nil:
+		return sendErr
+	case err != nil:
+		return fault.New(fault.OutcomeUnknown, "ending the download: %s", err.Error())
+	case ended.FinalResult != nil && !ended.GetFinalResult():
+		return fault.New(fault.Other, "the device took all %d octets, and then rejected them", len(data))
+	}
+	return nil
+}
+
+func sendSegments(ctx context.Context, conn fmsclient.Conn, domain *fms.AccessSpecificationDomain, data []byte, call dtm.Call) error {
+	sent := 0
+	for segment := range slices.Chunk(data, int(call.Arguments["segment"].Int())) {
+		if _, err := fmsclient.Command[*fms.FmsStandardResponse](ctx, conn, &fms.FmsGenericDownloadSegmentRequest{
+			AccessSpecificationDomain: domain, MoreFollows: sent+len(segment) < len(data), CommunicationData: &fdt.CommunicationData{ByteArray: segment},
+		}); err != nil {
+			// Even a refusal has not left the device as it was.
+			return fault.New(fault.Other, "the download stopped after %d of %d octets, and the domain is incomplete: %s", sent, len(data), err.Error())
+		}
+		sent += len(segment)
+		call.Progress(sent, len(data), "downloading")
+	}
+	return nil
+}
