@@ -76,6 +76,9 @@ type Param struct {
 	Range          *Range
 	// Options lists the bits of a bit string that this block accepts; nil means all.
 	Options []int
+	// Calibration marks a static value that belongs to one physical device, and
+	// must not be copied to another. Writing one may trim the sensor.
+	Calibration bool
 	// ModeRecalled marks a mode limit that no public source confirms.
 	ModeRecalled bool
 }

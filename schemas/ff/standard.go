@@ -55,11 +55,12 @@ var paramGroups = sync.OnceValue(func() map[string][]Param {
 func parseParam(row []string) Param {
 	access, link, _ := strings.Cut(row[3], " ")
 	access, recalled := strings.CutSuffix(access, "?")
+	storage, calibration := strings.CutSuffix(row[5], " calibration")
 	p := Param{
 		Index: number(row[0]), Name: row[1], Type: withNames(must(parseType(row[2], structures)), row[8]),
-		Access: accessCells[access], ModeRecalled: recalled,
+		Access: accessCells[access], ModeRecalled: recalled, Calibration: calibration,
 		Link:    Link(slices.Index([]string{"", "in", "out"}, link)),
-		Storage: Storage(slices.Index([]string{"static", "dynamic", "mixed", "command"}, row[5])),
+		Storage: Storage(slices.Index([]string{"static", "dynamic", "mixed", "command"}, storage)),
 	}
 	for _, digit := range strings.Trim(row[4], "-") {
 		p.Views |= 1 << (digit - '1')
@@ -114,8 +115,8 @@ func transducers() []*Block {
 		transducer(0x0113, "Flow transducer", header),
 		transducer(0x0117, "Radar level transducer", header),
 		transducer(0x0145, "Positioner transducer", newer),
-		transducer(0x0146, "Positioner transducer (profile 0x0146)", header[:4]),
-		transducer(0x0147, "Positioner transducer (profile 0x0147)", header[:4]),
+		transducer(0x0146, "Positioner transducer (profile 0x0146)"),
+		transducer(0x0147, "Positioner transducer (profile 0x0147)"),
 	}
 }
 
@@ -151,10 +152,17 @@ func findBlock(match func(*Block) bool) *Block {
 	return nil
 }
 
-// GenericBlock has only the parameters that every block has.
+// GenericBlock has the parameters that every block of a class has.
 func GenericBlock(class Class) *Block {
-	name := map[Class]string{FunctionBlock: "FB", ResourceBlock: "RB", TransducerBlock: "TB"}[class]
-	return &Block{Name: name, Title: "Block", Class: class, Params: slices.Clone(paramGroups()["ALL"])}
+	b := &Block{Name: "FB", Title: "Block", Class: class}
+	var more []Param
+	switch class {
+	case ResourceBlock:
+		b.Name, more = "RB", paramGroups()["RB"]
+	case TransducerBlock:
+		b.Name, more = "TB", paramGroups()["TB"][:4] // the profiles differ from index 11
+	}
+	return b.With(slices.Concat(paramGroups()["ALL"], more)...)
 }
 
 // Diagnostics is the field diagnostics (NE 107) group of a resource block,

@@ -1,0 +1,187 @@
+// Package btm is the SDK for block type managers (BTMs): the plugins that know
+// one type of FOUNDATION Fieldbus block.
+//
+// A BTM is a declared table. From it the SDK derives the items, reads views,
+// keeps static values in the data set, plans writes under the mode guard,
+// explains health and decodes reports. A [Type] adds the vendor's own rules
+// through hooks, and [Type.DTM] makes it part of a [dtm.Plugin].
+package btm
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"strings"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/fdtframe/fdtframe/dtm"
+	"github.com/fdtframe/fdtframe/proto/fms"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+	"github.com/fdtframe/fdtframe/schemas/ff"
+	"github.com/fdtframe/fdtframe/schemas/item"
+)
+
+// Type declares a BTM.
+type Type struct {
+	// Name is unique in the plugin and stored in projects.
+	Name, Label string
+	// Extends is a standard block, such as ff.BlockByName("AI"). Without it the
+	// block has the parameters common to its class, which its place tells.
+	Extends *ff.Block
+	// Params are added to those of Extends, or replace those with the same index.
+	Params []ff.Param
+	// Matches says which blocks the BTM handles. Without any it handles the
+	// profile of Extends, or else every block that has no better BTM.
+	Matches []dtm.Match
+	// Category is the bus category that the device's DTM must offer. A
+	// device-specific BTM has one of its own; the default is the standard one.
+	Category dtm.Category
+
+	// Validate checks wanted values without the bus. Records come split into members.
+	Validate func(wanted []dtm.Setting) []dtm.Problem
+	// Health adds to the findings that the standard parameters give.
+	Health     func(ctx context.Context, block *Block) ([]dtm.Finding, error)
+	Procedures []Procedure
+}
+
+// Procedure is a named action on a block, such as a zero trim. Its fields are
+// those of [dtm.Procedure].
+type Procedure struct {
+	Name, Label, Help string
+	Arguments         []dtm.Item
+	ReadOnly          bool
+	Run               func(ctx context.Context, block *Block, call dtm.Call) (dtm.Value, error)
+}
+
+// DTM returns the BTM as a plugin lists it. A fault in the table is reported
+// when the frame makes an instance; [Type.Check] finds it sooner.
+func (t Type) DTM() dtm.Type {
+	mistake := t.Check()
+	shared := &catalogs{declared: &t}
+	described := dtm.Type{
+		Name: t.Name, Label: t.Label, Kind: dtm.KindBlock, Matches: t.Matches,
+		Requires:         []dtm.Category{cmp.Or(t.Category, dtm.Category{ID: ff.CategoryBlock, Name: "FF Standard Block"})},
+		ReadOnlyRequests: []proto.Message{&fms.FmsReadRequest{}, &fms.FmsGetOdRequest{}, &fms.FmsStatusRequest{}, &fms.FmsIdentifyRequest{}},
+		New: func(_ context.Context, env *dtm.Env) (dtm.Instance, error) {
+			if mistake != nil {
+				return nil, mistake
+			}
+			return newInstance(env, shared)
+		},
+	}
+	match := dtm.Match{Support: dtm.Generic}
+	if base := t.Extends; base != nil {
+		described.Place, described.Label = base.Name, cmp.Or(t.Label, base.Title)
+		if base.Profile != 0 {
+			match = dtm.Match{Support: dtm.BlockProfile, Profile: fmt.Sprintf("0x%04X", base.Profile)}
+		}
+	}
+	if len(t.Matches) == 0 {
+		described.Matches = []dtm.Match{match}
+	}
+	return described
+}
+
+func (t *Type) table(class ff.Class) *ff.Block {
+	base := t.Extends
+	if base == nil {
+		base = ff.GenericBlock(class)
+	}
+	return base.With(t.Params...)
+}
+
+// Check finds mistakes in the declared table.
+func (t Type) Check() error {
+	table := t.table(ff.FunctionBlock)
+	for i := range table.Params {
+		if text := mistakeIn(table, i); text != "" {
+			p := table.Params[i]
+			return fault.New(fault.Invalid, "block type %s: parameter %q at index %d %s", t.Name, p.Name, p.Index, text)
+		}
+	}
+	for _, p := range t.Params {
+		if p.Index <= ff.IndexBlockErr {
+			return fault.New(fault.Invalid, "block type %s: parameter %q has index %d, but 0 to %d are the same in every block",
+				t.Name, p.Name, p.Index, ff.IndexBlockErr)
+		}
+	}
+	return nil
+}
+
+func mistakeIn(table *ff.Block, position int) string {
+	switch p := &table.Params[position]; {
+	case p.Name == "" || strings.ContainsAny(p.Name, " ./:"):
+		return "needs a name without spaces, dots, slashes and colons"
+	case p.Type == nil:
+		return "has no type"
+	case table.Param(p.Name) != p:
+		return "has the name of another"
+	case position > 0 && table.Params[position-1].Index == p.Index:
+		return "has the index of another"
+	case p.Views != 0 && p.Type.Size == 0:
+		return "is in a view, so its type needs a size"
+	case p.UnitFrom != "" && table.Param(p.UnitFrom) == nil:
+		return fmt.Sprintf("takes its unit from %s, which the block lacks", p.UnitFrom)
+	}
+	return ""
+}
+
+// Block is the device's block, as a hook sees it.
+type Block struct{ in *instance }
+
+// Identity returns what the scan found.
+func (b *Block) Identity() dtm.Identity { return b.in.env.Identity() }
+
+// Get reads one item, such as "PV.VALUE", from the device.
+func (b *Block) Get(ctx context.Context, id string) (dtm.Value, error) {
+	readings, err := b.in.Read(ctx, []string{id})
+	if err != nil {
+		return dtm.Value{}, err
+	}
+	return readings[0].Value, readings[0].Err
+}
+
+// Set writes one item, once, and records that in the audit trail. It changes
+// no mode: where the block's mode forbids the write, it says which is needed.
+func (b *Block) Set(ctx context.Context, id string, value dtm.Value) error {
+	s, refs, err := b.in.begin(ctx, []string{id}, false)
+	if err != nil {
+		return err
+	}
+	r := refs[0]
+	if r.err != nil {
+		return r.err
+	}
+	if r.item.Access == item.ReadOnly {
+		return fault.New(fault.Invalid, "%s is read-only", r.id)
+	}
+	if value, err = r.item.Type.Coerce(value); err != nil {
+		return fmt.Errorf("%s: %w", r.id, err)
+	}
+	if err := s.need(ctx, s.table.At(ff.IndexModeBlk)); err != nil {
+		return err
+	}
+	if target := s.modes().Target; !r.param.Access.Allows(target) {
+		return fault.New(fault.Denied, "%s needs the block in %s, and it is in %s", r.id, neededMode(r.param.Access), target)
+	}
+	change := dtm.Change{Item: r.id, To: value}
+	if r.item.Access != item.Command {
+		if change.From, err = b.Get(ctx, r.id); err != nil {
+			return err
+		}
+	}
+	return b.in.env.Audited(ctx, "", change, func(ctx context.Context) error { return b.in.Write(ctx, r.id, value) })
+}
+
+// Procedures binds the declared procedures to this block.
+func (in *instance) Procedures() []dtm.Procedure {
+	var bound []dtm.Procedure
+	for _, p := range in.shared.declared.Procedures {
+		bound = append(bound, dtm.Procedure{
+			Name: p.Name, Label: p.Label, Help: p.Help, Arguments: p.Arguments, ReadOnly: p.ReadOnly,
+			Run: func(ctx context.Context, call dtm.Call) (dtm.Value, error) { return p.Run(ctx, &Block{in}, call) },
+		})
+	}
+	return bound
+}

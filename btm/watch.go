@@ -1,0 +1,210 @@
+package btm
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/fdtframe/fdtframe/dtm"
+	"github.com/fdtframe/fdtframe/internal/ffod"
+	"github.com/fdtframe/fdtframe/internal/fmsclient"
+	"github.com/fdtframe/fdtframe/proto/ffbtm"
+	"github.com/fdtframe/fdtframe/proto/fms"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+	"github.com/fdtframe/fdtframe/schemas/ff"
+)
+
+// feed is one subscription of a watch.
+type feed struct {
+	name    string
+	request *ffbtm.BtmSubscribeRequest
+	// handle passes one report on.
+	handle func(ctx context.Context, report proto.Message, send func(dtm.Update) error) error
+}
+
+func (in *instance) Watch(ctx context.Context, request dtm.WatchRequest, send func(dtm.Update) error) error {
+	feeds, err := in.feeds(ctx, request)
+	if err != nil {
+		return err
+	}
+	conn, err := in.dialer.Conn(ctx)
+	if err != nil {
+		return err
+	}
+	var subscriptions []*dtm.Subscription
+	defer func() {
+		for _, subscription := range subscriptions {
+			// The parent undoes its set-up whatever it answers.
+			_, _ = subscription.Unsubscribe(ctx, &ffbtm.BtmUnSubscribeRequest{})
+		}
+	}()
+	for _, f := range feeds {
+		subscription, response, err := conn.Subscribe(ctx, f.request)
+		if err == nil {
+			subscriptions = append(subscriptions, subscription)
+		}
+		if refusal := ff.ErrorIn(response); refusal != nil {
+			err = refusal
+		}
+		if err != nil {
+			return fmt.Errorf("subscribing to %s: %w", f.name, err)
+		}
+	}
+	if err := send(dtm.Update{}); err != nil {
+		return err
+	}
+	group, running := errgroup.WithContext(ctx)
+	for i, f := range feeds {
+		group.Go(func() error { return f.run(running, subscriptions[i], send) })
+	}
+	return group.Wait()
+}
+
+func (f feed) run(ctx context.Context, subscription *dtm.Subscription, send func(dtm.Update) error) error {
+	for {
+		report, err := subscription.Next(ctx)
+		if err == nil && report.Lost > 0 {
+			err = send(dtm.Update{Lost: report.Lost})
+		}
+		if err == nil && report.Message != nil {
+			err = f.handle(ctx, report.Message, send)
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+// feeds makes one subscription for each parameter, however many of its members are watched.
+func (in *instance) feeds(ctx context.Context, request dtm.WatchRequest) ([]feed, error) {
+	if request.Kind == dtm.WatchEvents {
+		return []feed{in.eventFeed()}, nil
+	}
+	s, refs, err := in.begin(ctx, request.Items, false)
+	if err != nil {
+		return nil, err
+	}
+	if err := checkWatched(refs, request.Kind); err != nil {
+		return nil, err
+	}
+	if err := s.fetchUnits(ctx, measured(refs)...); err != nil {
+		return nil, err
+	}
+	var feeds []feed
+	for len(refs) > 0 {
+		p := refs[0].param
+		w := &watched{snapshot: s, interval: request.Interval}
+		refs = slices.DeleteFunc(refs, func(r ref) bool {
+			if r.param == p {
+				w.refs = append(w.refs, r)
+			}
+			return r.param == p
+		})
+		feeds = append(feeds, w.feed(request.Kind))
+	}
+	return feeds, nil
+}
+
+func checkWatched(refs []ref, kind dtm.WatchKind) error {
+	if len(refs) == 0 {
+		return fault.New(fault.Invalid, "name a parameter to watch")
+	}
+	for _, r := range refs {
+		switch {
+		case r.err != nil:
+			return r.err
+		case r.fixed != nil || r.raw && r.sub != 0:
+			return fault.New(fault.Unsupported, "a device cannot publish %s", r.id)
+		case kind == dtm.WatchTrend && !hasStatus(r.param.Type):
+			return fault.New(fault.Unsupported, "%s cannot be trended: only a value with a status can", r.id)
+		}
+	}
+	return nil
+}
+
+// watched is the items of one parameter. Their units are those at the start.
+type watched struct {
+	*snapshot
+	refs     []ref
+	interval time.Duration
+	// last is the time of the newest trend sample passed on.
+	last time.Time
+}
+
+func (w *watched) feed(kind dtm.WatchKind) feed {
+	p := w.refs[0].param
+	index := fmsclient.Index(w.in.indexOf(p))
+	request, readings := &ffbtm.BtmSubscribeRequest{}, w.value
+	if kind == dtm.WatchTrend {
+		request.Choice = &ffbtm.BtmSubscribeRequest_BtmTrendSubscriptionInfo{BtmTrendSubscriptionInfo: &ffbtm.BtmTrendSubscriptionInfo{Index: index}}
+		readings = w.trend
+	} else {
+		request.Choice = &ffbtm.BtmSubscribeRequest_BtmParameterSubscriptionInfo{BtmParameterSubscriptionInfo: &ffbtm.BtmParameterSubscriptionInfo{Index: index}}
+	}
+	return feed{p.Name, request, func(_ context.Context, message proto.Message, send func(dtm.Update) error) error {
+		report, _ := message.(*fms.FmsInformationReport)
+		if all := readings(report.GetCommunicationData().GetByteArray()); len(all) > 0 {
+			return send(dtm.Update{Readings: all})
+		}
+		return nil
+	}}
+}
+
+func (w *watched) value(whole []byte) []dtm.Reading {
+	readings := make([]dtm.Reading, len(w.refs))
+	for i, r := range w.refs {
+		readings[i] = r.decode(whole)
+		readings[i].Unit = w.unit(r)
+	}
+	return readings
+}
+
+// trend gives the new samples of a trend object, the oldest first. The device
+// DTM sets their interval; a longer one is had by leaving samples out.
+func (w *watched) trend(octets []byte) (readings []dtm.Reading) {
+	trend, err := ffod.DecodeTrend(octets)
+	if err != nil {
+		return []dtm.Reading{{Item: w.refs[0].id, Err: err}}
+	}
+	newest, step := timeOf(trend.LastUpdate), time.Duration(trend.Interval)*ff.Tick
+	if newest.Before(w.last) {
+		w.last = time.Time{} // the device's clock was set back
+	}
+	for i, sample := range trend.Samples {
+		taken := newest.Add(-time.Duration(len(trend.Samples)-1-i) * step)
+		if taken.Sub(w.last) < max(w.interval, step)-step/2 {
+			continue
+		}
+		w.last = taken
+		for _, reading := range w.value(sampleOctets(trend.Kind, sample)) {
+			reading.Time = taken
+			readings = append(readings, reading)
+		}
+	}
+	return readings
+}
+
+func sampleOctets(kind ffod.TrendKind, sample ffod.Sample) []byte {
+	size, value := 1, uint64(sample.Discrete)
+	switch kind {
+	case ffod.TrendFloat:
+		size, value = 4, uint64(math.Float32bits(sample.Value))
+	case ffod.TrendBitString:
+		size = 2
+	}
+	octets := make([]byte, 1+size)
+	octets[0] = sample.Status
+	ff.PutUint(octets[1:], value)
+	return octets
+}
+
+func timeOf(ticks int64) time.Time {
+	octets := make([]byte, ff.TimeValue.Size)
+	ff.PutUint(octets, uint64(ticks))
+	return ff.DecodeTime(octets)
+}

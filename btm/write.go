@@ -1,0 +1,87 @@
+package btm
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/fdtframe/fdtframe/dtm"
+	"github.com/fdtframe/fdtframe/internal/fmsclient"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+	"github.com/fdtframe/fdtframe/schemas/ff"
+	"github.com/fdtframe/fdtframe/schemas/item"
+)
+
+const writeLocked = 2
+
+func (in *instance) Write(ctx context.Context, id string, value dtm.Value) error {
+	s, refs, err := in.begin(ctx, []string{id}, false)
+	if err != nil {
+		return err
+	}
+	r := refs[0]
+	if r.err != nil {
+		return r.err
+	}
+	err = s.write(ctx, r, value)
+	if r.sub != 0 && !r.raw && refusedAs(err, ff.ErrNoElementAccess) {
+		member := r.param.Type.Members[r.sub-1].Name
+		err = s.write(ctx, s.refs[r.param.Name], item.Record(item.Field{Name: member, Value: value}))
+	}
+	if errors.Is(err, fault.Refused) && r.id != lockItem && in.isLocked(ctx) {
+		return fmt.Errorf("%w; the device is write-locked (WRITE_LOCK in its resource block)", err)
+	}
+	return err
+}
+
+func refusedAs(err error, as *ff.ServiceError) bool {
+	refusal := ff.AsServiceError(err)
+	return refusal != nil && errors.Is(refusal, as)
+}
+
+func (s *snapshot) write(ctx context.Context, r ref, value dtm.Value) error {
+	t, _ := r.part(nil)
+	var old []byte
+	if t.Kind == ff.KindRecord && (len(value.Fields()) < len(t.Members) || t.HSE() != t) {
+		if err := s.need(ctx, r.param); err != nil {
+			return err
+		}
+		old = s.values[r.param.Index]
+		t = t.Fitting(len(old))
+	}
+	// An old value that is put back may be one that its enumeration does not name.
+	open := *t
+	open.Open = true
+	octets, err := open.Encode(value, old)
+	if err != nil {
+		return err
+	}
+	conn, err := s.in.dialer.Conn(ctx)
+	if err != nil {
+		return err
+	}
+	err = fmsclient.Client{Conn: conn}.Write(ctx, s.in.indexOf(r.param), uint32(r.sub), octets)
+	switch {
+	case fault.HadNoEffect(err):
+	case err != nil || r.raw || r.param.Storage == ff.Command || slices.Contains(s.scales, r.param.Index):
+		s.in.memory.forget()
+	case isStatic(r.param):
+		s.in.memory.forgetBut(s.scales)
+	}
+	return err
+}
+
+// readResource reads a parameter of the device's resource block, or gives nil.
+// It serves explanations only, which can do without.
+func (in *instance) readResource(ctx context.Context, name string) []byte {
+	if in.resourceIndex == 0 {
+		return nil
+	}
+	octets, _ := in.readObject(ctx, in.resourceIndex+uint32(ff.BlockByName("RB").Param(name).Index), 0)
+	return octets
+}
+
+func (in *instance) isLocked(ctx context.Context) bool {
+	return ff.Uint(in.readResource(ctx, lockItem)) == writeLocked
+}

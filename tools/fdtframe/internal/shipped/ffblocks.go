@@ -1,0 +1,5 @@
+package shipped
+
+import "github.com/fdtframe/fdtframe/plugins/ffblocks"
+
+func init() { register(ffblocks.Plugin) }
