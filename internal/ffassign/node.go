@@ -4,10 +4,12 @@
 package ffassign
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strconv"
 	"strings"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -116,3 +118,7 @@ func survey(ctx context.Context, link Link, known map[uint8]Node) ([]Node, error
 	}
 	return nodes, group.Wait()
 }
+
+// Patience is how long to wait for a relayed command's answer before looking at
+// the device instead. timeout is the user's, or 0.
+func Patience(timeout time.Duration) time.Duration { return cmp.Or(timeout, 4*time.Second) }

@@ -15,16 +15,17 @@ type H1Request struct {
 	VFDRef uint32
 	// VCRs is the VCR list as the NM directory gives it.
 	VCRs ffod.Range
+	// Prepare learns which VCR the reports will come from, before anything is
+	// written to the device. Its error ends the set-up.
+	Prepare func(ctx context.Context, source ffod.VCR) error
 }
 
-// H1 sets up an H1 device's link object and VCR, and returns the VCR that the reports come from.
-func H1(ctx context.Context, device Device, claim *Claim, request H1Request) (ffod.VCR, error) {
+// H1 sets up an H1 device's link object and VCR.
+func H1(ctx context.Context, device Device, claim *Claim, request H1Request) error {
 	if request.Index == 0 || request.VCRs.Count < ffod.VCRListFirstEntry {
-		return ffod.VCR{}, fault.New(fault.Invalid, "a subscription needs an object's index and a VCR list")
+		return fault.New(fault.Invalid, "a subscription needs an object's index and a VCR list")
 	}
-	list := &staticEntries{device: device, claim: claim, request: request}
-	err := Link(ctx, device, claim, request.Request, list)
-	return list.chosen, err
+	return Link(ctx, device, claim, request.Request, &staticEntries{device, claim, request})
 }
 
 // staticEntries is an H1 device's VCR list. A link object names an entry by its index.
@@ -32,7 +33,6 @@ type staticEntries struct {
 	device  Device
 	claim   *Claim
 	request H1Request
-	chosen  ffod.VCR
 }
 
 func (s *staticEntries) indexes() (first, end uint32) {
@@ -60,9 +60,8 @@ func (s *staticEntries) Reuse(ctx context.Context, number uint16) (bool, error) 
 	if err != nil || vcr.Role != s.wanted().Role {
 		return false, err
 	}
-	s.chosen = vcr
 	s.claim.Use(Place{Management, index})
-	return true, nil
+	return true, s.request.Prepare(ctx, vcr)
 }
 
 // Provide shares a report source among link objects. A publisher has one buffer, and so a VCR of its own.
@@ -76,9 +75,8 @@ func (s *staticEntries) Provide(ctx context.Context) (uint16, error) {
 		case err != nil:
 			return 0, err
 		case vcr.Role == ffod.RoleSource && wanted.Role == ffod.RoleSource && vcr.SDAP == wanted.SDAP && vcr.VFDRef == wanted.VFDRef:
-			s.chosen = vcr
 			s.claim.Use(Place{Management, index})
-			return uint16(index), nil
+			return uint16(index), s.request.Prepare(ctx, vcr)
 		case vcr.Role != ffod.RoleFree:
 			selectorUsed[uint8(vcr.LocalAddress)] = true
 		case free == nil:
@@ -93,7 +91,10 @@ func (s *staticEntries) Provide(ctx context.Context) (uint16, error) {
 	if free == nil || wanted.LocalAddress == 0 {
 		return 0, ErrNoVCR
 	}
-	s.chosen, free.New = wanted, wanted.Encode()
+	if err := s.request.Prepare(ctx, wanted); err != nil {
+		return 0, err
+	}
+	free.New = wanted.Encode()
 	return uint16(free.Index), s.claim.Set(ctx, s.device, *free)
 }
 

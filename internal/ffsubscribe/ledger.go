@@ -65,15 +65,10 @@ type Claim struct {
 // Claim begins a subscription. Release it whether or not its set-up succeeds.
 func (l *Ledger) Claim() *Claim { return &Claim{ledger: l} }
 
-// Empty tells whether the device is as it was found.
-func (l *Ledger) Empty() bool { return len(l.entries) == 0 }
-
-// Added returns what was written to a place, if it still has to be removed.
-func (c *Claim) Added(place Place) ([]byte, bool) {
-	if e := c.ledger.find(place); e != nil {
-		return e.New, true
-	}
-	return nil, false
+// Wrote tells whether an object's present value is one that the ledger's subscriptions put there.
+func (c *Claim) Wrote(place Place, value []byte) bool {
+	e := c.ledger.find(place)
+	return e != nil && bytes.Equal(e.New, value)
 }
 
 func (l *Ledger) find(place Place) *entry {

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/fdtframe/fdtframe/internal/ffod"
+	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
 // Described is a Device that also answers GetOD, which it takes to find the directories.
@@ -30,6 +31,11 @@ func (r *H1Request) Complete(ctx context.Context, device Described) (err error) 
 			return err
 		}
 	}
+	if r.VFDRef == 0 {
+		if r.VFDRef, err = findBlockVFD(ctx, device); err != nil {
+			return err
+		}
+	}
 	if r.VCRs.Count > 0 {
 		return nil
 	}
@@ -40,6 +46,26 @@ func (r *H1Request) Complete(ctx context.Context, device Described) (err error) 
 	found, err := ffod.DecodeNMDirectory(data)
 	r.VCRs = found.VCRs
 	return err
+}
+
+// findBlockVFD returns the reference of the VFD that follows the management VFD in the list.
+func findBlockVFD(ctx context.Context, device Described) (uint32, error) {
+	data, err := directory(ctx, device, Management, 0)
+	if err != nil {
+		return 0, err
+	}
+	found, err := ffod.DecodeSMDirectory(data)
+	if err != nil {
+		return 0, err
+	}
+	if found.VFDs.Count < 2 {
+		return 0, fault.New(fault.Unsupported, "the device has no block VFD")
+	}
+	if data, err = device.Read(ctx, Place{Management, found.VFDs.Start + 1}); err != nil {
+		return 0, err
+	}
+	entry, err := ffod.DecodeVFDEntry(data)
+	return entry.Ref, err
 }
 
 // directory reads the directory at an offset from the start of a VFD's static section.

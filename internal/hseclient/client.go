@@ -140,20 +140,28 @@ func (c *Client) managementEndpoint(ctx context.Context) (*endpoint, error) {
 	return s.value, nil
 }
 
+// SessionRequest is what a session is opened with.
+type SessionRequest struct {
+	// Tag is the device's, or empty.
+	Tag string
+	// Configure asks for the right to write to management VFDs.
+	Configure bool
+}
+
 // Session returns the session that all callers share, and opens it if there is
-// none or it was lost. Callers that configure the device's management VFD share
-// another. Each call must be matched by a Release.
-func (c *Client) Session(ctx context.Context, configure bool) (*Session, error) {
+// none or it was lost. Callers that configure share another.
+// Each call must be matched by a Release.
+func (c *Client) Session(ctx context.Context, request SessionRequest) (*Session, error) {
 	s := &c.plain
-	if configure {
+	if request.Configure {
 		s = &c.admin
 	}
 	if err := s.turn.take(ctx, c.life); err != nil {
 		return nil, err
 	}
 	defer s.turn.release()
-	if s.value == nil || !s.value.retain() {
-		session, err := c.openSession(ctx, configure)
+	if s.value == nil || !s.value.Retain() {
+		session, err := c.openSession(ctx, request)
 		if err != nil {
 			return nil, err
 		}

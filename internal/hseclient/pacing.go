@@ -14,7 +14,7 @@ const (
 	lossyFrom       = 2
 	maxLoss         = 16
 	answersPerLoss  = 128 // clean answers that make up for one loss
-	answersToRegrow = 256
+	answersToRegrow = 32
 )
 
 // timers learns how long each link takes to answer, and whether the network loses datagrams.

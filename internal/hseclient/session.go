@@ -32,7 +32,7 @@ type Session struct {
 	listeners  map[source]*listener
 }
 
-func (c *Client) openSession(ctx context.Context, configure bool) (*Session, error) {
+func (c *Client) openSession(ctx context.Context, request SessionRequest) (*Session, error) {
 	s := &Session{
 		doubt: make(chan struct{}, 1), users: 1, vcrs: map[hsewire.Address]*VCR{},
 		orphans: map[hsewire.Address]struct{}{}, listeners: map[source]*listener{},
@@ -41,8 +41,11 @@ func (c *Client) openSession(ctx context.Context, configure bool) (*Session, err
 	if err := s.endpoint.dial(ctx, hsewire.PortFMS); err != nil {
 		return nil, err
 	}
-	wanted := &hsewire.Session{MaxBufferSize: wantedBufferSize, MaxMessageLength: wantedMessageSize, InactivitySeconds: wantedInactivity}
-	if configure {
+	wanted := &hsewire.Session{
+		MaxBufferSize: wantedBufferSize, MaxMessageLength: wantedMessageSize,
+		InactivitySeconds: wantedInactivity, Tag: request.Tag,
+	}
+	if request.Configure {
 		wanted.ConfigurationUse = 1
 	}
 	answer, err := s.endpoint.call(ctx, nil, hsewire.Message{Service: hsewire.OpenSession, Body: wanted})
@@ -67,11 +70,15 @@ func (s *Session) Granted() hsewire.Session { return s.granted }
 // Context ends with the session, and its cause says why.
 func (s *Session) Context() context.Context { return s.endpoint.life }
 
-func (s *Session) retain() bool {
+// Retain adds a user, who must call Release, unless the session has ended.
+func (s *Session) Retain() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if s.endpoint.life.Err() != nil {
+		return false
+	}
 	s.users++
-	return s.endpoint.life.Err() == nil
+	return true
 }
 
 // Release gives the session back. It ends when its last user and its last VCR have gone.

@@ -36,9 +36,9 @@ func (e *AbortError) Error() string {
 
 // Initiate opens an FMS connection in the shared session. A session that turns
 // out to be lost, as after a restart of the device, is opened again.
-func (c *Client) Initiate(ctx context.Context, configure bool, target hsewire.Address, request hsewire.Initiation) (*VCR, error) {
+func (c *Client) Initiate(ctx context.Context, in SessionRequest, target hsewire.Address, request hsewire.Initiation) (*VCR, error) {
 	for reopened := false; ; reopened = true {
-		session, err := c.Session(ctx, configure)
+		session, err := c.Session(ctx, in)
 		if err != nil {
 			return nil, err
 		}
@@ -126,6 +126,9 @@ func (s *Session) sendAbort(address hsewire.Address, reason hsewire.AbortReason)
 
 // Accepted is the peer's answer to the Initiate.
 func (v *VCR) Accepted() hsewire.Initiated { return v.accepted }
+
+// Session is the session that the connection is in, and keeps open.
+func (v *VCR) Session() *Session { return v.session }
 
 // Context ends with the connection, and its cause says why.
 func (v *VCR) Context() context.Context { return v.life }

@@ -97,6 +97,14 @@ const (
 	AbortByDLL
 )
 
+// Values of VFDStatus.Logical.
+const (
+	LogicalReady              = 0
+	LogicalLimited            = 2
+	LogicalLoading            = 4
+	LogicalLoadingInteracting = 5
+)
+
 const textFill = ' '
 
 func flagOctet(v bool) byte {

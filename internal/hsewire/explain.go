@@ -3,8 +3,11 @@ package hsewire
 import (
 	"encoding/hex"
 	"fmt"
+	"math"
 	"net/netip"
 	"strings"
+
+	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
 // Field is one decoded field. Message fields have Wireshark's names, so the two can be compared.
@@ -123,4 +126,21 @@ var bitFields = map[string][]bitPattern{
 		{DuplicateIndex, 0, "clear duplicate device index"}},
 	"lr_flags": {bit(0x01, "send multicasts on one interface"), bit(0x02, "detect crossed cables"),
 		bit(0x04, "receive multicasts on one interface"), bit(0x08, "diagnose with own messages"), bit(0x10, "balance load")},
+}
+
+// ItemValue is the value as a DTM shows it.
+func (f Field) ItemValue() item.Value {
+	switch v := f.Value.(type) {
+	case uint64:
+		if v <= math.MaxInt64 {
+			return item.Int(int64(v))
+		}
+	case int64:
+		return item.Int(v)
+	case bool:
+		return item.Bool(v)
+	case []byte:
+		return item.Octets(v)
+	}
+	return item.Text(f.Text())
 }

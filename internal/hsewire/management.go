@@ -159,13 +159,13 @@ var ManagementObjects = []ManagementObject{
 	{IndexVersionNumbers, "SMIB.SmCharacteristics.ListOfVersionNumbers", "", record(
 		unsigned(4, "HSEDeviceVersion", "MaxNumberOfInterfaces"), octets(4, "InstalledInterfaces"),
 		unsigned(4, "MaxNumberOfVFDs", "ActualNumberOfVFDs", "MIBVersion.NMIBVersion", "MIBVersion.SMIBVersion", "VFDVersion"))},
-	{IndexLocalIPAddresses, "SMIB.SmCharacteristics", "ListOfLocalIPAddresses", record(ips("LocalIPAddress"))},
+	{IndexLocalIPAddresses, "SMIB.SmCharacteristics", "ListOfLocalIPAddresses.LocalIPAddress", record(ips("ip"))},
 	{IndexSyncAndScheduling, "SMIB.SyncAndScheduling.SyncAndSchedulingCharacteristics", "", record(
 		octets(8, "CurrentTime"), signed("StandardTimeDifference"), ips("PrimaryTimeServer", "SecondaryTimeServer"),
 		unsigned(4, "TimeRequestTimeout", "TimeRequestInterval", "CapableTimeSyncClass", "TargetTimeSyncClass", "ScheduleSyncPeriod"),
 		signed("DaylightTimeDifference"), octets(8, "StartDaylightTime", "EndDaylightTime"))},
 	{IndexLastSNTPMessage, "SMIB.SyncAndScheduling", "", record(octets(48, "LastSNTPMessage"))},
-	{IndexSNTPTimestamps, "SMIB.SyncAndScheduling", "ListOfSNTPTimestamps", record(unsigned(4, "SNTPTimestamp"))},
+	{IndexSNTPTimestamps, "SMIB.SyncAndScheduling", "ListOfSNTPTimestamps.SNTPTimestamp", record(unsigned(4, "sNTPTimestamp"))},
 	{IndexDeviceIdentification, "SMIB.DeviceIdentification", "", record(
 		texts("DeviceId", "PdTag"), unsigned(2, "DeviceIndex"), unsigned(1, "DeviceType"))},
 	{IndexVFDList, "SMIB.VfdList", "VfdRefEntry", record(
