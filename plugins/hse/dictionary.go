@@ -1,0 +1,96 @@
+package hse
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+
+	"github.com/fdtframe/fdtframe/dtm"
+	"github.com/fdtframe/fdtframe/internal/ffod"
+	"github.com/fdtframe/fdtframe/internal/ffsubscribe"
+	"github.com/fdtframe/fdtframe/internal/hseclient"
+	"github.com/fdtframe/fdtframe/internal/hsewire"
+	"github.com/fdtframe/fdtframe/schemas/item"
+)
+
+// dictionary is one device's two VFDs, reached in the configuration session. It is not for concurrent use.
+type dictionary struct {
+	device     *device
+	sessionTag string
+	node       hsewire.Address
+	vcrs       [2]*hseclient.VCR
+	// name is the device in the audit trail, once known.
+	name string
+}
+
+var connectOptions = [2]hsewire.ConnectOption{ffsubscribe.Management: hsewire.ConnectNMA, ffsubscribe.Blocks: hsewire.ConnectFBAP}
+
+func (d *dictionary) vcr(ctx context.Context, vfd ffsubscribe.VFD) (*hseclient.VCR, error) {
+	if vcr := d.vcrs[vfd]; vcr != nil && vcr.Context().Err() == nil {
+		return vcr, nil
+	}
+	d.hangUp(vfd)
+	address := d.node
+	if address != hsewire.DeviceAddress {
+		address |= hsewire.SelectorManagement
+	}
+	var err error
+	session := hseclient.SessionRequest{Tag: d.sessionTag, Configure: true}
+	d.vcrs[vfd], err = d.device.client.Initiate(ctx, session, address, hsewire.Initiation{Option: connectOptions[vfd]})
+	return d.vcrs[vfd], err
+}
+
+func (d *dictionary) hangUp(vfds ...ffsubscribe.VFD) {
+	for _, vfd := range vfds {
+		if d.vcrs[vfd] != nil {
+			d.vcrs[vfd].Abort(hsewire.AbortReason{})
+			d.vcrs[vfd] = nil
+		}
+	}
+}
+
+func (d *dictionary) Read(ctx context.Context, place ffsubscribe.Place) ([]byte, error) {
+	vcr, err := d.vcr(ctx, place.VFD)
+	if err != nil {
+		return nil, err
+	}
+	return vcr.Read(ctx, place.Index)
+}
+
+func (d *dictionary) Header(ctx context.Context, vfd ffsubscribe.VFD) (ffod.Header, error) {
+	vcr, err := d.vcr(ctx, vfd)
+	if err != nil {
+		return ffod.Header{}, err
+	}
+	body, err := vcr.Call(ctx, hsewire.GetOD, &hsewire.ODQuery{})
+	if err != nil {
+		return ffod.Header{}, err
+	}
+	return ffod.DecodeHeader(body.(*hsewire.ODDescriptions).Descriptions)
+}
+
+func (d *dictionary) Write(ctx context.Context, change ffsubscribe.Change) error {
+	vcr, err := d.vcr(ctx, change.VFD)
+	if err == nil && d.name == "" {
+		err = d.identify(ctx)
+	}
+	if err != nil {
+		return err
+	}
+	record := dtm.Change{Item: fmt.Sprintf("%s %d", change.What, change.Index), From: item.Octets(change.Old), To: item.Octets(change.New)}
+	return d.device.bus.Env().Audited(ctx, d.name, record, func(ctx context.Context) error {
+		return vcr.Write(ctx, change.Index, change.New)
+	})
+}
+
+func (d *dictionary) identify(ctx context.Context) error {
+	address := d.node
+	if address != hsewire.DeviceAddress {
+		address |= hsewire.SelectorSM
+	}
+	identity, err := d.device.client.Identify(ctx, address)
+	if err == nil {
+		d.name = cmp.Or(identity.Tag, identity.DeviceID)
+	}
+	return err
+}

@@ -1,0 +1,5 @@
+package shipped
+
+import "github.com/fdtframe/fdtframe/plugins/hse"
+
+func init() { register(hse.Plugin) }
