@@ -1,0 +1,216 @@
+package linkingdevice
+
+import (
+	"cmp"
+	"context"
+	"strconv"
+	"strings"
+	"sync"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/fdtframe/fdtframe/dtm"
+	"github.com/fdtframe/fdtframe/internal/ffassign"
+	"github.com/fdtframe/fdtframe/internal/ffchannel"
+	"github.com/fdtframe/fdtframe/internal/fmsclient"
+	"github.com/fdtframe/fdtframe/proto/ffhse"
+	"github.com/fdtframe/fdtframe/proto/fftypes"
+	"github.com/fdtframe/fdtframe/proto/fms"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+	"github.com/fdtframe/fdtframe/schemas/ff"
+)
+
+// gateway is one linking device. All its children share its two connections.
+type gateway struct {
+	env      *dtm.Env
+	endpoint *fftypes.IP
+	// management carries system management, and session the FMS connections and subscriptions.
+	management, session *dtm.Dialer
+	// nma and fbap are FMS connections to the linking device's own VFDs.
+	nma, fbap *dtm.Dialer
+
+	mu    sync.Mutex
+	links []*link // nil until known
+}
+
+func newGateway(_ context.Context, env *dtm.Env) (dtm.Instance, error) {
+	g := &gateway{env: env, endpoint: &fftypes.IP{Ip: env.Identity().Address}}
+	g.management = g.dialer(nil)
+	g.session = g.dialer(&ffhse.OpenSessionRequest{Tag: env.Identity().Tag, Endpoint: g.endpoint})
+	g.nma = g.vfdDialer(fms.ConnectOption_CONNECT_OPTION_NMA_ACCESS)
+	g.fbap = g.vfdDialer(fms.ConnectOption_CONNECT_OPTION_FBAP_CONNECT)
+	for id := range strings.FieldsFuncSeq(env.Identity().Details["links"], func(r rune) bool { return r == ',' }) {
+		number, err := strconv.ParseUint(id, 0, 16)
+		if err != nil {
+			return nil, fault.New(fault.Invalid, "%q is not a link id, such as 0x1001", id)
+		}
+		g.links = append(g.links, g.newLink(uint32(number)))
+	}
+	return g, nil
+}
+
+func (g *gateway) dialer(session *ffhse.OpenSessionRequest) *dtm.Dialer {
+	return dtm.NewDialer(func(ctx context.Context) (*dtm.Conn, error) {
+		conn, response, err := g.env.Connect(ctx, &ffhse.ConnectRequest{OpenSessionRequest: session})
+		if refusal := ff.ErrorIn(response); refusal != nil {
+			return nil, fault.New(fault.NoConnection, "%s opens no session: %s", g.name(), refusal.Error())
+		}
+		return conn, err
+	})
+}
+
+func (g *gateway) vfdDialer(option fms.ConnectOption) *dtm.Dialer {
+	return dtm.NewDialer(func(ctx context.Context) (*dtm.Conn, error) {
+		conn, response, err := g.initiate(ctx, &fms.FmsInitiateRequest{
+			ConnectOption: option, DataLinkAddress: &fftypes.DataLinkAddress{}, VfdTag: &fftypes.VfdTag{},
+		})
+		return conn, cmp.Or(ff.ErrorIn(response), err)
+	})
+}
+
+func (g *gateway) name() string { return cmp.Or(g.env.Identity().Tag, g.env.Identity().Address) }
+
+// initiate opens an FMS connection, in a new session if the old one turns out to be lost.
+func (g *gateway) initiate(ctx context.Context, request *fms.FmsInitiateRequest) (*dtm.Conn, proto.Message, error) {
+	for again := true; ; again = false {
+		session, err := g.session.Conn(ctx)
+		if err != nil {
+			return nil, nil, err
+		}
+		conn, response, err := session.Open(ctx, request)
+		if err == nil || session.Err() == nil || !again {
+			return conn, response, err
+		}
+	}
+}
+
+// identify asks the linking device about itself, a link or a node.
+func (g *gateway) identify(ctx context.Context, address *fftypes.DataLinkAddress) (*ffhse.SmIdentifyResponseEntry, error) {
+	conn, err := g.management.Conn(ctx)
+	if err != nil {
+		return nil, err
+	}
+	response, err := fmsclient.Ask[*ffhse.SmIdentifyResponse](ctx, conn, &ffhse.SmIdentifyRequest{Endpoint: g.endpoint, DataLinkAddress: address})
+	if err != nil {
+		return nil, err
+	}
+	if entries := response.GetSmIdentifyResponseEntry(); len(entries) == 1 {
+		return entries[0], nil
+	}
+	return nil, fault.New(fault.Other, "%s did not answer with one identity", g.name())
+}
+
+func linkIDs(self *ffhse.SmIdentifyResponseEntry) []uint32 {
+	var ids []uint32
+	for _, entry := range self.GetVersionInformation().GetEntry() {
+		if link := entry.GetH1LiveListVersion(); link != nil {
+			ids = append(ids, link.GetLinkId())
+		}
+	}
+	return ids
+}
+
+// allLinks asks the device only if the scan has not named its links.
+func (g *gateway) allLinks(ctx context.Context) ([]*link, error) {
+	g.mu.Lock()
+	links := g.links
+	g.mu.Unlock()
+	if links != nil {
+		return links, nil
+	}
+	self, err := g.identify(ctx, &fftypes.DataLinkAddress{})
+	if err != nil {
+		return nil, err
+	}
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.links == nil {
+		for _, id := range linkIDs(self) {
+			g.links = append(g.links, g.newLink(id))
+		}
+	}
+	return g.links, nil
+}
+
+func (g *gateway) link(ctx context.Context, channel string) (*link, error) {
+	links, err := g.allLinks(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, l := range links {
+		if l.channel == channel {
+			return l, nil
+		}
+	}
+	return nil, fault.New(fault.NotFound, "%s has no link %s", g.name(), channel)
+}
+
+// Channels are named by link id, which stays the same when another link comes or goes.
+func (g *gateway) Channels(ctx context.Context) ([]dtm.Channel, error) {
+	links, err := g.allLinks(ctx)
+	channels := make([]dtm.Channel, len(links))
+	for i, l := range links {
+		channel := dtm.Channel{ID: l.channel, Label: "H1 link " + l.channel, Offers: []dtm.Category{categoryH1}}
+		channel.Parameters, channel.Type = ffchannel.Describe(channel.ID, channel.Label, i+1, ff.CategoryH1)
+		channels[i] = channel
+	}
+	return channels, err
+}
+
+func (g *gateway) Scan(ctx context.Context, request dtm.ScanRequest) ([]dtm.Found, error) {
+	if request.Offline {
+		return nil, fault.New(fault.Unsupported, "an H1 link cannot be scanned offline")
+	}
+	l, err := g.link(ctx, request.Channel)
+	if err != nil {
+		return nil, err
+	}
+	nodes, err := ffassign.Survey(ctx, l)
+	if err != nil {
+		return nil, err
+	}
+	var found []dtm.Found
+	for _, node := range nodes {
+		// The linking device is a node of its own links.
+		if node.Err != nil || node.ID != g.env.Identity().Serial {
+			found = append(found, dtm.Found{Identity: identityOf(node), Err: node.Err})
+		}
+	}
+	return found, nil
+}
+
+func identityOf(node ffassign.Node) dtm.Identity {
+	identity := dtm.Identity{Address: ffassign.FormatAddress(node.Address), Tag: node.Tag, Serial: node.ID, Unassigned: node.Unassigned()}
+	identity.Manufacturer, identity.Type = node.Make()
+	return identity
+}
+
+// Assign takes the devices of one link in turn, as they all pass through its four default addresses.
+func (g *gateway) Assign(ctx context.Context, wanted dtm.Assignment) (dtm.Identity, error) {
+	goal, err := ffassign.ParseGoal(wanted.Device.Serial, wanted.Tag, wanted.Address, wanted.Reserved)
+	if err != nil {
+		return dtm.Identity{}, err
+	}
+	if wanted.Check {
+		checked := wanted.Device
+		if checked.Tag, checked.Address = goal.Tag, ""; goal.Address != 0 {
+			checked.Address = ffassign.FormatAddress(goal.Address)
+		}
+		return checked, nil
+	}
+	l, err := g.link(ctx, wanted.Channel)
+	if err != nil {
+		return dtm.Identity{}, err
+	}
+	select {
+	case l.assigning <- struct{}{}:
+		defer func() { <-l.assigning }()
+	case <-ctx.Done():
+		return dtm.Identity{}, ctx.Err()
+	}
+	node, err := ffassign.Assign(ctx, l, goal)
+	if err != nil {
+		return dtm.Identity{}, err
+	}
+	return identityOf(node), nil
+}
