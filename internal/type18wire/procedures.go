@@ -62,7 +62,7 @@ var MasterProcedure = Procedure[LinkState]{
 	Listening:      {Silence: Testing, Traffic: Released, Release: Released},
 	Testing:        {Tested: Scanning, Release: Released},
 	Scanning:       {Suspend: LinkSuspended, Release: Released},
-	LinkSuspended:  {Resume: Testing, Release: Released},
+	LinkSuspended:  {Resume: Listening, Release: Released},
 	AwaitingMaster: {Traffic: StandingBy, Release: Released},
 	StandingBy:     {Silence: Testing, Release: Released},
 }

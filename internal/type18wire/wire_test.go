@@ -216,7 +216,7 @@ func TestTransientSegments(t *testing.T) {
 
 func TestProcedures(t *testing.T) {
 	link := Released
-	for _, event := range []Event{Establish, Silence, Tested, Suspend, Resume, Tested, Release, StandBy} {
+	for _, event := range []Event{Establish, Silence, Tested, Suspend, Resume, Silence, Tested, Release, StandBy} {
 		same(t, nil, MasterProcedure.Fire(&link, event))
 	}
 	if MasterProcedure.Step(&link, Silence) || link != AwaitingMaster {
