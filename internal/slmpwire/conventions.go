@@ -17,14 +17,18 @@ const (
 // version2Areas hold all stations, one after another, once any of them is Ver.2.
 var version2Areas = [4]uint32{type18wire.RX: 0x4000, type18wire.RY: 0x4200, type18wire.RWw: 0x4400, type18wire.RWr: 0x4C00}
 
-// Link special registers. Each bit map has four words and follows the link error map.
+// Link special registers.
 const (
-	WatchdogMap     = 0x84
-	FuseMap         = 0x88
-	SwitchChangeMap = 0x8C
 	// PresentScanTime is in milliseconds.
 	PresentScanTime = 0x6E
+	// StatusMapsEnd is the first after the last of StatusMaps.
+	StatusMapsEnd = 0x90
 )
+
+// StatusMaps gives the first of four link special registers with a bit for each station.
+var StatusMaps = map[type18wire.SlaveStatus]int{
+	type18wire.WatchdogFault: 0x84, type18wire.FuseBlown: 0x88, type18wire.SwitchesChanged: 0x8C,
+}
 
 // stationTypes gives level and multiplier for the type in the station table.
 var stationTypes = map[uint16]type18wire.Station{
