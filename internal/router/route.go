@@ -74,9 +74,9 @@ func (p *Port) refuse(e *link.Envelope, cause error) {
 
 func (r *Router) down(c *connection, e *link.Envelope) {
 	e.Connection = c.serverID
-	if e.GetKind() == link.Abort && e.GetInner() == 0 {
+	if e.GetKind() == link.Abort && e.GetInner() == 0 && link.Fits(e) {
 		r.remove(c)
-		c.server.port.out.Force(&link.Envelope{Kind: link.Abort, Connection: c.serverID})
+		c.server.port.out.Force(e)
 		return
 	}
 	r.deliver(c, e, c.client.port, c.server.port)

@@ -468,6 +468,8 @@ const (
 	StepRole_STEP_ROLE_ENTER_MODE StepRole = 1
 	// Puts it back in its old mode, or in the wanted one.
 	StepRole_STEP_ROLE_FINAL_MODE StepRole = 2
+	// Locks the whole device against writes, and so waits for all its other blocks.
+	StepRole_STEP_ROLE_LOCK StepRole = 3
 )
 
 // Enum value maps for StepRole.
@@ -476,11 +478,13 @@ var (
 		0: "STEP_ROLE_UNSPECIFIED",
 		1: "STEP_ROLE_ENTER_MODE",
 		2: "STEP_ROLE_FINAL_MODE",
+		3: "STEP_ROLE_LOCK",
 	}
 	StepRole_value = map[string]int32{
 		"STEP_ROLE_UNSPECIFIED": 0,
 		"STEP_ROLE_ENTER_MODE":  1,
 		"STEP_ROLE_FINAL_MODE":  2,
+		"STEP_ROLE_LOCK":        3,
 	}
 )
 
@@ -2598,11 +2602,12 @@ const file_fdtframe_data_v1_data_proto_rawDesc = "" +
 	"EventState\x12\x1b\n" +
 	"\x17EVENT_STATE_UNSPECIFIED\x10\x00\x12\x16\n" +
 	"\x12EVENT_STATE_RAISED\x10\x01\x12\x17\n" +
-	"\x13EVENT_STATE_CLEARED\x10\x02*Y\n" +
+	"\x13EVENT_STATE_CLEARED\x10\x02*m\n" +
 	"\bStepRole\x12\x19\n" +
 	"\x15STEP_ROLE_UNSPECIFIED\x10\x00\x12\x18\n" +
 	"\x14STEP_ROLE_ENTER_MODE\x10\x01\x12\x18\n" +
-	"\x14STEP_ROLE_FINAL_MODE\x10\x02B)Z'github.com/fdtframe/fdtframe/proto/datab\x06proto3"
+	"\x14STEP_ROLE_FINAL_MODE\x10\x02\x12\x12\n" +
+	"\x0eSTEP_ROLE_LOCK\x10\x03B)Z'github.com/fdtframe/fdtframe/proto/datab\x06proto3"
 
 var (
 	file_fdtframe_data_v1_data_proto_rawDescOnce sync.Once
