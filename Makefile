@@ -1,4 +1,49 @@
-.PHONY: generate
-generate:
+BUF_VERSION := v1.75.0
+LINT_VERSION := v2.15.0
+GRPC_GEN_VERSION := v1.6.2
+
+# Build tools stay out of go.mod. The version in each name makes a change rebuild it.
+TOOLS := $(CURDIR)/.tools
+BUF := $(TOOLS)/buf-$(BUF_VERSION)
+LINT := $(TOOLS)/golangci-lint-$(LINT_VERSION)
+
+# The race detector needs a C compiler.
+RACE := $(shell command -v "$$(go env CC)" >/dev/null 2>&1 && [ "$$(go env CGO_ENABLED)" = 1 ] && echo -race)
+
+.PHONY: build demo test lint generate check-generated
+
+build:
+	go build -o fdtframe$(shell go env GOEXE) ./tools/fdtframe
+
+demo: build
+	./fdtframe demo
+
+test:
+	go test $(RACE) -timeout 40m ./...
+
+lint: $(BUF) $(LINT)
+	go vet ./...
+	GOOS=windows go vet ./...
+	GOOS=darwin go vet ./...
+	$(BUF) lint
+	$(LINT) run
+
+generate: $(BUF)
+	GOBIN=$(TOOLS) go install google.golang.org/grpc/cmd/protoc-gen-go-grpc@$(GRPC_GEN_VERSION)
+	GOBIN=$(TOOLS) go install google.golang.org/protobuf/cmd/protoc-gen-go connectrpc.com/connect/cmd/protoc-gen-connect-go
 	go run ./tools/gen
-	PATH="$$(go env GOPATH)/bin:$$PATH" buf generate
+	PATH="$(TOOLS):$$PATH" $(BUF) generate
+
+check-generated: generate
+	@stale="$$(git status --porcelain -- proto schemas internal/pluginpb)"; \
+	if [ -n "$$stale" ]; then echo "Generated code is stale; run make generate and commit:"; echo "$$stale"; exit 1; fi
+
+$(BUF):
+	GOBIN=$(TOOLS) go install github.com/bufbuild/buf/cmd/buf@$(BUF_VERSION)
+	mv $(TOOLS)/buf $@
+
+$(LINT):
+	GOBIN=$(TOOLS) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+	mv $(TOOLS)/golangci-lint $@
+
+-include mk/*.mk
