@@ -39,11 +39,12 @@ const (
 
 // Client talks to one HSE device. It touches the network only when asked to.
 type Client struct {
-	config Config
-	timers timers
-	life   context.Context
-	end    context.CancelCauseFunc
-	tasks  sync.WaitGroup
+	config  Config
+	started time.Time
+	timers  timers
+	life    context.Context
+	end     context.CancelCauseFunc
+	tasks   sync.WaitGroup
 
 	management   slot[*endpoint]
 	plain, admin slot[*Session]
@@ -86,7 +87,7 @@ func New(config Config) *Client {
 	config.Timeout = cmp.Or(config.Timeout, defaultTimeout)
 	config.KeepAlive = cmp.Or(config.KeepAlive, defaultKeepAlive)
 	config.Window = cmp.Or(config.Window, defaultWindow)
-	c := &Client{config: config}
+	c := &Client{config: config, started: time.Now()}
 	c.life, c.end = context.WithCancelCause(context.Background())
 	c.management.turn, c.plain.turn, c.admin.turn = make(turn, 1), make(turn, 1), make(turn, 1)
 	return c

@@ -23,7 +23,7 @@ type endpoint struct {
 
 	port      atomic.Uint32 // where the session has moved; 0 for the dialled port
 	maxLength atomic.Int64
-	answered  atomic.Int64 // when, by sinceStart
+	answered  atomic.Int64 // when, by now
 	invokeID  atomic.Uint32
 
 	sending sync.Mutex // keeps message numbers in the order of sending
@@ -41,9 +41,8 @@ type waiter struct {
 	answers chan<- hsewire.Message
 }
 
-var start = time.Now()
-
-func sinceStart() time.Duration { return time.Since(start) }
+// now is the clock of all times kept as a duration.
+func (e *endpoint) now() time.Duration { return time.Since(e.client.started) }
 
 func (c *Client) newEndpoint(unasked func(*hsewire.Message)) *endpoint {
 	e := &endpoint{client: c, unasked: unasked, waiting: map[uint32]waiter{}}

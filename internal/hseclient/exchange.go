@@ -32,7 +32,7 @@ type exchange struct {
 	timer          *time.Timer
 	patience       time.Duration
 
-	began, sent, heard time.Duration // by sinceStart
+	began, sent, heard time.Duration // by now
 	unanswered         int           // sendings of the request that were not turned away
 	repeats            int
 	overflowed         bool // the session had no room for it
@@ -58,7 +58,7 @@ func (e *endpoint) call(ctx context.Context, vcr *VCR, request hsewire.Message) 
 		}
 		defer func() { e.window.leave(x.overflowed) }()
 	}
-	x.began = sinceStart()
+	x.began = x.now()
 	x.heard = x.began
 	x.patience = e.client.timers.patience(x.link())
 	x.timer = time.NewTimer(x.patience)
@@ -100,7 +100,7 @@ func (x *exchange) link() uint16 {
 
 func (x *exchange) transmit() error {
 	if x.unanswered == 0 {
-		x.sent = sinceStart()
+		x.sent = x.now()
 	}
 	x.unanswered++
 	return x.send(&x.request)
@@ -123,7 +123,7 @@ func refusedWith(m *hsewire.Message, code hsewire.ErrorCode) bool {
 
 // isOutcome takes in an answer, and tells whether it ends the exchange.
 func (x *exchange) isOutcome(m *hsewire.Message) bool {
-	now := sinceStart()
+	now := x.now()
 	x.answered.Store(int64(now))
 	busy := refusedWith(m, hsewire.TooManyOutstanding)
 	if busy {
@@ -169,7 +169,7 @@ func (x *exchange) overdue() error {
 	if x.link() != 0 && x.request.Service != hsewire.FindTagQuery {
 		progress = max(progress, x.client.timers.lastAnswer(x.link()))
 	}
-	left := min(progress+timeout, x.began+queueingAllowance*timeout) - sinceStart()
+	left := min(progress+timeout, x.began+queueingAllowance*timeout) - x.now()
 	if left <= 0 {
 		return fault.New(fault.Timeout, "no answer within %v", timeout)
 	}

@@ -27,7 +27,7 @@ type timers struct {
 // linkTimer is the estimator of RFC 6298.
 type linkTimer struct {
 	mean, deviation time.Duration
-	answered        time.Duration // when, by sinceStart
+	answered        time.Duration // when, by endpoint.now
 }
 
 // patience is how long to wait before asking again.

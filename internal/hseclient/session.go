@@ -105,7 +105,7 @@ func (s *Session) keepAlive() {
 			s.abortOrphans()
 			s.check(s.Context())
 		case <-ticker.C:
-			if sinceStart()-time.Duration(s.endpoint.answered.Load()) >= interval/2 {
+			if s.endpoint.now()-time.Duration(s.endpoint.answered.Load()) >= interval/2 {
 				s.check(s.Context())
 			}
 		}
@@ -114,7 +114,7 @@ func (s *Session) keepAlive() {
 
 // check ends the session if the device is silent or no longer knows it.
 func (s *Session) check(ctx context.Context) {
-	asked := sinceStart()
+	asked := s.endpoint.now()
 	_, err := s.endpoint.call(ctx, nil, hsewire.Message{Service: hsewire.Idle})
 	silent := errors.Is(err, fault.Timeout) && time.Duration(s.endpoint.answered.Load()) < asked
 	if ctx.Err() == nil && (silent || RefusedWith(err, hsewire.UnrecognizedAddress)) {
