@@ -35,7 +35,7 @@ generate: $(BUF)
 	PATH="$(TOOLS):$$PATH" $(BUF) generate
 
 check-generated: generate
-	@stale="$$(git status --porcelain -- proto schemas internal/pluginpb)"; \
+	@stale="$$(git status --porcelain -- proto schemas "*.pb.go")"; \
 	if [ -n "$$stale" ]; then echo "Generated code is stale; run make generate and commit:"; echo "$$stale"; exit 1; fi
 
 $(BUF):
