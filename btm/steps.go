@@ -40,6 +40,7 @@ func (p *planner) order() {
 		switch {
 		case c.id == targetItem || c.id == permittedItem:
 		case c.id == lockItem && c.to.Text() == "locked":
+			step.Role = dtm.Lock
 			lock = append(lock, step)
 		case c.id == lockItem:
 			unlock = append(unlock, step)
