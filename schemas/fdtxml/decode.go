@@ -260,7 +260,8 @@ func (d *decoder) scalar(member *slot, item *node, path string) (value protorefl
 		d.fail(item, path, "%s is %q, but %v", member.key, clip(item.text), err)
 		return value, false
 	}
-	if strict, _ := member.format(value); loose {
+	if loose {
+		strict, _ := member.format(value) // it has just been checked
 		d.warn(item, path, "%s is %q, which should be written %q", member.key, clip(item.text), clip(strict))
 	}
 	return value, true

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"unicode"
 )
 
 // typeKey marks an object in protobuf's own JSON mapping.
@@ -24,7 +25,7 @@ func parseJSON(text string) ([]*node, error) {
 	p := &jsonParser{text: text, decoder: json.NewDecoder(strings.NewReader(text)), line: 1}
 	p.decoder.UseNumber()
 	var messages []*node
-	for strings.TrimSpace(text[p.decoder.InputOffset():]) != "" {
+	for end := len(strings.TrimRightFunc(text, unicode.IsSpace)); p.offset < end; {
 		values, err := p.value(name{}, 0)
 		if err != nil {
 			return nil, err
@@ -79,6 +80,8 @@ func (p *jsonParser) value(key name, depth int) ([]*node, error) {
 	default:
 		if _, quoted := token.(string); quoted {
 			n.form = jsonString
+		} else {
+			n.text = strings.TrimSuffix(n.text, ".0") // some programs write every number so
 		}
 	}
 	return []*node{n}, err

@@ -9,7 +9,7 @@ import (
 	"github.com/beevik/etree"
 )
 
-// maxAttributes bounds the work of finding a namespace among an element's attributes.
+// maxAttributes is the most attributes of one element, namespace declarations included.
 const maxAttributes = 256
 
 // decoded tells the XML parsers that the text is UTF-8 by now, whatever its declaration says.
@@ -26,7 +26,7 @@ func parseXML(text string) (*node, error) {
 	if err := document.ReadFromString(text); err != nil {
 		return nil, problemAt(0, "%v", err)
 	}
-	return fromElement(document.Root(), &lines), nil
+	return (&walker{lines, map[string]string{}}).node(document.Root()), nil
 }
 
 // survey refuses what is malformed or too large before a tree is built, and returns the line of each
@@ -72,20 +72,41 @@ func survey(text string) (lines []int, err error) {
 	return lines, nil
 }
 
-func fromElement(element *etree.Element, lines *[]int) *node {
-	n := &node{name: name{element.NamespaceURI(), element.Space, element.Tag}, line: (*lines)[0]}
-	*lines = (*lines)[1:]
+// walker turns elements into nodes. It keeps the namespaces in scope, where etree would
+// search every ancestor for every name.
+type walker struct {
+	lines []int
+	scope map[string]string // by prefix; the default namespace has none
+}
+
+func (w *walker) node(element *etree.Element) *node {
+	var attributes []etree.Attr
 	for _, attribute := range element.Attr {
-		if attribute.Space != "xmlns" && attribute.FullKey() != "xmlns" {
-			attributeName := name{attribute.NamespaceURI(), attribute.Space, attribute.Key}
-			n.items = append(n.items, &node{name: attributeName, line: n.line, form: xmlAttribute, text: attribute.Value})
+		prefix := attribute.Key
+		if attribute.FullKey() == "xmlns" {
+			prefix = ""
+		} else if attribute.Space != "xmlns" {
+			attributes = append(attributes, attribute)
+			continue
 		}
+		outer := w.scope[prefix]
+		w.scope[prefix] = attribute.Value
+		defer func() { w.scope[prefix] = outer }()
+	}
+	n := &node{name: name{w.scope[element.Space], element.Space, element.Tag}, line: w.lines[0]}
+	w.lines = w.lines[1:]
+	for _, attribute := range attributes {
+		item := &node{name: name{prefix: attribute.Space, local: attribute.Key}, line: n.line, form: xmlAttribute, text: attribute.Value}
+		if attribute.Space != "" {
+			item.name.uri = w.scope[attribute.Space]
+		}
+		n.items = append(n.items, item)
 	}
 	var text strings.Builder
 	for _, child := range element.Child {
 		switch child := child.(type) {
 		case *etree.Element:
-			n.items = append(n.items, fromElement(child, lines))
+			n.items = append(n.items, w.node(child))
 		case *etree.CharData:
 			text.WriteString(child.Data)
 		}

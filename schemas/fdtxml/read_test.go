@@ -119,6 +119,7 @@ func TestJSONSpellings(t *testing.T) {
 	wantMessages(t, Reader{}, `{"FmsStatusRequest": `+members+`}`, status)
 	wantMessages(t, Reader{}, `{"fms:FmsStatusRequest": `+members+"}\n"+`{"FmsStatusRequest": [`+members+`]}`, status, status)
 	wantMessages(t, Reader{}, `[{"@type": "type.googleapis.com/fdtframe.fms.v1.FmsStatusRequest", `+members[1:]+`]`, status)
+	wantMessages(t, Reader{}, `{"SubIndex": {"subIndex": 20.0}}`, &fftypes.SubIndex{SubIndex: 20})
 	wantMessages(t, Reader{}, `{"IP": {"ip": "::1", "port": null}}`, &fftypes.IP{Ip: "::1"})
 }
 

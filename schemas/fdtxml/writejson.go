@@ -70,6 +70,9 @@ func jsonScalar(kind protoreflect.Kind, text string) string {
 }
 
 func quote(text string) string {
-	quoted, _ := json.Marshal(text) // a string cannot fail
-	return string(quoted)
+	var quoted strings.Builder
+	encoder := json.NewEncoder(&quoted)
+	encoder.SetEscapeHTML(false)
+	_ = encoder.Encode(text) // a string cannot fail
+	return strings.TrimSuffix(quoted.String(), "\n")
 }

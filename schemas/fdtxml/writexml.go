@@ -58,6 +58,10 @@ func (t *tree) checked(local string) string {
 
 func (t *tree) qualified(n name) string {
 	if t.prefixes[n.uri] == "" {
+		if len(t.root.Attr) == maxAttributes {
+			t.problems = problemAt(0, "more than %d namespaces", maxAttributes)
+			return n.local
+		}
 		wanted := cmp.Or(n.prefix, "ns")
 		prefix := wanted
 		for i := 2; t.root.SelectAttr("xmlns:"+prefix) != nil; i++ {
