@@ -60,6 +60,9 @@ func (b *Bus) Exchange(ctx context.Context, request Request) ([]byte, error) {
 		return answer, nil
 	}
 	b.line.drop()
+	if Worst(err) >= ErrSendFailed { // a loss that the reader may not have met yet
+		b.AbortAll(err)
+	}
 	if ctx.Err() == nil && errors.Is(err, context.DeadlineExceeded) {
 		err = fault.New(fault.Timeout, "no answer from %s within %s", b.env.Identity().Address, b.Timeout())
 	}

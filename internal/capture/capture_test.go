@@ -85,8 +85,8 @@ func run(t *testing.T, stdin []byte, program string, args ...string) []byte {
 
 func TestOwnCaptureReadsBack(t *testing.T) {
 	wantPackets(t, threeBuses(t), threeBusesRead...)
-	for p := range Read(bytes.NewReader(threeBuses(t))) {
-		if !p.Time.Equal(noon) || !p.TCP {
+	for p, err := range Read(bytes.NewReader(threeBuses(t))) {
+		if err != nil || !p.Time.Equal(noon) || !p.TCP {
 			t.Errorf("the first packet is %+v", p)
 		}
 		break
