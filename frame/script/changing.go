@@ -1,0 +1,178 @@
+package script
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+	"strings"
+
+	"go.starlark.net/starlark"
+
+	"github.com/fdtframe/fdtframe/internal/apiclient"
+	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/schemas/item"
+)
+
+func (r *runner) write(c call) (starlark.Value, error) {
+	var path string
+	var given starlark.Value
+	allow := true
+	if err := c.unpack("path", &path, "value", &given, "allow_mode_change?", &allow); err != nil {
+		return nil, err
+	}
+	value, err := toItem(given)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	change := fmt.Sprintf("%s = %s", path, value)
+	request := &api.WriteRequest{Path: path, Value: pbconv.ValueTo(value), AllowModeChange: allow && r.AllowModeChange, DryRun: r.DryRun}
+	if !r.DryRun {
+		if err := r.mayChange(change); err != nil {
+			return nil, err
+		}
+	}
+	// The write must have ended before a deferred call undoes it.
+	response, err := r.client.Write(context.WithoutCancel(r.ctx), request)
+	if err != nil {
+		return nil, err
+	}
+	if r.DryRun {
+		r.printf("dry run: would write %s", change)
+		return given, nil
+	}
+	return fromItem(pbconv.ValueFrom(response.GetReading().GetValue())), nil
+}
+
+func (r *runner) apply(c call) (starlark.Value, error) {
+	var file starlark.Value
+	allow, partial := true, false
+	if err := c.unpack("file", &file, "allow_mode_change?", &allow, "partial?", &partial); err != nil {
+		return nil, err
+	}
+	wanted, err := r.wanted(file)
+	if err != nil {
+		return nil, err
+	}
+	run := r.applyForReal
+	if r.DryRun {
+		run = r.applyDry
+	}
+	outcome, err := run(&api.ApplyRequest{Wanted: wanted, AllowModeChange: allow && r.AllowModeChange})
+	if err != nil {
+		return nil, err
+	}
+	if !outcome.OK && !partial {
+		return nil, incomplete(outcome)
+	}
+	return fromView(c.thread, outcome)
+}
+
+func (r *runner) applyForReal(request *api.ApplyRequest) (apiclient.Outcome, error) {
+	if err := r.mayChange("apply " + request.GetWanted().GetFile().GetName()); err != nil {
+		return apiclient.Outcome{}, err
+	}
+	var plan *api.Plan
+	outcome, err := apiclient.FollowRun(r.ctx, r.client, func(ctx context.Context) iter.Seq2[*api.ApplyResponse, error] {
+		return apiclient.Responses(r.client.Apply(ctx, request))
+	}, func(response *api.ApplyResponse) { plan = cmp.Or(plan, response.GetPlan()) })
+	return apiclient.OutcomeOf(outcome, plan), err
+}
+
+func (r *runner) applyDry(request *api.ApplyRequest) (apiclient.Outcome, error) {
+	response, err := apiclient.Plan(r.ctx, r.client, &api.PlanRequest{Wanted: request.GetWanted()}, nil)
+	outcome := apiclient.OutcomeOf(nil, response.GetPlan())
+	outcome.OK = len(outcome.Failures) == 0
+	for _, change := range outcome.Changes {
+		r.printf("dry run: would write %s = %s", change.Path, apiclient.Spell(change.To, change.Unit))
+	}
+	if len(outcome.ModeChanges) > 0 && !request.GetAllowModeChange() {
+		r.printf("dry run: %s would have to leave its mode, which needs --allow-mode-change", outcome.ModeChanges[0].Path)
+	}
+	return outcome, err
+}
+
+func incomplete(outcome apiclient.Outcome) error {
+	lines := []string{"apply left devices undone"}
+	for _, unit := range outcome.Units {
+		if unit.State != apiclient.StateWord(api.UnitState_UNIT_STATE_DONE) {
+			lines = append(lines, strings.TrimSuffix(fmt.Sprintf("%s: %s: %s", unit.State, unit.Path, unit.Error), ": "))
+		}
+	}
+	if len(outcome.Units) == 0 {
+		lines = append(lines, apiclient.Each(outcome.Failures, apiclient.Failure.String)...)
+	}
+	return errors.New(strings.Join(lines, "\n"))
+}
+
+func (r *runner) transact(c call) (starlark.Value, error) {
+	var device string
+	var given starlark.Value
+	if err := c.unpack("device", &device, "requests", &given); err != nil {
+		return nil, err
+	}
+	requests, err := requestsOf(given)
+	if err != nil {
+		return nil, err
+	}
+	trial, err := r.client.Transact(r.ctx, &api.TransactRequest{Path: device, Requests: requests, AllowWrites: true, DryRun: true})
+	if err != nil {
+		return nil, err
+	}
+	writes := trial.GetWrites() > 0
+	if writes && r.DryRun {
+		r.printf("dry run: would send requests that may change %s", device)
+		return starlark.NewList(nil), nil
+	}
+	if writes {
+		if err := r.mayChange("requests to " + device); err != nil {
+			return nil, err
+		}
+	}
+	response, err := r.client.Transact(r.ctx, &api.TransactRequest{Path: device, Requests: requests, AllowWrites: writes})
+	if err != nil {
+		return nil, err
+	}
+	return fromView(c.thread, apiclient.Each(response.GetResults(), apiclient.TransactionOf))
+}
+
+// requestsOf is fileOf, but also takes a document as text.
+func requestsOf(v starlark.Value) (*api.File, error) {
+	if text, ok := starlark.AsString(v); ok && strings.IndexAny(strings.TrimSpace(text), "<{[") == 0 {
+		return &api.File{Name: "requests", Content: []byte(strings.TrimSpace(text))}, nil
+	}
+	return fileOf(v)
+}
+
+func (r *runner) invoke(c call) (starlark.Value, error) {
+	request := &api.InvokeRequest{}
+	if err := starlark.UnpackPositionalArgs(c.name, c.args, nil, 2, &request.Path, &request.Procedure); err != nil {
+		return nil, err
+	}
+	for _, pair := range c.kwargs {
+		name, _ := starlark.AsString(pair[0])
+		value, err := toItem(pair[1])
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", name, err)
+		}
+		request.Arguments = append(request.Arguments, pbconv.SettingTo(item.Setting{Item: name, Value: value}))
+	}
+	procedure, err := apiclient.Procedure(r.ctx, r.client, request.Path, request.Procedure)
+	if err != nil {
+		return nil, err
+	}
+	request.Procedure = procedure.GetName()
+	if change := request.Procedure + " on " + request.Path; !procedure.GetReadOnly() {
+		if r.DryRun {
+			r.printf("dry run: would run %s", change)
+			return starlark.None, nil
+		}
+		if err := r.mayChange(change); err != nil {
+			return nil, err
+		}
+	}
+	result, err := apiclient.Invoke(r.ctx, r.client, request, nil)
+	return fromItem(pbconv.ValueFrom(result)), err
+}

@@ -1,0 +1,110 @@
+package script
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"time"
+
+	"go.starlark.net/starlark"
+
+	"github.com/fdtframe/fdtframe/internal/apiclient"
+	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+)
+
+// Check is one call of check in a script.
+type Check struct {
+	Name   string    `json:"name"`
+	Passed bool      `json:"passed"`
+	Detail string    `json:"detail,omitempty"`
+	Line   int       `json:"line"`
+	Time   time.Time `json:"time"`
+	// Path is the device or parameter concerned, if the script names one.
+	Path string `json:"path,omitempty"`
+	// Expected and Measured are a point of a loop check, or nil.
+	Expected *float64 `json:"expected,omitempty"`
+	Measured *float64 `json:"measured,omitempty"`
+}
+
+// point is an optional argument that is a number. What cannot be plotted is left out.
+type point struct{ value *float64 }
+
+func (p *point) Unpack(v starlark.Value) error {
+	f, ok := starlark.AsFloat(v)
+	if !ok && v != starlark.None {
+		return fmt.Errorf("got %s, want a number", v.Type())
+	}
+	if ok && !math.IsNaN(f) && !math.IsInf(f, 0) {
+		p.value = &f
+	}
+	return nil
+}
+
+func (r *runner) check(c call) (starlark.Value, error) {
+	check := Check{Line: int(c.thread.CallFrame(1).Pos.Line), Time: time.Now()}
+	var condition starlark.Value
+	var expected, measured point
+	err := c.unpack("name", &check.Name, "condition", &condition, "detail?", &check.Detail, "path?", &check.Path, "expected?", &expected, "measured?", &measured)
+	if err != nil {
+		return nil, err
+	}
+	if _, ok := condition.(starlark.Callable); ok {
+		return nil, errors.New("check: the condition is a function, which is always true; call it, or pass it to wait_until")
+	}
+	if len(r.result.Checks) >= maxChecks {
+		return nil, fmt.Errorf("check: more than the limit of %d checks", maxChecks)
+	}
+	check.Passed, check.Expected, check.Measured = bool(condition.Truth()), expected.value, measured.value
+	r.result.Checks = append(r.result.Checks, check)
+	if check.Passed {
+		r.printf("pass  %s", check.Name)
+	} else {
+		r.printf("FAIL  %s (%s)", check.Name, r.result.describe(check))
+	}
+	return condition.Truth(), nil
+}
+
+func (r *Result) describe(check Check) string {
+	text := fmt.Sprintf("%s:%d", r.Name, check.Line)
+	if check.Expected != nil && check.Measured != nil {
+		text += fmt.Sprintf(": expected %g, measured %g", *check.Expected, *check.Measured)
+	}
+	if check.Detail != "" {
+		text += ": " + check.Detail
+	}
+	return text
+}
+
+const reachedItsEnd = "the script ran to its end"
+
+// record keeps the checks in the project. A script that broke off gets a failed
+// check for that, lest its report show nothing but passes.
+func (r *runner) record(ctx context.Context, failure error) error {
+	if r.DryRun || len(r.result.Checks) == 0 && (!r.asked || r.refusal != nil) {
+		return nil
+	}
+	request := &api.RecordChecksRequest{Source: r.result.Name, Started: pbconv.TimeTo(r.result.Started)}
+	for _, c := range r.result.Checks {
+		request.Checks = append(request.Checks, &api.Check{
+			Name: pbconv.Text(c.Name), Passed: c.Passed, Detail: pbconv.Text(c.Detail), Path: pbconv.Text(c.Path),
+			Time: pbconv.TimeTo(c.Time), Expected: c.Expected, Measured: c.Measured,
+		})
+	}
+	if failure != nil {
+		request.Checks = append(request.Checks, &api.Check{Name: reachedItsEnd, Detail: pbconv.Text(failure.Error()), Time: pbconv.TimeTo(time.Now())})
+	}
+	ctx, cancel := context.WithTimeout(ctx, cleanupTimeLimit)
+	defer cancel()
+	response, err := r.client.RecordChecks(ctx, request)
+	r.result.Run = response.GetRun()
+	switch err = apiclient.Cause(err); {
+	case errors.Is(err, fault.Denied):
+		r.printf("warning: the checks are not kept for the report: %v", err)
+	case err != nil:
+		return fmt.Errorf("the checks could not be recorded: %s", err.Error())
+	}
+	return nil
+}

@@ -1,0 +1,234 @@
+package apiclient
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/proto/data"
+	"github.com/fdtframe/fdtframe/schemas/item"
+)
+
+// The types in this file are results as --json prints them and as scripts see them.
+
+// Word gives "rolled back" for UNIT_STATE_ROLLED_BACK, and zero for an enumeration's first value.
+func Word(enum fmt.Stringer, prefix, zero string) string {
+	name := strings.TrimPrefix(enum.String(), prefix)
+	if name == "UNSPECIFIED" {
+		return zero
+	}
+	return strings.ToLower(strings.ReplaceAll(name, "_", " "))
+}
+
+// StatusWord names an NE 107 status.
+func StatusWord(status data.Status) string { return Word(status, "STATUS_", "normal") }
+
+// StateWord names the state in which a run left a block.
+func StateWord(state api.UnitState) string { return Word(state, "UNIT_STATE_", "unknown") }
+
+// Each converts a list into one that is never nil, and so never null in JSON.
+func Each[From, To any](from []From, convert func(From) To) []To {
+	return append([]To{}, pbconv.Map(from, convert)...)
+}
+
+// Spell shows a value with its unit, and text in quotes where its ends would not show.
+func Spell(value item.Value, unit string) string {
+	text := value.String()
+	switch {
+	case value.IsZero():
+		return "(none)"
+	case text == "" || text != strings.TrimSpace(text):
+		text = strconv.Quote(text)
+	}
+	return strings.TrimSpace(text + " " + unit)
+}
+
+type Reading struct {
+	Path    string     `json:"path"`
+	Value   item.Value `json:"value"`
+	Unit    string     `json:"unit"`
+	Quality string     `json:"quality"`
+	Time    time.Time  `json:"time,omitzero"`
+	Error   string     `json:"error,omitempty"`
+}
+
+func ReadingOf(r *data.Reading) Reading {
+	quality := r.GetQuality()
+	if r.GetError() != nil {
+		quality = data.Quality_QUALITY_BAD
+	}
+	return Reading{r.GetItem(), pbconv.ValueFrom(r.GetValue()), r.GetUnit(), Word(quality, "QUALITY_", "good"), pbconv.TimeFrom(r.GetTime()), ErrorText(r.GetError())}
+}
+
+// ErrorText is empty only for no error.
+func ErrorText(e *data.Error) string {
+	if e == nil {
+		return ""
+	}
+	return pbconv.ErrorFrom(e).Error()
+}
+
+type Failure struct {
+	Path  string `json:"path"`
+	Error string `json:"error"`
+}
+
+func FailureOf(f *api.Failure) Failure { return Failure{f.GetPath(), ErrorText(f.GetError())} }
+
+// String names the path once, even if the error names it too.
+func (f Failure) String() string {
+	if f.Path == "" || strings.HasPrefix(f.Error, f.Path) {
+		return f.Error
+	}
+	return f.Path + ": " + f.Error
+}
+
+type Change struct {
+	Path string     `json:"path"`
+	From item.Value `json:"from"`
+	To   item.Value `json:"to"`
+	Unit string     `json:"unit"`
+}
+
+func ChangeOf(c *data.Change) Change {
+	return Change{c.GetItem(), pbconv.ValueFrom(c.GetFrom()), pbconv.ValueFrom(c.GetTo()), c.GetUnit()}
+}
+
+type ModeChange struct {
+	Path   string `json:"path"`
+	From   string `json:"from"`
+	During string `json:"during"`
+	To     string `json:"to"`
+}
+
+type PlanView struct {
+	Changes     []Change     `json:"changes"`
+	ModeChanges []ModeChange `json:"mode_changes"`
+	Warnings    []string     `json:"warnings"`
+	Failures    []Failure    `json:"failures"`
+}
+
+func PlanOf(p *api.Plan) PlanView {
+	return PlanView{
+		Changes: Each(p.GetChanges(), ChangeOf),
+		ModeChanges: Each(p.GetModeChanges(), func(m *api.ModeChange) ModeChange {
+			return ModeChange{m.GetPath(), m.GetFrom(), m.GetDuring(), m.GetTo()}
+		}),
+		Warnings: append([]string{}, p.GetWarnings()...),
+		Failures: Each(p.GetFailures(), FailureOf),
+	}
+}
+
+type Unit struct {
+	Path    string `json:"path"`
+	State   string `json:"state"`
+	Changes int    `json:"changes"`
+	Error   string `json:"error"`
+}
+
+type Outcome struct {
+	OK          bool   `json:"ok"`
+	Run         uint64 `json:"run"`
+	Devices     uint32 `json:"devices"`
+	DevicesDone uint32 `json:"devices_done"`
+	Stopped     bool   `json:"stopped"`
+	Units       []Unit `json:"units"`
+	PlanView
+}
+
+func OutcomeOf(o *api.Outcome, plan *api.Plan) Outcome {
+	units := Each(o.GetUnits(), func(u *api.UnitOutcome) Unit {
+		return Unit{u.GetPath(), StateWord(u.GetState()), len(u.GetChanges()), ErrorText(u.GetError())}
+	})
+	return Outcome{Succeeded(o), o.GetRun(), o.GetDevices(), o.GetDevicesDone(), o.GetStopped(), units, PlanOf(plan)}
+}
+
+type Finding struct {
+	Code   string `json:"code"`
+	Status string `json:"status"`
+	Text   string `json:"text"`
+	Path   string `json:"path"`
+}
+
+type Health struct {
+	Tag      string    `json:"tag"`
+	ID       string    `json:"id"`
+	Path     string    `json:"path"`
+	Status   string    `json:"status"`
+	Findings []Finding `json:"findings"`
+}
+
+func HealthOf(h *api.DeviceHealth) Health {
+	findings := Each(h.GetFindings(), func(f *data.Finding) Finding {
+		return Finding{f.GetCode(), StatusWord(f.GetStatus()), f.GetText(), cmp.Or(f.GetItem(), h.GetPath())}
+	})
+	return Health{h.GetIdentity().GetTag(), h.GetIdentity().GetSerial(), h.GetPath(), StatusWord(h.GetStatus()), findings}
+}
+
+type Transaction struct {
+	Request  string          `json:"request"`
+	Response json.RawMessage `json:"response"`
+	Error    string          `json:"error"`
+}
+
+func TransactionOf(r *api.TransactResult) Transaction {
+	return Transaction{r.GetRequest(), json.RawMessage(cmp.Or(r.GetJson(), "null")), ErrorText(r.GetError())}
+}
+
+type Block struct {
+	Name  string `json:"name"`
+	Tag   string `json:"tag"`
+	Index int    `json:"index"`
+	Path  string `json:"path"`
+	DTM   string `json:"dtm"`
+}
+
+type Device struct {
+	Tag          string  `json:"tag"`
+	ID           string  `json:"id"`
+	Bus          string  `json:"bus"`
+	Address      string  `json:"address"`
+	Manufacturer string  `json:"manufacturer"`
+	Type         string  `json:"type"`
+	DTM          string  `json:"dtm"`
+	Blocks       []Block `json:"blocks"`
+	Path         string  `json:"path"`
+	Channel      string  `json:"channel"`
+	Revision     string  `json:"revision"`
+	Vendor       string  `json:"vendor"`
+	Model        string  `json:"model"`
+	Plugin       string  `json:"plugin"`
+	Unassigned   bool    `json:"unassigned"`
+	Present      bool    `json:"present"`
+	Error        string  `json:"error"`
+}
+
+// DevicesOf returns the nodes of one kind, each with the blocks among the nodes.
+func DevicesOf(nodes []*api.Node, kind api.NodeKind) []Device {
+	blocks := map[uint64][]Block{}
+	for _, n := range nodes {
+		if id := n.GetIdentity(); n.GetKind() == api.NodeKind_NODE_KIND_BLOCK {
+			index, _ := strconv.Atoi(cmp.Or(id.GetDetails()["index"], id.GetAddress()))
+			blocks[n.GetParent()] = append(blocks[n.GetParent()], Block{id.GetName(), id.GetTag(), index, n.GetPath(), n.GetDtm()})
+		}
+	}
+	devices := []Device{}
+	for _, n := range nodes {
+		if id := n.GetIdentity(); n.GetKind() == kind {
+			devices = append(devices, Device{
+				Tag: id.GetTag(), ID: id.GetSerial(), Bus: n.GetBus(), Address: id.GetAddress(),
+				Manufacturer: id.GetManufacturer(), Type: id.GetType(), DTM: n.GetDtm(),
+				Blocks: append([]Block{}, blocks[n.GetId()]...),
+				Path:   n.GetPath(), Channel: n.GetChannel(), Revision: id.GetRevision(),
+				Vendor: id.GetVendor(), Model: id.GetModel(), Plugin: n.GetPlugin(),
+				Unassigned: id.GetUnassigned(), Present: n.GetPresent(), Error: ErrorText(n.GetError()),
+			})
+		}
+	}
+	return devices
+}
