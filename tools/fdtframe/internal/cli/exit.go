@@ -1,10 +1,11 @@
 package cli
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"strings"
+
+	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
 // The exit statuses that scripts rely on.
@@ -49,7 +50,7 @@ func (a *app) finish(err error) int {
 		return exitDone
 	}
 	message := err.Error()
-	if errors.Is(err, context.Canceled) {
+	if fault.KindOf(err) == fault.Canceled {
 		message = "interrupted"
 	}
 	if message != "" {
@@ -66,5 +67,10 @@ func statusOf(err error) int {
 	if exit, ok := errors.AsType[*exitError](err); ok {
 		return exit.status
 	}
-	return exitFailed
+	switch fault.KindOf(err) {
+	case fault.Invalid, fault.NotFound, fault.Denied:
+		return exitBadInput
+	default:
+		return exitFailed
+	}
 }

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -13,6 +14,8 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/term"
+
+	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
 // printf prints one line of results. Control characters in it are escaped, so
@@ -88,11 +91,7 @@ func newTable(header ...string) *table {
 }
 
 func (t *table) add(cells ...string) {
-	row := make([]string, len(cells))
-	for i, cell := range cells {
-		row[i] = harmless(cell)
-	}
-	t.rows = append(t.rows, row)
+	t.rows = append(t.rows, cells)
 }
 
 // printTable prints t in aligned columns.
@@ -100,16 +99,40 @@ func (a *app) printTable(t *table) {
 	widths := map[int]int{}
 	for _, row := range t.rows {
 		for i, cell := range row {
-			widths[i] = max(widths[i], utf8.RuneCountInString(cell))
+			widths[i] = max(widths[i], utf8.RuneCountInString(harmless(cell)))
 		}
 	}
 	for _, row := range t.rows {
 		var line strings.Builder
 		for i, cell := range row {
-			fmt.Fprintf(&line, "%-*s  ", widths[i], cell)
+			fmt.Fprintf(&line, "%-*s  ", widths[i], harmless(cell))
 		}
 		fmt.Fprintln(a.stdout, strings.TrimRight(line.String(), " "))
 	}
+}
+
+// printList prints a table with a header, or with --json its rows under key.
+func (a *app) printList(key string, t *table) error {
+	rows := []object{}
+	for _, cells := range t.rows[1:] {
+		row := object{}
+		for i, cell := range cells {
+			row[strings.ToLower(t.rows[0][i])] = cell
+		}
+		rows = append(rows, row)
+	}
+	return a.result(object{key: rows}, func() { a.printTable(t) })
+}
+
+// printFields prints a record with a line for each member.
+func (a *app) printFields(indent string, value item.Value) {
+	t := newTable()
+	for _, leaf := range (item.Setting{Value: value}).Leaves() {
+		if !leaf.Value.IsZero() {
+			t.add(indent+cmp.Or(strings.TrimPrefix(leaf.Item, "."), "result"), leaf.Value.String())
+		}
+	}
+	a.printTable(t)
 }
 
 func isTerminal(stream any) bool {

@@ -1,0 +1,140 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"iter"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fdtframe/fdtframe/internal/apiclient"
+	"github.com/fdtframe/fdtframe/proto/api"
+)
+
+func init() { register(applyCommand) }
+
+type applyOptions struct {
+	source
+	yes, allowModeChange bool
+}
+
+func applyCommand(a *app) *cobra.Command {
+	var o applyOptions
+	cmd := &cobra.Command{
+		Use:   "apply FILE",
+		Short: "Make the plant match a plant file or a saved plan",
+		Long: `Write what differs, and read each value back. A block whose write fails gets its
+old values and its old mode back. Ctrl-C finishes the blocks in hand, restores
+their modes and says what is left.`,
+		Example: `  fdtframe apply plant.yaml
+  fdtframe apply index.xlsx --yes --allow-mode-change
+  fdtframe apply --data-sets --only PT-101`,
+		RunE: a.withFrame(func(ctx context.Context, s *session, args []string) error { return s.apply(ctx, o, args) }),
+	}
+	o.declare(cmd)
+	yesFlag(cmd, &o.yes)
+	modeChangeFlag(cmd, &o.allowModeChange)
+	return cmd
+}
+
+func (s *session) apply(ctx context.Context, o applyOptions, args []string) error {
+	wanted, err := s.wanted(args)
+	if err != nil {
+		return err
+	}
+	request := &api.ApplyRequest{Wanted: wanted, AllowModeChange: o.allowModeChange, Full: o.full}
+	shown := false
+	if !o.yes {
+		response, err := s.makePlan(ctx, &api.PlanRequest{Wanted: wanted, Full: o.full})
+		if err != nil {
+			return err
+		}
+		plan := response.GetPlan()
+		request.Digest = plan.GetDigest()
+		if shown = len(plan.GetChanges()) > 0 || len(s.unfinished) > 0; shown {
+			s.noteWarnings(plan)
+			_ = s.failWith(plan.GetFailures()) // they fail the run, after the others are done
+			if err := s.confirmPlan(ctx, plan, o.allowModeChange); err != nil {
+				return err
+			}
+		}
+	}
+	return followRun(ctx, s, shown, func(ctx context.Context) iter.Seq2[*api.ApplyResponse, error] {
+		return apiclient.Responses(s.client.Apply(ctx, request))
+	})
+}
+
+// followRun shows a run's plan, unless it was shown already, its progress and its outcome.
+func followRun[R apiclient.RunResponse](ctx context.Context, s *session, shown bool, start func(context.Context) iter.Seq2[R, error]) error {
+	bar := s.newProgress("Reading")
+	var plan *api.Plan
+	stopping := false
+	outcome, err := apiclient.FollowRun(ctx, s.client, start, func(response R) {
+		if response.GetPlan() != nil {
+			bar.clear()
+			plan, bar.title = response.GetPlan(), "Writing"
+			s.showRunPlan(plan, shown)
+		}
+		if ctx.Err() != nil && !stopping {
+			stopping = true
+			bar.clear()
+			s.notef("Stopping: the blocks in hand are finished first.")
+		}
+		bar.update(response.GetProgress())
+	})
+	bar.clear()
+	if err != nil {
+		return err
+	}
+	view := apiclient.OutcomeOf(outcome, plan)
+	if err := s.result(view, func() { s.printOutcome(outcome) }); err != nil || view.OK {
+		return err
+	}
+	return fmt.Errorf("%d of %s not done", outcome.GetDevices()-outcome.GetDevicesDone(), count(outcome.GetDevices(), "device"))
+}
+
+func (s *session) showRunPlan(plan *api.Plan, shown bool) {
+	if shown {
+		return
+	}
+	s.noteWarnings(plan)
+	if view := apiclient.PlanOf(plan); !s.settings.JSON {
+		s.printChanges(view.Changes, view.ModeChanges)
+	}
+}
+
+var unitLabels = map[api.UnitState]string{
+	api.UnitState_UNIT_STATE_STRANDED:    "LEFT OUT OF SERVICE",
+	api.UnitState_UNIT_STATE_UNKNOWN:     "OUTCOME UNKNOWN",
+	api.UnitState_UNIT_STATE_ROLLED_BACK: "rolled back",
+	api.UnitState_UNIT_STATE_FAILED:      "failed",
+	api.UnitState_UNIT_STATE_NOT_STARTED: "not started",
+}
+
+func (a *app) printOutcome(outcome *api.Outcome) {
+	written := 0
+	for _, unit := range slices.SortedStableFunc(slices.Values(outcome.GetUnits()), worstFirst) {
+		label := cmp.Or(unitLabels[unit.GetState()], apiclient.StateWord(unit.GetState()))
+		switch {
+		case unit.GetState() == api.UnitState_UNIT_STATE_DONE:
+			written += len(unit.GetChanges())
+		case unit.GetError() == nil:
+			a.printf("%s: %s", label, unit.GetPath())
+		default:
+			a.printf("%s: %s", label, apiclient.Failure{Path: unit.GetPath(), Error: apiclient.ErrorText(unit.GetError())})
+		}
+	}
+	summary := fmt.Sprintf("%d of %s done", outcome.GetDevicesDone(), count(outcome.GetDevices(), "device"))
+	if outcome.GetRun() == 0 {
+		a.printf("No changes written; %s.", summary)
+	} else {
+		a.printf("Run %d: %s written and verified; %s.", outcome.GetRun(), count(written, "change"), summary)
+	}
+	if outcome.GetStopped() {
+		a.printf("Stopped on request. Apply again to do what is left.")
+	}
+}
+
+func worstFirst(a, b *api.UnitOutcome) int { return cmp.Compare(a.GetState(), b.GetState()) }

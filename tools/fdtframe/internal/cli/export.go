@@ -1,0 +1,56 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fdtframe/fdtframe/proto/api"
+)
+
+func init() { register(exportCommand) }
+
+func exportCommand(a *app) *cobra.Command {
+	var out string
+	request := &api.ExportRequest{}
+	cmd := &cobra.Command{
+		Use:   "export [FILE]",
+		Short: "Write the plant's configuration as a plant file",
+		Example: `  fdtframe export > plant.yaml
+  fdtframe export --format csv --only 'PT-*'
+  fdtframe export --out plant.xlsx`,
+		Args: cobra.MaximumNArgs(1),
+		RunE: a.withFrame(func(ctx context.Context, s *session, args []string) error {
+			if len(args) > 0 && out != "" {
+				return badInputf("name the file once, as an argument or with --out")
+			} else if len(args) > 0 {
+				out = args[0]
+			}
+			return s.export(ctx, request, out)
+		}),
+	}
+	cmd.Flags().StringVar(&request.Format, "format", "", "yaml, json, csv or xlsx (default: the file's extension, or yaml)")
+	cmd.Flags().BoolVar(&request.Offline, "offline", false, "export the project's data sets, not the devices")
+	cmd.Flags().BoolVar(&request.Full, "full", false, "also read blocks that say they are unchanged")
+	outFlag(cmd, &out, "write to `FILE`")
+	return cmd
+}
+
+func (s *session) export(ctx context.Context, request *api.ExportRequest, out string) error {
+	request.Only = s.settings.Only
+	request.Format = strings.ToLower(cmp.Or(request.Format, strings.TrimPrefix(filepath.Ext(out), ".")))
+	if request.Format == "" && s.settings.JSON {
+		request.Format = "json"
+	}
+	if request.Format == "xlsx" && out == "" && isTerminal(s.stdout) {
+		return badInputf("a workbook cannot be shown on a terminal; add --out FILE.xlsx")
+	}
+	response, err := s.client.Export(ctx, request)
+	if err != nil {
+		return err
+	}
+	return cmp.Or(s.deliver(out, response.GetContent()), s.failWith(response.GetFailures()))
+}

@@ -1,0 +1,123 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fdtframe/fdtframe/internal/apiclient"
+	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/proto/data"
+	"github.com/fdtframe/fdtframe/schemas/item"
+)
+
+func init() {
+	register(invokeCommand)
+	register(downloadCommand)
+}
+
+func invokeCommand(a *app) *cobra.Command {
+	var yes bool
+	cmd := &cobra.Command{
+		Use:   "invoke PATH [PROCEDURE [NAME=VALUE...]]",
+		Short: "Run a procedure of a device's or block's DTM, or list them",
+		Example: `  fdtframe invoke PT-101/TB1
+  fdtframe invoke PT-101/TB1 zero-trim reference=0 --yes`,
+		Args:              cobra.MinimumNArgs(1),
+		ValidArgsFunction: a.completePaths,
+		RunE: a.withFrame(func(ctx context.Context, s *session, args []string) error {
+			if len(args) == 1 {
+				return s.listProcedures(ctx, args[0])
+			}
+			arguments, err := parseAssignments(args[2:])
+			if err != nil {
+				return err
+			}
+			return s.invoke(ctx, &api.InvokeRequest{Path: args[0], Procedure: args[1], Arguments: arguments}, yes)
+		}),
+	}
+	yesFlag(cmd, &yes)
+	return cmd
+}
+
+func parseAssignments(args []string) ([]*data.Setting, error) {
+	var settings []*data.Setting
+	for _, arg := range args {
+		name, value, found := strings.Cut(arg, "=")
+		if !found || name == "" {
+			return nil, badInputf("%q is not of the form NAME=VALUE", arg)
+		}
+		settings = append(settings, pbconv.SettingTo(item.Setting{Item: name, Value: item.Text(value)}))
+	}
+	return settings, nil
+}
+
+func (s *session) listProcedures(ctx context.Context, path string) error {
+	response, err := s.client.ListProcedures(ctx, &api.ListProceduresRequest{Path: path})
+	if err != nil {
+		return err
+	}
+	t := newTable("NAME", "ARGUMENTS", "HELP")
+	for _, p := range response.GetProcedures() {
+		arguments := apiclient.Each(p.GetArguments(), func(argument *data.Item) string {
+			if fallback := pbconv.ValueFrom(argument.GetDefaultValue()); !fallback.IsZero() {
+				return fmt.Sprintf("[%s=%s]", argument.GetId(), fallback)
+			}
+			return argument.GetId() + "=..."
+		})
+		t.add(p.GetName(), strings.Join(arguments, " "), cmp.Or(p.GetHelp(), p.GetLabel()))
+	}
+	return s.printList("procedures", t)
+}
+
+func (s *session) invoke(ctx context.Context, request *api.InvokeRequest, yes bool) error {
+	procedure, err := apiclient.Procedure(ctx, s.client, request.Path, request.Procedure)
+	if err != nil {
+		return err
+	}
+	request.Procedure = procedure.GetName()
+	if err := s.confirmUnless(ctx, yes || procedure.GetReadOnly(), fmt.Sprintf("Run %s on %s?", request.Procedure, request.Path)); err != nil {
+		return err
+	}
+	bar := s.newProgress(request.Procedure)
+	returned, err := apiclient.Invoke(ctx, s.client, request, bar.update)
+	bar.clear()
+	if err != nil {
+		return err
+	}
+	result := pbconv.ValueFrom(returned)
+	return s.result(object{"path": request.Path, "procedure": request.Procedure, "result": result}, func() {
+		s.printf("%s: %s done.", request.Path, request.Procedure)
+		s.printFields("", result)
+	})
+}
+
+func downloadCommand(a *app) *cobra.Command {
+	var yes bool
+	cmd := &cobra.Command{
+		Use:   "download DEVICE FILE [NAME=VALUE...]",
+		Short: "Load a file into a device's domain",
+		Long: `Run the download procedure of the device's DTM with a file's content.
+'fdtframe invoke DEVICE' lists the procedure's further arguments.`,
+		Example: "  fdtframe download PT-101 firmware.bin --yes",
+		Args:    cobra.MinimumNArgs(2),
+		RunE: a.withFrame(func(ctx context.Context, s *session, args []string) error {
+			file, err := apiclient.ReadFile(args[1])
+			if err != nil {
+				return err
+			}
+			arguments, err := parseAssignments(args[2:])
+			if err != nil {
+				return err
+			}
+			arguments = append(arguments, pbconv.SettingTo(item.Setting{Item: "data", Value: item.Octets(file.GetContent())}))
+			return s.invoke(ctx, &api.InvokeRequest{Path: args[0], Procedure: "download", Arguments: arguments}, yes)
+		}),
+	}
+	yesFlag(cmd, &yes)
+	return cmd
+}

@@ -1,0 +1,64 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fdtframe/fdtframe/internal/apiclient"
+	"github.com/fdtframe/fdtframe/proto/api"
+)
+
+func init() { register(scanCommand) }
+
+func scanCommand(a *app) *cobra.Command {
+	return &cobra.Command{
+		Use:   "scan",
+		Short: "Find devices and blocks, and match DTMs to them",
+		Long:  "Scan the buses given with --bus, or else all that the project knows. Nothing in a device changes.",
+		Example: `  fdtframe scan --bus hse://192.0.2.10
+  fdtframe scan --only 'PT-1*' --json`,
+		Args: cobra.NoArgs,
+		RunE: a.withFrame(func(ctx context.Context, s *session, _ []string) error { return s.scan(ctx) }),
+	}
+}
+
+func (s *session) scan(ctx context.Context) error {
+	bar := s.newProgress("Scanning")
+	found, err := apiclient.Scan(ctx, s.client, &api.ScanRequest{Buses: s.buses, Only: s.settings.Only}, bar.update)
+	bar.clear()
+	if err != nil {
+		return err
+	}
+	return cmp.Or(s.printDevices(found.GetNodes(), found.GetFailures()), s.failWith(found.GetFailures()))
+}
+
+func (a *app) printDevices(nodes []*api.Node, failures []*api.Failure) error {
+	devices := apiclient.DevicesOf(nodes, api.NodeKind_NODE_KIND_DEVICE)
+	gateways := apiclient.DevicesOf(nodes, api.NodeKind_NODE_KIND_GATEWAY)
+	return a.result(object{"devices": devices, "gateways": gateways, "failures": apiclient.Each(failures, apiclient.FailureOf)}, func() {
+		t := newTable("TAG", "BUS", "ADDRESS", "ID", "MODEL", "DTM", "BLOCKS")
+		for _, d := range slices.Concat(gateways, devices) {
+			t.add(cmp.Or(d.Tag, "(no tag)"), cmp.Or(d.Bus, "(offline)"), d.Address, d.ID, cmp.Or(d.Model, d.Type), cmp.Or(d.DTM, "(none)"), blocksOrTrouble(d))
+		}
+		if len(t.rows) > 1 {
+			a.printTable(t)
+		}
+		a.printf("%s.", count(len(devices), "device"))
+	})
+}
+
+func blocksOrTrouble(d apiclient.Device) string {
+	switch {
+	case d.Error != "":
+		return "(" + d.Error + ")"
+	case d.Unassigned:
+		return "(waits for a tag and address)"
+	case d.Bus != "" && !d.Present:
+		return "(not found by the last scan)"
+	}
+	return strings.Join(apiclient.Each(d.Blocks, func(b apiclient.Block) string { return b.Name }), " ")
+}

@@ -1,0 +1,32 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fdtframe/fdtframe/internal/apiclient"
+	"github.com/fdtframe/fdtframe/proto/api"
+)
+
+func init() { register(uploadCommand) }
+
+func uploadCommand(a *app) *cobra.Command {
+	return &cobra.Command{
+		Use:   "upload [DEVICE...]",
+		Short: "Read devices' configuration into their data sets in the project",
+		Example: `  fdtframe upload
+  fdtframe upload PT-101`,
+		RunE: a.withFrame(func(ctx context.Context, s *session, paths []string) error {
+			done, err := s.client.Upload(ctx, &api.UploadRequest{Paths: paths, Only: s.settings.Only})
+			if err != nil {
+				return err
+			}
+			view := object{"devices": done.GetDevices(), "values": done.GetValues(), "failures": apiclient.Each(done.GetFailures(), apiclient.FailureOf)}
+			return cmp.Or(s.result(view, func() {
+				s.printf("Uploaded %s of %s.", count(done.GetValues(), "value"), count(done.GetDevices(), "device"))
+			}), s.failWith(done.GetFailures()))
+		}),
+	}
+}
