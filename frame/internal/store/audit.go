@@ -6,9 +6,9 @@ import (
 	"database/sql"
 	"encoding/binary"
 	"encoding/hex"
+	"encoding/json"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 )
 
@@ -17,7 +17,7 @@ type Outcome string
 
 const (
 	Pending Outcome = "pending" // an intent; if no outcome follows, the write may or may not have happened
-	Done    Outcome = "done"
+	Done    Outcome = "ok"
 	Refused Outcome = "refused" // by the device or the frame; nothing changed
 	Failed  Outcome = "failed"
 	Unknown Outcome = "unknown" // the answer was lost
@@ -32,7 +32,7 @@ type Entry struct {
 	Action  string
 	Device  string
 	Path    string
-	Old     string
+	Old     string // see AuditText
 	New     string
 	Outcome Outcome
 	Detail  string
@@ -95,28 +95,38 @@ func (tx *Tx) AuditOutcome(intent int64, outcome Outcome, detail string) error {
 
 // AuditFilter selects entries. Its zero value selects all.
 type AuditFilter struct {
-	Device       string // in any letter case, with * and ? as wildcards
-	User         string // in any letter case
+	Devices      []string // patterns in any letter case, with * and ? as wildcards
+	User         string   // in any letter case
 	Run          int64
 	Since, Until time.Time // both included
-	Limit        int       // keeps the newest so many
+	After        int64     // continues after the entry of this number
+	NewestFirst  bool
+	Limit        int
 }
 
-// Audit returns entries oldest first, each intent with the outcome that followed it.
+// Audit returns entries, each intent with the outcome that followed it.
 func (s *Store) Audit(ctx context.Context, f AuditFilter) ([]Entry, error) {
 	limit := f.Limit
 	if limit <= 0 {
 		limit = -1
 	}
-	entries, err := list(ctx, s, (*Entry).fields, `
+	order, beyond := "ASC", ">"
+	if f.NewestFirst {
+		order, beyond = "DESC", "<"
+	}
+	devices, err := json.Marshal(f.Devices)
+	if err != nil {
+		return nil, err
+	}
+	return list(ctx, s, (*Entry).fields, `
 		SELECT a.seq, a.time, a.user, a.level, a.action, a.device, a.path, a.old, a.new,
 			ifnull(o.outcome, a.outcome), ifnull(nullif(o.detail, ''), a.detail), a.run, a.intent, a.hash
 		FROM audit a LEFT JOIN audit o ON o.intent = a.seq AND o.intent > 0
-		WHERE a.intent = 0 AND (?1 = '' OR lower(a.device) GLOB replace(lower(?1), '[', '[[]'))
+		WHERE a.intent = 0 AND (json_array_length(?1) = 0 OR EXISTS (
+				SELECT 1 FROM json_each(?1) WHERE lower(a.device) GLOB replace(lower(value), '[', '[[]')))
 			AND lower(?2) IN ('', lower(a.user)) AND ?3 IN (0, a.run) AND a.time BETWEEN ?4 AND ?5
-		ORDER BY a.seq DESC LIMIT ?6`, f.Device, f.User, f.Run, from(f.Since), upTo(f.Until), limit)
-	slices.Reverse(entries)
-	return entries, err
+			AND (?7 = 0 OR a.seq `+beyond+` ?7)
+		ORDER BY a.seq `+order+` LIMIT ?6`, string(devices), f.User, f.Run, from(f.Since), upTo(f.Until), limit, f.After)
 }
 
 // Verdict is the result of checking the audit trail.

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"encoding/json"
 	"errors"
 	"slices"
 	"testing"
@@ -40,12 +41,14 @@ func TestAuditFilters(t *testing.T) {
 		filter AuditFilter
 		want   []int64
 	}{
-		{AuditFilter{Device: "pt-*"}, []int64{1, 3}},
-		{AuditFilter{Device: "fv[1]"}, []int64{4}},
-		{AuditFilter{Device: "PT"}, nil},
+		{AuditFilter{Devices: []string{"x", "pt-*"}}, []int64{1, 3}},
+		{AuditFilter{Devices: []string{"fv[1]"}}, []int64{4}},
+		{AuditFilter{Devices: []string{"PT"}}, nil},
 		{AuditFilter{User: "ANN"}, []int64{1, 4}},
 		{AuditFilter{Run: 7}, []int64{1}},
-		{AuditFilter{Limit: 2}, []int64{3, 4}},
+		{AuditFilter{Limit: 2, NewestFirst: true}, []int64{4, 3}},
+		{AuditFilter{After: 3, NewestFirst: true}, []int64{1}},
+		{AuditFilter{After: 3}, []int64{4}},
 		{AuditFilter{Since: time.Now().Add(time.Hour)}, nil},
 		{AuditFilter{Until: time.Now().Add(-time.Hour)}, nil},
 	} {
@@ -82,4 +85,18 @@ func TestVerifyFindsEditsAndDeletions(t *testing.T) {
 			update(t, s, func(tx *Tx) error { _, err := tx.Audit(Entry{Outcome: Done}); return err })
 		}
 	}
+}
+
+func FuzzAuditValue(f *testing.F) {
+	const record = `{"EU_100":0.1,"EU_0":-3,"bits":["a",true],"empty":[]}`
+	if got := AuditText(AuditValue(record)); got != record {
+		f.Errorf("got %s, want %s", got, record)
+	}
+	f.Add(record)
+	f.Add("not JSON")
+	f.Fuzz(func(t *testing.T, text string) {
+		if kept := AuditText(AuditValue(text)); kept != "" && !json.Valid([]byte(kept)) {
+			t.Errorf("%q is kept as %q", text, kept)
+		}
+	})
 }

@@ -8,8 +8,8 @@ import (
 
 // DataSet is what a DTM instance keeps in the project.
 type DataSet struct {
-	Node    string
-	Format  uint32 // the DTM's own number for the layout of Private
+	Node    uint64
+	Format  uint32 // the DTM's own number for the layout; 0 until it has one
 	Private []byte
 	Offline []byte // values engineered offline or uploaded
 	Saved   time.Time
@@ -20,19 +20,19 @@ func (d *DataSet) fields() []any {
 }
 
 // DataSet returns a node's data set, or ErrNotFound.
-func (s *Store) DataSet(ctx context.Context, node string) (DataSet, error) {
+func (s *Store) DataSet(ctx context.Context, node uint64) (DataSet, error) {
 	return first(list(ctx, s, (*DataSet).fields, `SELECT * FROM data_sets WHERE node = ?`, node))
 }
 
 // OldDataSets returns the copies that RetireDataSet kept, oldest first.
-func (s *Store) OldDataSets(ctx context.Context, node string) ([]DataSet, error) {
+func (s *Store) OldDataSets(ctx context.Context, node uint64) ([]DataSet, error) {
 	return list(ctx, s, (*DataSet).fields, `SELECT * FROM old_data_sets WHERE node = ? ORDER BY rowid`, node)
 }
 
 // PutPrivate stores a DTM's own state and leaves the offline values alone. When
 // the format changes, the old data set is kept.
-func (tx *Tx) PutPrivate(node string, format uint32, private []byte) error {
-	err := tx.exec(`INSERT INTO old_data_sets SELECT * FROM data_sets WHERE node = ? AND format != ? AND private NOT NULL`, node, format)
+func (tx *Tx) PutPrivate(node uint64, format uint32, private []byte) error {
+	err := tx.exec(`INSERT INTO old_data_sets SELECT * FROM data_sets WHERE node = ? AND format != ? AND format != 0`, node, format)
 	if err != nil {
 		return err
 	}
@@ -41,8 +41,8 @@ func (tx *Tx) PutPrivate(node string, format uint32, private []byte) error {
 }
 
 // EditOffline replaces a node's offline values by what edit makes of them, so
-// that concurrent edits do not undo each other.
-func (tx *Tx) EditOffline(node string, edit func(old []byte) ([]byte, error)) error {
+// that concurrent edits do not undo each other. The format is for a new data set.
+func (tx *Tx) EditOffline(node uint64, format uint32, edit func(old []byte) ([]byte, error)) error {
 	var old []byte
 	if err := tx.scan(`SELECT (SELECT offline FROM data_sets WHERE node = ?)`, []any{node}, &old); err != nil {
 		return err
@@ -51,14 +51,14 @@ func (tx *Tx) EditOffline(node string, edit func(old []byte) ([]byte, error)) er
 	if err != nil {
 		return err
 	}
-	return tx.exec(`INSERT INTO data_sets VALUES (?1, 0, NULL, ?2, ?3)
-		ON CONFLICT DO UPDATE SET offline = ?2, saved = ?3`, node, offline, nanos(time.Now()))
+	return tx.exec(`INSERT INTO data_sets VALUES (?1, ?4, NULL, ?2, ?3)
+		ON CONFLICT DO UPDATE SET offline = ?2, saved = ?3, format = iif(format = 0, ?4, format)`, node, offline, nanos(time.Now()), format)
 }
 
 // RetireDataSet keeps a copy of a node's data set and clears its private state,
 // for when another DTM takes the node over.
-func (tx *Tx) RetireDataSet(node string) error {
-	if err := tx.exec(`INSERT INTO old_data_sets SELECT * FROM data_sets WHERE node = ? AND private NOT NULL`, node); err != nil {
+func (tx *Tx) RetireDataSet(node uint64) error {
+	if err := tx.exec(`INSERT INTO old_data_sets SELECT * FROM data_sets WHERE node = ? AND format != 0`, node); err != nil {
 		return err
 	}
 	return tx.exec(`UPDATE data_sets SET format = 0, private = NULL WHERE node = ?`, node)
@@ -66,7 +66,7 @@ func (tx *Tx) RetireDataSet(node string) error {
 
 // Snapshot is the configuration read from a node at some time.
 type Snapshot struct {
-	Node      string
+	Node      uint64
 	Taken     time.Time // when these values were first seen
 	Confirmed time.Time // when they were last seen; set by the store
 	Revision  string    // whatever tells cheaply that they still hold
@@ -92,12 +92,12 @@ func (tx *Tx) AddSnapshot(s Snapshot) error {
 
 // Snapshot returns what a node held at a time, or its latest snapshot for the
 // zero time. It returns ErrNotFound if there is none that old.
-func (s *Store) Snapshot(ctx context.Context, node string, at time.Time) (Snapshot, error) {
+func (s *Store) Snapshot(ctx context.Context, node uint64, at time.Time) (Snapshot, error) {
 	return first(list(ctx, s, (*Snapshot).fields, selectSnapshots+`AND taken <= ? ORDER BY id DESC LIMIT 1`, node, upTo(at)))
 }
 
 // Snapshots returns a node's history, oldest first.
-func (s *Store) Snapshots(ctx context.Context, node string) ([]Snapshot, error) {
+func (s *Store) Snapshots(ctx context.Context, node uint64) ([]Snapshot, error) {
 	return list(ctx, s, (*Snapshot).fields, selectSnapshots+`ORDER BY id`, node)
 }
 

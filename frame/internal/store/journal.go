@@ -26,7 +26,7 @@ type Run struct {
 // Unit is a run's work on one node.
 type Unit struct {
 	Run     int64
-	Node    string
+	Node    uint64
 	State   string
 	Content []byte
 }
@@ -66,7 +66,7 @@ func (tx *Tx) PutUnit(u Unit) error {
 }
 
 // SetUnitState changes a unit's state and keeps its content.
-func (tx *Tx) SetUnitState(run int64, node, state string) error {
+func (tx *Tx) SetUnitState(run int64, node uint64, state string) error {
 	return tx.execOne(`UPDATE units SET state = ? WHERE run = ? AND node = ?`, state, run, node)
 }
 

@@ -13,24 +13,25 @@ const applicationID = 0x46445450
 var migrations = []string{`
 CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL) STRICT;
 
-CREATE TABLE buses (name TEXT PRIMARY KEY, address TEXT NOT NULL) STRICT;
+CREATE TABLE device_files (name TEXT NOT NULL, content BLOB NOT NULL, UNIQUE (name, content)) STRICT;
 
 CREATE TABLE nodes (
-	id TEXT PRIMARY KEY,
-	parent TEXT REFERENCES nodes ON DELETE CASCADE,
-	bus TEXT NOT NULL,
+	id INTEGER NOT NULL UNIQUE,
+	parent INTEGER REFERENCES nodes (id) ON DELETE CASCADE,
+	kind INTEGER NOT NULL,
 	channel TEXT NOT NULL,
 	tag TEXT NOT NULL,
 	identity BLOB,
 	plugin TEXT NOT NULL,
 	type TEXT NOT NULL,
 	version TEXT NOT NULL,
-	presence TEXT NOT NULL
+	presence TEXT NOT NULL,
+	explored INTEGER NOT NULL
 ) STRICT;
 CREATE INDEX nodes_by_parent ON nodes (parent);
 
 CREATE TABLE data_sets (
-	node TEXT PRIMARY KEY REFERENCES nodes ON DELETE CASCADE,
+	node INTEGER PRIMARY KEY REFERENCES nodes (id) ON DELETE CASCADE,
 	format INTEGER NOT NULL,
 	private BLOB,
 	offline BLOB,
@@ -38,7 +39,7 @@ CREATE TABLE data_sets (
 ) STRICT;
 
 CREATE TABLE old_data_sets (
-	node TEXT NOT NULL REFERENCES nodes ON DELETE CASCADE,
+	node INTEGER NOT NULL REFERENCES nodes (id) ON DELETE CASCADE,
 	format INTEGER NOT NULL,
 	private BLOB,
 	offline BLOB,
@@ -48,7 +49,7 @@ CREATE INDEX old_data_sets_by_node ON old_data_sets (node);
 
 CREATE TABLE snapshots (
 	id INTEGER PRIMARY KEY,
-	node TEXT NOT NULL REFERENCES nodes ON DELETE CASCADE,
+	node INTEGER NOT NULL REFERENCES nodes (id) ON DELETE CASCADE,
 	taken INTEGER NOT NULL,
 	confirmed INTEGER NOT NULL,
 	revision TEXT NOT NULL,
@@ -57,7 +58,7 @@ CREATE TABLE snapshots (
 CREATE INDEX snapshots_by_node ON snapshots (node);
 
 CREATE TABLE channel_parameters (
-	node TEXT NOT NULL REFERENCES nodes ON DELETE CASCADE,
+	node INTEGER NOT NULL REFERENCES nodes (id) ON DELETE CASCADE,
 	channel TEXT NOT NULL,
 	content BLOB,
 	PRIMARY KEY (node, channel)
@@ -76,7 +77,7 @@ CREATE TABLE runs (
 
 CREATE TABLE units (
 	run INTEGER NOT NULL REFERENCES runs,
-	node TEXT NOT NULL,
+	node INTEGER NOT NULL,
 	state TEXT NOT NULL,
 	content BLOB,
 	PRIMARY KEY (run, node)

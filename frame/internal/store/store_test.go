@@ -54,7 +54,7 @@ func closedProject(t testing.TB) string {
 	s := fresh(t)
 	update(t, s, func(tx *Tx) error {
 		for i := range 200 {
-			if err := tx.PutNode(Node{ID: fmt.Sprint("n", i), Identity: make([]byte, 200)}); err != nil {
+			if err := tx.PutNode(Node{ID: uint64(i + 1), Identity: make([]byte, 200)}); err != nil {
 				return err
 			}
 		}
@@ -123,7 +123,7 @@ func TestReadOnlyProjectIsReadButNotChanged(t *testing.T) {
 	if nodes, err := s.Nodes(t.Context()); err != nil || len(nodes) != 200 {
 		t.Errorf("%d nodes, %v", len(nodes), err)
 	}
-	if err := s.Update(func(tx *Tx) error { return tx.PutBus(Bus{Name: "a"}) }); !errors.Is(err, ErrReadOnly) {
+	if err := s.Update(func(tx *Tx) error { return tx.PutNode(Node{ID: 1}) }); !errors.Is(err, ErrReadOnly) {
 		t.Errorf("Update: %v", err)
 	}
 	if _, err := s.Lock(t.Context(), "ann", "apply"); !errors.Is(err, ErrReadOnly) {
@@ -136,12 +136,12 @@ func TestReadOnlyProjectIsReadButNotChanged(t *testing.T) {
 func TestFullDiskFailsTheChangeAndKeepsTheProject(t *testing.T) {
 	s := fresh(t)
 	update(t, s, func(tx *Tx) error { return tx.script(`PRAGMA max_page_count = 64`) })
-	err := s.Update(func(tx *Tx) error { return tx.PutNode(Node{ID: "big", Identity: make([]byte, 1<<20)}) })
+	err := s.Update(func(tx *Tx) error { return tx.PutNode(Node{ID: 1, Identity: make([]byte, 1<<20)}) })
 	if !errors.Is(err, ErrFull) {
 		t.Fatalf("Update: %v", err)
 	}
-	update(t, s, func(tx *Tx) error { return tx.PutNode(Node{ID: "small"}) })
-	if nodes, err := s.Nodes(t.Context()); err != nil || len(nodes) != 1 || nodes[0].ID != "small" {
+	update(t, s, func(tx *Tx) error { return tx.PutNode(Node{ID: 2}) })
+	if nodes, err := s.Nodes(t.Context()); err != nil || len(nodes) != 1 || nodes[0].ID != 2 {
 		t.Errorf("nodes %v, %v", nodes, err)
 	}
 }
@@ -205,27 +205,26 @@ func TestManyOpenersCreateAndShareOneProject(t *testing.T) {
 func TestTopologyRoundTripAndCascade(t *testing.T) {
 	s := fresh(t)
 	want := []Node{
-		{ID: "bus", Bus: "a", Presence: Present},
-		{ID: "dev", Parent: "bus", Bus: "a", Channel: "1", Tag: "PT/1", Identity: []byte{1}, Plugin: "p", Type: "t", Version: "1.0.0", Presence: Absent},
+		{ID: 9, Kind: 1, Presence: Present},
+		{ID: 2, Parent: 9, Kind: 3, Explored: true, Channel: "1", Tag: "PT/1", Identity: []byte{1}, Plugin: "p", Type: "t", Version: "1.0.0", Presence: Absent},
 	}
 	update(t, s, func(tx *Tx) error {
-		return errors.Join(tx.PutBus(Bus{"a", "x://h"}), tx.PutNode(want[0]), tx.PutNode(Node{ID: "dev"}),
-			tx.PutChannelParameters(ChannelParameters{"dev", "c", []byte{7}}), tx.PutNode(want[1]))
+		return errors.Join(tx.PutNode(want[0]), tx.PutNode(Node{ID: 2}),
+			tx.PutChannelParameters(ChannelParameters{2, "c", []byte{7}}), tx.PutNode(want[1]))
 	})
 	got, err := s.Nodes(t.Context())
 	must(t, err)
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Error(diff)
 	}
-	if channels, _ := s.ChannelParameters(t.Context(), "dev"); len(channels) != 1 {
+	if channels, _ := s.ChannelParameters(t.Context(), 2); len(channels) != 1 {
 		t.Errorf("replacing a node left channel parameters %v", channels)
 	}
-	update(t, s, func(tx *Tx) error { return tx.DeleteBus("a") })
+	update(t, s, func(tx *Tx) error { return tx.DeleteNode(9) })
 	nodes, _ := s.Nodes(t.Context())
-	buses, _ := s.Buses(t.Context())
-	channels, _ := s.ChannelParameters(t.Context(), "dev")
-	if len(nodes)+len(buses)+len(channels) != 0 {
-		t.Errorf("left over: %v %v %v", nodes, buses, channels)
+	channels, _ := s.ChannelParameters(t.Context(), 2)
+	if len(nodes)+len(channels) != 0 {
+		t.Errorf("left over: %v %v", nodes, channels)
 	}
 }
 
@@ -233,12 +232,12 @@ func TestDataSetUpgradeKeepsTheOldCopy(t *testing.T) {
 	s := fresh(t)
 	add := func(old []byte) ([]byte, error) { return append(old, 'v'), nil }
 	update(t, s, func(tx *Tx) error {
-		return errors.Join(tx.PutNode(Node{ID: "n"}), tx.EditOffline("n", add), tx.PutPrivate("n", 1, []byte("a")),
-			tx.PutPrivate("n", 1, []byte("b")), tx.PutPrivate("n", 2, []byte("c")), tx.EditOffline("n", add))
+		return errors.Join(tx.PutNode(Node{ID: 1}), tx.EditOffline(1, 1, add), tx.PutPrivate(1, 1, []byte("a")),
+			tx.PutPrivate(1, 1, []byte("b")), tx.PutPrivate(1, 2, []byte("c")), tx.EditOffline(1, 1, add))
 	})
-	now, err := s.DataSet(t.Context(), "n")
+	now, err := s.DataSet(t.Context(), 1)
 	must(t, err)
-	old, err := s.OldDataSets(t.Context(), "n")
+	old, err := s.OldDataSets(t.Context(), 1)
 	must(t, err)
 	if now.Format != 2 || string(now.Private) != "c" || string(now.Offline) != "vv" {
 		t.Errorf("data set %+v", now)
@@ -251,23 +250,23 @@ func TestDataSetUpgradeKeepsTheOldCopy(t *testing.T) {
 func TestSnapshotsAreNotRepeated(t *testing.T) {
 	s := fresh(t)
 	at := func(minute int) time.Time { return time.Date(2026, 1, 1, 0, minute, 0, 0, time.UTC) }
-	update(t, s, func(tx *Tx) error { return tx.PutNode(Node{ID: "n"}) })
+	update(t, s, func(tx *Tx) error { return tx.PutNode(Node{ID: 1}) })
 	for i, content := range []string{"a", "a", "b", "a"} {
 		update(t, s, func(tx *Tx) error {
-			return tx.AddSnapshot(Snapshot{Node: "n", Taken: at(i + 1), Revision: fmt.Sprint(i), Content: []byte(content)})
+			return tx.AddSnapshot(Snapshot{Node: 1, Taken: at(i + 1), Revision: fmt.Sprint(i), Content: []byte(content)})
 		})
 	}
-	all, err := s.Snapshots(t.Context(), "n")
+	all, err := s.Snapshots(t.Context(), 1)
 	must(t, err)
 	if len(all) != 3 || !all[0].Taken.Equal(at(1)) || !all[0].Confirmed.Equal(at(2)) || all[0].Revision != "1" {
 		t.Errorf("history %+v", all)
 	}
 	for when, want := range map[time.Time]string{at(2): "1", at(3): "2", {}: "3", at(0).AddDate(900, 0, 0): "3"} {
-		if got, err := s.Snapshot(t.Context(), "n", when); err != nil || got.Revision != want {
+		if got, err := s.Snapshot(t.Context(), 1, when); err != nil || got.Revision != want {
 			t.Errorf("at %v: revision %q, %v; want %q", when, got.Revision, err, want)
 		}
 	}
-	if _, err := s.Snapshot(t.Context(), "n", at(0)); !errors.Is(err, ErrNotFound) {
+	if _, err := s.Snapshot(t.Context(), 1, at(0)); !errors.Is(err, ErrNotFound) {
 		t.Errorf("before the first: %v", err)
 	}
 }
@@ -277,8 +276,8 @@ func TestJournal(t *testing.T) {
 	var run int64
 	update(t, s, func(tx *Tx) (err error) {
 		run, err = tx.BeginRun("ann", "apply a.yaml", []byte("plan"))
-		return errors.Join(err, tx.PutUnit(Unit{run, "a", "open", []byte("A")}), tx.PutUnit(Unit{run, "b", "open", []byte("B")}),
-			tx.SetUnitState(run, "a", "done"))
+		return errors.Join(err, tx.PutUnit(Unit{run, 1, "open", []byte("A")}), tx.PutUnit(Unit{run, 2, "open", []byte("B")}),
+			tx.SetUnitState(run, 1, "done"))
 	})
 	running, _ := s.Runs(t.Context(), Running)
 	open, _ := s.UnitsInState(t.Context(), "open")
@@ -293,14 +292,14 @@ func TestJournal(t *testing.T) {
 
 func TestBackupOfAnOpenProject(t *testing.T) {
 	s := fresh(t)
-	update(t, s, func(tx *Tx) error { return tx.PutBus(Bus{"a", "x://h"}) })
+	update(t, s, func(tx *Tx) error { return tx.PutNode(Node{ID: 1}) })
 	path := filepath.Join(t.TempDir(), "copy.fdtproj")
 	must(t, s.Backup(t.Context(), path))
 	if err := s.Backup(t.Context(), path); !errors.Is(err, os.ErrExist) {
 		t.Errorf("backup over a file: %v", err)
 	}
-	if buses, err := openAt(t, path).Buses(t.Context()); err != nil || len(buses) != 1 {
-		t.Errorf("buses %v, %v", buses, err)
+	if nodes, err := openAt(t, path).Nodes(t.Context()); err != nil || len(nodes) != 1 {
+		t.Errorf("nodes %v, %v", nodes, err)
 	}
 }
 
