@@ -2,12 +2,11 @@ package sim
 
 import (
 	"fmt"
-	"io"
-	"os"
 	"path/filepath"
 	"strings"
 	"time"
 
+	"github.com/fdtframe/fdtframe/internal/textfile"
 	"github.com/fdtframe/fdtframe/tools/sim/simfile"
 	"go.yaml.in/yaml/v3"
 )
@@ -19,16 +18,11 @@ const (
 
 // readFile plans the buses of the simulation file at path.
 func readFile(path string) ([]planned, error) {
-	file, err := os.Open(path)
+	text, err := textfile.ReadFile(path, simfile.MaxSize)
 	if err != nil {
 		return nil, err
 	}
-	defer file.Close()
-	text, err := io.ReadAll(io.LimitReader(file, simfile.MaxSize+1))
-	if err != nil {
-		return nil, err
-	}
-	buses, err := parseFile(text)
+	buses, err := parseFile([]byte(text.Content))
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
@@ -64,6 +58,7 @@ func parseFile(text []byte) ([]planned, error) {
 		if err != nil {
 			return nil, err
 		}
+		bus.number = len(buses) + 1
 		buses = append(buses, bus)
 	}
 	return buses, nil

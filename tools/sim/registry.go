@@ -18,6 +18,7 @@ type Bus interface {
 // site is what the plant tells a bus that it starts.
 type site struct {
 	key     string        // the bus's key in the plant
+	number  int           // counts the buses of a file or a generated plant from 1; 0 in the demo plant
 	listen  string        // a loopback address; port 0 asks for a free one
 	busTime time.Duration // how long a request occupies the line
 	dir     string        // the folder that paths in the simulation file start from

@@ -72,13 +72,21 @@ func Start(options Options) (*Plant, error) {
 		}
 		plant.buses[bus.key] = running
 	}
+	if err := plant.silence(options.Silent); err != nil {
+		return nil, errors.Join(err, plant.Close())
+	}
 	return plant, nil
 }
 
 func plan(options Options) ([]planned, error) {
+	generated := options.Devices != 0 || options.Untagged != 0 || len(options.CapabilityFiles) > 0
 	switch {
 	case options.BusTime < 0:
 		return nil, errors.New("the bus time must not be negative")
+	case generated && (options.File != "" || options.Text != ""):
+		return nil, errors.New("a simulation file describes the whole plant: give either that, or numbers of devices and capability files")
+	case generated:
+		return planGenerated(options)
 	case options.File != "":
 		return readFile(options.File)
 	case options.Text != "":

@@ -1,0 +1,3 @@
+package hsesim
+
+var ReadMessage = readMessage
