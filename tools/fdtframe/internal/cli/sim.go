@@ -1,0 +1,60 @@
+package cli
+
+import (
+	"errors"
+	"net"
+
+	"github.com/fdtframe/fdtframe/tools/sim"
+	"github.com/spf13/cobra"
+)
+
+func init() { register(simCommand) }
+
+func simCommand(a *app) *cobra.Command {
+	var options sim.Options
+	cmd := &cobra.Command{
+		Use:   "sim [FILE]",
+		Short: "Run a simulated plant on loopback until stopped",
+		Long: `Run a simulated plant on loopback ports until it is interrupted. When it is ready,
+one line of JSON gives the URL of each bus.
+
+With no arguments this is the demo plant. FILE is a simulation file in YAML, which
+can also stage troubles. --devices, --untagged and --cff generate a plant instead:
+16 devices to an H1 link, 4 links to a linking device.`,
+		Example: `  fdtframe sim
+  fdtframe sim --devices 1024 --bus-time 20ms
+  fdtframe sim --untagged 200 --silent 0000AA0002-PT-000017
+  fdtframe sim --cff 010101.cff
+  fdtframe sim troubles.yaml --listen hse=41090`,
+		Args: cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) == 1 {
+				if options.File = args[0]; options.File == "" {
+					return badInputf("the name of the simulation file is empty")
+				}
+			}
+			counted := cmd.Flags().Changed("devices") || cmd.Flags().Changed("untagged")
+			if counted && options.Devices == 0 && options.Untagged == 0 && len(options.CapabilityFiles) == 0 {
+				return badInputf("a simulated plant needs at least one device")
+			}
+			plant, err := sim.Start(options)
+			if _, noSocket := errors.AsType[*net.OpError](err); noSocket {
+				return err
+			} else if err != nil {
+				return badInput(err)
+			}
+			if err = a.printJSONLine(map[string]any{"buses": plant.Buses()}); err == nil {
+				<-cmd.Context().Done()
+			}
+			return errors.Join(err, plant.Close())
+		},
+	}
+	flags := cmd.Flags()
+	flags.IntVar(&options.Devices, "devices", 0, "run `N` commissioned pressure transmitters, PT-0001 and up")
+	flags.IntVar(&options.Untagged, "untagged", 0, "run `N` pressure transmitters that have neither tag nor address")
+	flags.StringArrayVar(&options.CapabilityFiles, "cff", nil, "run the device that a capability `FILE` describes, as DEV-1 and up; repeatable")
+	flags.StringArrayVar(&options.Silent, "silent", nil, "make the device with this `TAG` or id answer nothing; repeatable")
+	flags.DurationVar(&options.BusTime, "bus-time", 0, "how long each request occupies its H1 link, such as 20ms")
+	flags.StringArrayVar(&options.Listen, "listen", nil, "fixed loopback `PORT` of the first bus, the others following, or KEY=PORT for one bus; repeatable")
+	return cmd
+}
