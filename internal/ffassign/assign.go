@@ -42,7 +42,7 @@ func Assign(ctx context.Context, link Link, goal Goal) (Node, error) {
 			return before, errors.Join(stepErr, err)
 		}
 		switch {
-		case device == before && errors.Is(stepErr, fault.Refused):
+		case device == before && fault.KindOf(stepErr) == fault.Refused:
 			return device, stepErr
 		case steps >= maxSteps && !a.goal.reachedBy(device):
 			return device, errors.Join(fault.New(fault.Timeout, "%s does not take its tag and address", device), stepErr)
@@ -70,7 +70,8 @@ func (a *assignment) awaitChange(ctx context.Context, before Node, accepted bool
 
 // worthALook includes a refusal, which may answer the network's duplicate of a command that ran.
 func worthALook(err error) bool {
-	return errors.Is(err, fault.OutcomeUnknown) || errors.Is(err, fault.Timeout) || errors.Is(err, fault.Refused)
+	kind := fault.KindOf(err)
+	return kind == fault.OutcomeUnknown || kind == fault.Timeout || kind == fault.Refused
 }
 
 type assignment struct {

@@ -107,7 +107,7 @@ func TestAssignTakesTheShortestWay(t *testing.T) {
 func TestEachCommandRunsOnceWhateverBefallsIt(t *testing.T) {
 	goal := Goal{ID: "a", Tag: "Z", Address: 0x30}
 	for at := 1; at <= len(rename); at++ {
-		for _, mishap := range []error{fault.OutcomeUnknown, fault.Crashed} {
+		for _, mishap := range []error{fault.OutcomeUnknown, context.DeadlineExceeded, fault.Crashed} {
 			for _, runs := range []bool{false, true} {
 				link := plant()
 				link.mishap = func(n int) (bool, error) {
