@@ -173,14 +173,17 @@ func (g *gateway) Scan(ctx context.Context, request dtm.ScanRequest) ([]dtm.Foun
 	for _, node := range nodes {
 		// The linking device is a node of its own links.
 		if node.Err != nil || node.ID != g.env.Identity().Serial {
-			found = append(found, dtm.Found{Identity: identityOf(node), Err: node.Err})
+			found = append(found, dtm.Found{Identity: l.identityOf(node), Err: node.Err})
 		}
 	}
 	return found, nil
 }
 
-func identityOf(node ffassign.Node) dtm.Identity {
-	identity := dtm.Identity{Address: ffassign.FormatAddress(node.Address), Tag: node.Tag, Serial: node.ID, Unassigned: node.Unassigned()}
+func (l *link) identityOf(node ffassign.Node) dtm.Identity {
+	identity := dtm.Identity{
+		Address: ffassign.FormatAddress(node.Address), Tag: node.Tag, Serial: node.ID, Unassigned: node.Unassigned(),
+		Details: map[string]string{"link": l.channel},
+	}
 	identity.Manufacturer, identity.Type = node.Make()
 	return identity
 }
@@ -212,5 +215,5 @@ func (g *gateway) Assign(ctx context.Context, wanted dtm.Assignment) (dtm.Identi
 	if err != nil {
 		return dtm.Identity{}, err
 	}
-	return identityOf(node), nil
+	return l.identityOf(node), nil
 }

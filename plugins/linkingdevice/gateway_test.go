@@ -117,7 +117,10 @@ func TestScanReportsEveryNodeWithOneRequestEach(t *testing.T) {
 	r := newRig(t, "", transmitter, ffsim.DeviceConfig{Serial: 43},
 		ffsim.DeviceConfig{Tag: "MUTE", Address: 0x21, Troubles: []ffsim.Trouble{ffsim.Silent}})
 	found := must(r.gateway.Instance.(dtm.Scanner).Scan(t.Context(), dtm.ScanRequest{Channel: channel}))(t)
-	want := dtm.Identity{Address: "0x20", Tag: "PT-101", Serial: "0000AA0002-PT-000042", Manufacturer: "0x0000AA", Type: "0x0002"}
+	want := dtm.Identity{
+		Address: "0x20", Tag: "PT-101", Serial: "0000AA0002-PT-000042", Manufacturer: "0x0000AA", Type: "0x0002",
+		Details: map[string]string{"link": channel},
+	}
 	if len(found) != 3 || !reflect.DeepEqual(found[0], dtm.Found{Identity: want}) {
 		t.Fatalf("found %+v", found)
 	}
