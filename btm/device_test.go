@@ -43,8 +43,10 @@ type device struct {
 	// refuse may answer a write with an error.
 	refuse        func(index, subIndex int) *ff.ServiceError
 	reads, writes int
-	confirmed     int
-	sinks         []*dtm.Peer
+	// onRead is called before each read.
+	onRead    func()
+	confirmed int
+	sinks     []*dtm.Peer
 }
 
 func standard(t *testing.T, name string, pairs ...string) *device {
@@ -163,7 +165,9 @@ func (d parentDTM) Transact(_ context.Context, request proto.Message) (proto.Mes
 	var refusal *ff.ServiceError
 	switch r := request.(type) {
 	case *fms.FmsReadRequest:
-		d.reads++
+		if d.reads++; d.onRead != nil {
+			d.onRead()
+		}
 		if octets := d.object(int(r.GetAccessSpecificationVar().GetIndex().GetIndex())); octets != nil {
 			return &fms.FmsReadResponse{CommunicationData: &fdt.CommunicationData{ByteArray: bytes.Clone(octets)}}, nil
 		}

@@ -174,6 +174,26 @@ func TestMemberIsWrittenWholeWhereSubIndexesAreRefused(t *testing.T) {
 	d.expect("MODE_BLK", "{TARGET: Man, ACTUAL: Man, PERMITTED: [Cas, Auto, Man, OOS], NORMAL: Auto}")
 }
 
+func TestWriteWaitsForTheActualMode(t *testing.T) {
+	d := standard(t, "AI", "MODE_BLK", "{TARGET: OOS}")
+	actual := &d.values[ff.IndexModeBlk][1]
+	d.refuse = func(int, int) *ff.ServiceError {
+		return map[bool]*ff.ServiceError{true: ff.ErrStateConflict}[ff.Mode(*actual) != ff.ModeOOS]
+	}
+	d.onRead = func() {
+		if d.reads == 2 {
+			*actual = byte(ff.ModeOOS)
+		}
+	}
+	if err := d.Write("CHANNEL", "1"); err != nil || d.writes != 2 {
+		t.Errorf("%d writes, %v", d.writes, err)
+	}
+	d.with(func() { d.refuse = func(int, int) *ff.ServiceError { return ff.ErrIllegalParameter } })
+	if err := d.Write("CHANNEL", "9"); !errors.Is(err, fault.Refused) || d.writes != 3 {
+		t.Errorf("a plain refusal: %d writes, %v", d.writes, err)
+	}
+}
+
 func TestUnansweredWriteIsNotRepeated(t *testing.T) {
 	d := standard(t, "AI")
 	d.refuse = func(int, int) *ff.ServiceError { return ff.ErrResponseTimeout }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/internal/fmsclient"
@@ -13,7 +14,12 @@ import (
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
-const writeLocked = 2
+const (
+	writeLocked = 2
+	// modeLag outlasts the usual macrocycles, in which a block takes up a new target.
+	modeLag  = 5 * time.Second
+	modePoll = 100 * time.Millisecond
+)
 
 func (in *instance) Write(ctx context.Context, id string, value dtm.Value) error {
 	s, refs, err := in.begin(ctx, []string{id}, false)
@@ -25,6 +31,9 @@ func (in *instance) Write(ctx context.Context, id string, value dtm.Value) error
 		return r.err
 	}
 	err = s.write(ctx, r, value)
+	if errors.Is(err, fault.Refused) && r.param.Access > ff.Writable && in.awaitMode(ctx, r.param.Access) {
+		err = s.write(ctx, r, value)
+	}
 	if r.sub != 0 && !r.raw && refusedAs(err, ff.ErrNoElementAccess) {
 		member := r.param.Type.Members[r.sub-1].Name
 		err = s.write(ctx, s.refs[r.param.Name], item.Record(item.Field{Name: member, Value: value}))
@@ -33,6 +42,29 @@ func (in *instance) Write(ctx context.Context, id string, value dtm.Value) error
 		return fmt.Errorf("%w; the device is write-locked (WRITE_LOCK in its resource block)", err)
 	}
 	return err
+}
+
+// awaitMode serves devices that judge a write by the actual mode, which follows
+// the target only when the block next runs. It reports whether the block was on
+// its way to a mode that allows the write, and has arrived.
+func (in *instance) awaitMode(ctx context.Context, access ff.Access) bool {
+	ctx, cancel := context.WithTimeout(ctx, modeLag)
+	defer cancel()
+	for waited := false; ; waited = true {
+		octets, _ := in.readObject(ctx, in.index+ff.IndexModeBlk, 0) // a failure reads as no mode at all
+		modes := ff.DecodeModes(octets)
+		if !access.Allows(modes.Target) || modes.Actual <= modes.Target.Main() && !access.Allows(modes.Actual) {
+			return false
+		}
+		if access.Allows(modes.Actual) {
+			return waited
+		}
+		select {
+		case <-time.After(modePoll):
+		case <-ctx.Done():
+			return false
+		}
+	}
 }
 
 func refusedAs(err error, as *ff.ServiceError) bool {

@@ -1,10 +1,6 @@
 package ff
 
-import (
-	"fmt"
-	"math/bits"
-	"strings"
-)
+import "math/bits"
 
 // Mode is a set of block modes as it travels on the wire.
 type Mode uint8
@@ -50,16 +46,6 @@ func (m Mode) String() string {
 		return Uninitialised
 	}
 	return modeNames[bits.LeadingZeros8(uint8(m.Main()))]
-}
-
-// ParseMode reads the name of a single mode in any letter case.
-func ParseMode(name string) (Mode, error) {
-	for i, known := range modeNames {
-		if strings.EqualFold(known, strings.TrimSpace(name)) {
-			return ModeROut >> i, nil
-		}
-	}
-	return 0, fmt.Errorf("%q is not a mode; use OOS, Man, Auto, Cas, RCas or ROut", name)
 }
 
 // Modes is the value of MODE_BLK.

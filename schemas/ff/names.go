@@ -3,7 +3,6 @@ package ff
 import (
 	"fmt"
 	"slices"
-	"strings"
 )
 
 // Name names one value of a number or one bit of a bit string.
@@ -34,16 +33,6 @@ func (n Names) Of(value uint32) (string, bool) {
 		}
 	}
 	return "", false
-}
-
-// Find gives the value of a name in any letter case.
-func (n Names) Find(name string) (uint32, bool) {
-	for _, entry := range n {
-		if strings.EqualFold(entry.Name, name) {
-			return entry.Value, true
-		}
-	}
-	return 0, false
 }
 
 // Set lists the bits that are set; one without a name is "bit 5".
