@@ -24,8 +24,38 @@ func (d *discovery) readApplication(ctx context.Context, r Reader, vfd *VFD) err
 	if err := readByDirectory(ctx, r, vfd); err != nil && (len(vfd.Blocks) == 0 || !Absent(err)) {
 		return err
 	}
-	if resource, ok := vfd.Resource(); ok && d.Type == (cff.Identity{}) {
-		return d.readType(ctx, r, resource)
+	resource, ok := vfd.Resource()
+	if !ok || d.file != nil || d.typed {
+		return nil
+	}
+	d.typed = true
+	if err := d.readType(ctx, r, resource); err != nil || d.file != nil {
+		return err
+	}
+	if err := d.readCompatibility(ctx, r, resource); !Absent(err) {
+		return err
+	}
+	return nil
+}
+
+// readCompatibility looks for COMPATIBILITY_REV by name. It has no fixed index,
+// and is searched for only where it is usual: soon after the diagnostics group.
+func (d *discovery) readCompatibility(ctx context.Context, r Reader, resource Block) error {
+	const maxTries = 16
+	first := ff.DiagnosticsIndex + len(ff.Diagnostics(ff.DiagnosticsIndex))
+	for relative := first; relative < min(int(resource.Object.Parameters), first+maxTries); relative++ {
+		index := resource.Index + uint32(relative)
+		described, err := r.Describe(ctx, index)
+		if err != nil || described.Name == "" {
+			return err
+		}
+		if described.Name == "COMPATIBILITY_REV" {
+			data, err := r.Read(ctx, index, 0)
+			if len(data) == 1 {
+				d.Type.CompatibilityRevision = data[0]
+			}
+			return err
+		}
 	}
 	return nil
 }

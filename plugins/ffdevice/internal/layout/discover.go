@@ -48,6 +48,8 @@ type discovery struct {
 	// candidates are the files that the device id points at.
 	candidates []*cff.File
 	file       *cff.File
+	// typed says that the first VFD's resource block has given the type.
+	typed bool
 }
 
 // Discover reads a device's layout. Where the library has the device's
