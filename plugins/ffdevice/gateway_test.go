@@ -83,3 +83,18 @@ func TestBlockTagThatABTMWritesIsKept(t *testing.T) {
 	found := must(r.Reload().Instance.(dtm.Scanner).Scan(r.ctx, dtm.ScanRequest{Channel: "blocks", Offline: true}))(t)
 	same(t, "tag", "NEW", found[2].Identity.Tag)
 }
+
+func TestBTMDeletesOnlyItsOwnVariableLists(t *testing.T) {
+	r := start(t)
+	owner, other := r.btm(ai1), r.btm(ai2)
+	defined := must(fmsclient.Ask[*fms.FmsDefineVariableListResponse](r.ctx, owner, &fms.FmsDefineVariableListRequest{
+		AccessProtection: make([]byte, 4), ListCount: 1,
+		VariableListItem: []*fms.VariableListItem{{Choice: &fms.VariableListItem_Index{Index: fmsclient.Index(ai1 + out)}}},
+	}))(t)
+	remove := &fms.FmsDeleteVariableListRequest{
+		AccessSpecificationVl: &fms.AccessSpecificationVL{Choice: &fms.AccessSpecificationVL_Index{Index: defined.GetIndex()}},
+	}
+	_, err := other.Transact(r.ctx, remove)
+	r.fails("another's list", fault.Denied, err)
+	must(fmsclient.Ask[*fms.FmsStandardResponse](r.ctx, owner, remove))(t)
+}

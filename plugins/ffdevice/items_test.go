@@ -11,7 +11,6 @@ import (
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/dtm/dtmtest"
 	"github.com/fdtframe/fdtframe/internal/ffod"
-	"github.com/fdtframe/fdtframe/plugins/ffdevice"
 	"github.com/fdtframe/fdtframe/proto/fdt"
 	"github.com/fdtframe/fdtframe/proto/fdtffchprms"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -91,12 +90,12 @@ func TestACC_1_TOP_2_SEM_5_SEM_6_ManagementDataAndIdentification(t *testing.T) {
 	same(t, "semantic id", t1, r.item("SMIB.SmAgent.T1.t1").SemanticID)
 }
 
-func TestSEM_9_LVL_4_LVL_5_DocumentsAreValidXML(t *testing.T) {
+func TestSEM_9_DocumentsAreValidXML(t *testing.T) {
 	r := start(t)
 	all := etree.NewDocument()
 	for _, document := range must(r.Instance.(dtm.Documenter).Documents(r.ctx))(t) {
 		parsed := etree.NewDocument()
-		r.ok(parsed.ReadFromBytes(must(fdtxml.Marshal(document))(t)))
+		r.ok(parsed.ReadFromBytes(must(fdtxml.Writer{}.XML(document))(t)))
 		all.AddChild(parsed.Root())
 	}
 	for _, path := range []string{
@@ -109,7 +108,6 @@ func TestSEM_9_LVL_4_LVL_5_DocumentsAreValidXML(t *testing.T) {
 			t.Errorf("no %s in %.3000s", path, must(all.WriteToString())(t))
 		}
 	}
-	same(t, "level", "H1-3", ffdevice.Plugin().Types[0].Level)
 }
 
 func TestCHN_1_CHN_5_EachInputAndOutputIsAProcessChannel(t *testing.T) {
@@ -121,7 +119,7 @@ func TestCHN_1_CHN_5_EachInputAndOutputIsAProcessChannel(t *testing.T) {
 	var ids []string
 	for _, channel := range channels[1:] {
 		ids, byID[channel.ID] = append(ids, channel.ID), channel.Parameters.(*fdtffchprms.FDTChannel)
-		must(fdtxml.Marshal(channel.Parameters))(t)
+		must(fdtxml.Writer{}.XML(channel.Parameters))(t)
 	}
 	same(t, "channels", strings.Fields("AI1.OUT AI2.OUT PID1.OUT PID1.IN PID1.CAS_IN PID1.BKCAL_IN PID1.BKCAL_OUT PID1.TRK_IN_D PID1.TRK_VAL PID1.FF_VAL"), ids)
 	analog, discrete := byID["AI1.OUT"], byID["PID1.TRK_IN_D"]

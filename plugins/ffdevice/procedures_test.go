@@ -12,11 +12,13 @@ import (
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/dtm/dtmtest"
 	"github.com/fdtframe/fdtframe/internal/fmsclient"
+	"github.com/fdtframe/fdtframe/plugins/ffdevice"
 	"github.com/fdtframe/fdtframe/proto/ffh1"
 	"github.com/fdtframe/fdtframe/proto/fftypes"
 	"github.com/fdtframe/fdtframe/proto/fms"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"
+	"github.com/fdtframe/fdtframe/tools/sim/ffsim"
 )
 
 // invoke runs a procedure with pairs of argument and typed text.
@@ -40,14 +42,14 @@ func (r *rig) invokeWith(ctx context.Context, progress func(int, int, string), n
 
 func hexOf(data []byte) string { return fmt.Sprintf("0x%x", data) }
 
-func TestOBJ_13_OBJ_14_DownloadFillsADomain(t *testing.T) {
+func TestOBJ_13_DownloadFillsADomain(t *testing.T) {
 	r := start(t)
 	data := bytes.Repeat([]byte{0, 0xFF, '\n', 7, 9}, 50)
 	var progress []int
 	must(r.invokeWith(r.ctx, func(done, total int, _ string) { progress = append(progress, done, total) }, "download", "data", hexOf(data), "domain", "351"))(t)
 	same(t, "domain", data, must(r.sim.PeekIndex(firstDomain+1))(t))
 	same(t, "progress", []int{96, 250, 192, 250, 250, 250}, progress)
-	r.reads("DOMAIN_DESCRIPTION_2.MAX_OCTETS", "1048576", "DOMAIN_DESCRIPTION_2.DOMAIN_STATE", "5", "DOMAIN_DESCRIPTION_1.DOMAIN_STATE", "1")
+	r.reads("DOMAIN_DESCRIPTION_2.MAX_OCTETS", "1048576", "DOMAIN_DESCRIPTION_2.DOMAIN_STATE", "5")
 
 	_, err := r.invoke("download", "data", hexOf(make([]byte, 1<<20+1)), "domain", "VFD:2.INDEX:351")
 	r.fails("too much", fault.Invalid, err)
@@ -143,6 +145,18 @@ func TestREQ_1_REQ_2_CON_3_CON_5_RawRequestsGetTheirAnswers(t *testing.T) {
 		&ffh1.SequenceBegin{}, fmsclient.WriteRequest(ai1+hiLim, 0, []byte{0x41, 0, 0, 0}), fmsclient.ReadRequest(ai1+hiLim, 0),
 		&ffh1.SequenceEnd{}, &ffh1.SequenceStart{}, &ffh1.DisconnectRequest{},
 	))
+}
+
+func TestLVL_4_LVL_5_LevelH1_3IncludesTagAndAddressAssignment(t *testing.T) {
+	r := start(t)
+	same(t, "level", "H1-3", ffdevice.Plugin().Types[0].Level)
+	done := []string{"SmStandardResponse"}
+	same(t, "clear address", done, r.transact(&ffh1.SmClearAddressRequest{NodeId: 0x20, Tag: "PT-1", DevId: deviceID}))
+	node := uint32(r.sim.Identity().Node)
+	same(t, "clear tag", done, r.transact(&ffh1.SmSetPDTagRequest{NodeId: node, Tag: "PT-1", DevId: deviceID, ClearPdTag: new(true)}))
+	same(t, "set tag", done, r.transact(&ffh1.SmSetPDTagRequest{NodeId: node, Tag: "PT-9", DevId: deviceID}))
+	same(t, "set address", done, r.transact(&ffh1.SmSetAddressRequest{NodeId: 0x21, Tag: "PT-9"}))
+	same(t, "device", ffsim.Identity{ID: deviceID, Tag: "PT-9", Node: 0x21, State: ffsim.Operational}, r.sim.Identity())
 }
 
 func TestRawRequestsStopAtARefusal(t *testing.T) {

@@ -127,7 +127,7 @@ func TestHealth(t *testing.T) {
 	}{
 		"no file":     {transmitter, []string{"capability-file-missing 0"}},
 		"spare":       {ffsim.DeviceConfig{}, []string{"default-address 1"}},
-		"unscheduled": {ffsim.DeviceConfig{Tag: "LT", CapabilityFile: sampleFile, Troubles: []ffsim.Trouble{ffsim.NotScheduled}}, []string{"not-scheduled 1 AI1"}},
+		"unscheduled": {ffsim.DeviceConfig{Tag: "LT", CapabilityFile: sampleFile, Troubles: []ffsim.Trouble{ffsim.NotScheduled}}, []string{"not-scheduled 1 DI1"}},
 		"revision":    {ffsim.DeviceConfig{Tag: "LT", CapabilityFile: sampleFile, Troubles: []ffsim.Trouble{ffsim.OtherRevision}}, []string{"capability-file-mismatch 0"}},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -1,6 +1,7 @@
 package ffdevice_test
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -122,6 +123,7 @@ func TestSUB_14_TRD_9_OBJ_11_TrendObjectIsAssignedSharedAndFreed(t *testing.T) {
 
 func TestOthersTrendsAreUsedButLeftAlone(t *testing.T) {
 	r := start(t)
+	r.Scan("blocks")
 	for _, trend := range []string{"TREND_1", "TREND_2", "TREND_3", "TREND_4"} {
 		r.ok(r.Apply(trend, "{PARAMETER_RELATIVE_INDEX: 8, SAMPLE_TYPE: 1, SAMPLE_INTERVAL: 640, BLOCK_INDEX: 600}"))
 	}
@@ -169,13 +171,13 @@ func TestEVT_9_OBJ_8_OBJ_9_AlertsReachTheirOwnBTMAndTheResourceBlockIsRestored(t
 		notification := next[*fms.FmsEventNotification](r, subscriptions[i])
 		alert := must(ffod.DecodeAlert(notification.GetCommunicationData().GetByteArray()))(t)
 		same(t, "alert", []uint32{block, ffod.TypeHigh, 5, 90}, []uint32{alert.BlockIndex, uint32(alert.StandardType), uint32(alert.Priority), uint32(alert.Value)})
+		r.reads("ALERT_1.BLOCK_INDEX", fmt.Sprint(block), "ALERT_1.VALUE", "90")
 		must(fmsclient.Command[*fms.FmsStandardResponse](r.ctx, conns[i], &fms.FmsAcknowledgeEventNotificationRequest{
 			EventNumber: notification.GetEventNumber(), Index: notification.GetIndex(),
 		}))(t)
 		// The second BTM still gets its alert once the first has left.
 		r.leave(subscriptions[i])
 	}
-	r.reads("ALERT_1.BLOCK_INDEX", "700", "ALERT_1.VALUE", "90")
 	same(t, "configuration", before, r.configuration())
 }
 

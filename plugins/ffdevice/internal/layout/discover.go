@@ -12,8 +12,9 @@ import (
 
 // The most that is believed of a device's directories.
 const (
-	maxVFDs   = 16
-	maxBlocks = 1000
+	maxVFDs    = 16
+	maxBlocks  = 1000
+	maxObjects = 1024 // of one kind, such as links
 )
 
 // Reader reads the objects of one VFD. A refusal is of kind fault.Refused.
@@ -71,6 +72,7 @@ func Discover(ctx context.Context, search Search, visit Visit) (*Layout, error) 
 			return nil, fmt.Errorf("reading the blocks of VFD %d: %w", vfd.Number, err)
 		}
 	}
+	d.limitObjects()
 	d.nameBlocks()
 	return d.Layout, nil
 }

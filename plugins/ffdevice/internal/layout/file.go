@@ -29,6 +29,7 @@ func FromFile(file *cff.File) *Layout {
 		}
 		l.VFDs = append(l.VFDs, vfd)
 	}
+	l.limitObjects()
 	l.nameBlocks()
 	return l
 }

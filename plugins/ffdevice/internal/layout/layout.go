@@ -171,6 +171,18 @@ func (b Block) Table() *ff.Block {
 	return ff.GenericBlock(b.Class)
 }
 
+// limitObjects keeps a wild count in a directory or file from costing memory and bus time without end.
+func (l *Layout) limitObjects() {
+	ranges := []*ffod.Range{&l.SM.VFDs, &l.SM.Schedule, &l.NM.VCRs}
+	for i := range l.VFDs {
+		vfd := &l.VFDs[i]
+		ranges = append(ranges, &vfd.Actions, &vfd.Links, &vfd.Alerts, &vfd.Trends, &vfd.Domains)
+	}
+	for _, objects := range ranges {
+		objects.Count = min(objects.Count, maxObjects)
+	}
+}
+
 // nameBlocks sorts the blocks and counts those of each type.
 func (l *Layout) nameBlocks() {
 	counts := map[string]int{}

@@ -11,6 +11,7 @@ import (
 	"github.com/fdtframe/fdtframe/internal/ffod"
 	"github.com/fdtframe/fdtframe/plugins/ffdevice/internal/layout"
 	"github.com/fdtframe/fdtframe/schemas/cff"
+	"github.com/fdtframe/fdtframe/schemas/ff"
 	"github.com/fdtframe/fdtframe/tools/sim/ffsim"
 )
 
@@ -37,13 +38,32 @@ func (c counting) Describe(_ context.Context, index uint32) (ffod.Description, e
 	return found[0], nil
 }
 
-// discover reads the sample's device with a library that holds the sample, edited.
-func discover(t *testing.T, edit func(string) string, troubles ...ffsim.Trouble) (found *layout.Layout, library *cff.Library, getOD int, err error) {
+func sampleDevice(t *testing.T, troubles ...ffsim.Trouble) *ffsim.Device {
 	t.Helper()
 	device, err := ffsim.NewSegment(nil).Add(ffsim.DeviceConfig{CapabilityFile: samplePath, Tag: "LT-1", Troubles: troubles})
 	if err != nil {
 		t.Fatal(err)
 	}
+	return device
+}
+
+func visit(device *ffsim.Device, getOD *int) layout.Visit {
+	return func(_ context.Context, vfd *layout.VFD, use func(layout.Reader) error) error {
+		conn, err := device.Connect(ffod.SelectorManagement)
+		if !vfd.Management {
+			conn, err = device.ConnectBlocks()
+		}
+		if err != nil {
+			return err
+		}
+		return use(counting{conn, getOD})
+	}
+}
+
+// discover reads the sample's device with a library that holds the sample, edited.
+func discover(t *testing.T, edit func(string) string, troubles ...ffsim.Trouble) (found *layout.Layout, library *cff.Library, getOD int, err error) {
+	t.Helper()
+	device := sampleDevice(t, troubles...)
 	library = &cff.Library{}
 	if edit != nil {
 		text, err := os.ReadFile(samplePath)
@@ -56,16 +76,7 @@ func discover(t *testing.T, edit func(string) string, troubles ...ffsim.Trouble)
 		}
 	}
 	search := layout.Search{DeviceID: device.Identity().ID, Library: library}
-	found, err = layout.Discover(t.Context(), search, func(_ context.Context, vfd *layout.VFD, use func(layout.Reader) error) error {
-		conn, err := device.Connect(ffod.SelectorManagement)
-		if !vfd.Management {
-			conn, err = device.ConnectBlocks()
-		}
-		if err != nil {
-			return err
-		}
-		return use(counting{conn, &getOD})
-	})
+	found, err = layout.Discover(t.Context(), search, visit(device, &getOD))
 	return found, library, getOD, err
 }
 
@@ -129,6 +140,45 @@ func TestExtentEndsAtTheNextObject(t *testing.T) {
 	for i, want := range []uint32{40, 50, 20, 10} {
 		if got := vfd.Extent(vfd.Blocks[i]); got.Count != want {
 			t.Errorf("block %d: %+v, want %d indexes", i, got, want)
+		}
+	}
+}
+
+// moved is a management VFD whose directories are not at the usual indexes.
+type moved struct{ layout.Reader }
+
+const movedBy = 600
+
+func (m moved) Read(ctx context.Context, index, subIndex uint32) ([]byte, error) {
+	switch index {
+	case ffod.SMDirectoryIndex, ffod.NMDirectoryIndex:
+		return nil, ff.ErrNoSuchObject
+	case ffod.SMDirectoryIndex + movedBy, ffod.NMDirectoryIndex + movedBy:
+		index -= movedBy
+	}
+	return m.Reader.Read(ctx, index, subIndex)
+}
+
+func (m moved) Describe(ctx context.Context, index uint32) (ffod.Description, error) {
+	header, err := m.Reader.Describe(ctx, index)
+	header.Header.Static.Start += movedBy
+	return header, err
+}
+
+func TestManagementDirectoriesAtOtherIndexes(t *testing.T) {
+	for _, library := range []*cff.Library{{}, cff.Load(samplePath)} {
+		device, getOD := sampleDevice(t), 0
+		search := layout.Search{DeviceID: device.Identity().ID, Library: library}
+		found, err := layout.Discover(t.Context(), search, func(ctx context.Context, vfd *layout.VFD, use func(layout.Reader) error) error {
+			return visit(device, &getOD)(ctx, vfd, func(r layout.Reader) error {
+				if vfd.Management {
+					r = moved{r}
+				}
+				return use(r)
+			})
+		})
+		if err != nil || places(found) != sampleBlocks || (getOD == 0) != (len(library.Files) == 1) {
+			t.Errorf("with %d files: %v, %v after %d GetOD requests", len(library.Files), found, err, getOD)
 		}
 	}
 }
