@@ -56,11 +56,11 @@ func (s *staticEntries) Reuse(ctx context.Context, number uint16) (bool, error) 
 	if first, end := s.indexes(); index < first || index >= end {
 		return false, nil
 	}
-	vcr, _, err := s.read(ctx, index)
+	vcr, data, err := s.read(ctx, index)
 	if err != nil || vcr.Role != s.wanted().Role {
 		return false, err
 	}
-	s.claim.Use(Place{Management, index})
+	s.claim.Use(Place{Management, index}, data)
 	return true, s.request.Prepare(ctx, vcr)
 }
 
@@ -75,7 +75,7 @@ func (s *staticEntries) Provide(ctx context.Context) (uint16, error) {
 		case err != nil:
 			return 0, err
 		case vcr.Role == ffod.RoleSource && wanted.Role == ffod.RoleSource && vcr.SDAP == wanted.SDAP && vcr.VFDRef == wanted.VFDRef:
-			s.claim.Use(Place{Management, index})
+			s.claim.Use(Place{Management, index}, data)
 			return uint16(index), s.request.Prepare(ctx, vcr)
 		case vcr.Role != ffod.RoleFree:
 			selectorUsed[uint8(vcr.LocalAddress)] = true

@@ -60,10 +60,12 @@ type entry struct {
 type Claim struct {
 	ledger *Ledger
 	held   []*entry
+	// borrowed are the objects that were found in the device, with their values.
+	borrowed map[Place][]byte
 }
 
 // Claim begins a subscription. Release it whether or not its set-up succeeds.
-func (l *Ledger) Claim() *Claim { return &Claim{ledger: l} }
+func (l *Ledger) Claim() *Claim { return &Claim{ledger: l, borrowed: map[Place][]byte{}} }
 
 // Wrote tells whether an object's present value is one that the ledger's subscriptions put there.
 func (c *Claim) Wrote(place Place, value []byte) bool {
@@ -80,12 +82,37 @@ func (l *Ledger) find(place Place) *entry {
 	return nil
 }
 
-// Use keeps an object for this subscription too, if another one added it.
-func (c *Claim) Use(place Place) {
-	if e := c.ledger.find(place); e != nil && !slices.Contains(c.held, e) {
+// Use relies on an object as it is. One that another subscription added is kept for this one too.
+func (c *Claim) Use(place Place, value []byte) {
+	if c.Wrote(place, value) {
+		c.hold(c.ledger.find(place))
+	} else {
+		c.borrowed[place] = value
+	}
+}
+
+func (c *Claim) hold(e *entry) {
+	if !slices.Contains(c.held, e) {
 		e.users++
 		c.held = append(c.held, e)
 	}
+}
+
+// Borrows tells whether the subscription relies on what someone else set up, and may remove at any time.
+func (c *Claim) Borrows() bool { return len(c.borrowed) > 0 }
+
+// Verify fails with fault.Conflict if something borrowed has changed.
+func (c *Claim) Verify(ctx context.Context, device Device) error {
+	for place, value := range c.borrowed {
+		now, err := device.Read(ctx, place)
+		if err != nil {
+			return err
+		}
+		if !bytes.Equal(now, value) {
+			return fault.New(fault.Conflict, "someone else has changed index %d, which the subscription relied on", place.Index)
+		}
+	}
+	return nil
 }
 
 // Set changes an object, and notes how to change it back.
@@ -101,7 +128,7 @@ func (c *Claim) Set(ctx context.Context, device Device, change Change) error {
 	default:
 		e.Change = change
 	}
-	c.Use(change.Place)
+	c.hold(e)
 	stored, err := write(ctx, device, change)
 	if err == nil {
 		e.New = stored

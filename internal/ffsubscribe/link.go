@@ -65,7 +65,7 @@ func Link(ctx context.Context, device Device, claim *Claim, request Request, vcr
 	}
 	link.LocalIndex = request.Index
 	if link == found.link {
-		claim.Use(found.place)
+		claim.Use(found.place, found.data)
 		return nil
 	}
 	return claim.Set(ctx, device, Change{Place: found.place, What: "link object", Old: found.data, New: link.Encode()})

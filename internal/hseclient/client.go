@@ -31,10 +31,12 @@ type Config struct {
 	Version uint8
 }
 
+// DefaultKeepAlive is Config.KeepAlive when that is zero.
+const DefaultKeepAlive = 2 * time.Second
+
 const (
-	defaultTimeout   = 3 * time.Second
-	defaultKeepAlive = 2 * time.Second
-	defaultWindow    = 256
+	defaultTimeout = 3 * time.Second
+	defaultWindow  = 256
 )
 
 // Client talks to one HSE device. It touches the network only when asked to.
@@ -85,7 +87,7 @@ func unsent(ctx context.Context) error {
 func New(config Config) *Client {
 	config.Name = cmp.Or(config.Name, "the HSE device")
 	config.Timeout = cmp.Or(config.Timeout, defaultTimeout)
-	config.KeepAlive = cmp.Or(config.KeepAlive, defaultKeepAlive)
+	config.KeepAlive = cmp.Or(config.KeepAlive, DefaultKeepAlive)
 	config.Window = cmp.Or(config.Window, defaultWindow)
 	c := &Client{config: config, started: time.Now()}
 	c.life, c.end = context.WithCancelCause(context.Background())

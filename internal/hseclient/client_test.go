@@ -228,7 +228,7 @@ func TestALostSessionEndsItsConnectionsAndIsOpenedAgain(t *testing.T) {
 			time.Sleep(time.Hour)
 			checkRead(t, vcr, 1)
 			p.locked(func() { mishap(p) })
-			time.Sleep(2*defaultKeepAlive + defaultTimeout)
+			time.Sleep(2*DefaultKeepAlive + defaultTimeout)
 			if cause := context.Cause(vcr.Context()); !errors.Is(cause, fault.NoConnection) {
 				t.Errorf("%s: the connection ended with %v", name, cause)
 			}

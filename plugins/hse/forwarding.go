@@ -34,26 +34,25 @@ func (s *subscription) forward(ctx context.Context, source hsewire.Address) (uin
 	if wanted.SessionIndex, err = s.sessionEndpoint(ctx); err != nil {
 		return 0, err
 	}
-	found, free, err := search(ctx, s.hse, s.vcrs, func(entry *hsewire.VCREndpoint) (isFree, isWanted bool) {
-		return entry.Type == hsewire.EndpointFree,
-			entry.Type == wanted.Type && entry.Address == source && entry.SessionIndex == wanted.SessionIndex
+	entry, found, err := search(ctx, s.hse, s.vcrs, func(vcr *hsewire.VCREndpoint) (isFree, isWanted bool) {
+		return vcr.Type == hsewire.EndpointFree,
+			vcr.Type == wanted.Type && vcr.Address == source && vcr.SessionIndex == wanted.SessionIndex
 	})
 	switch {
 	case err != nil:
 		return 0, err
-	case found != 0:
-		s.hse.claim.Use(managed(found))
-	case free == nil:
+	case found:
+		s.hse.claim.Use(entry.Place, entry.Old)
+	case entry == nil:
 		return 0, ffsubscribe.ErrNoHSEVCR
 	default:
-		found = free.Index
-		wanted.Address = cmp.Or(source, hsewire.Address(uint16(found)))
-		if err := s.add(ctx, *free, "HSE VCR", &wanted); err != nil {
+		wanted.Address = cmp.Or(source, hsewire.Address(uint16(entry.Index)))
+		if err := s.add(ctx, *entry, "HSE VCR", &wanted); err != nil {
 			return 0, err
 		}
 	}
 	s.stops = append(s.stops, s.session.Listen(wanted.Address, s.index, func(r hseclient.Report) { s.feed.Report(reportMessage(r)) }))
-	return found, nil
+	return entry.Index, nil
 }
 
 // sessionEndpoint finds or adds the configured endpoint that stands for the subscription's session.
@@ -65,11 +64,11 @@ func (s *subscription) sessionEndpoint(ctx context.Context) (uint32, error) {
 			return 0, err
 		}
 		if s.hse.claim.Wrote(managed(book.endpoint), data) {
-			s.hse.claim.Use(managed(book.endpoint))
+			s.hse.claim.Use(managed(book.endpoint), data)
 			return book.endpoint, nil
 		}
 	}
-	_, free, err := search(ctx, s.hse, s.endpoints, func(entry *hsewire.SessionEndpoint) (isFree, isWanted bool) {
+	free, _, err := search(ctx, s.hse, s.endpoints, func(entry *hsewire.SessionEndpoint) (isFree, isWanted bool) {
 		return entry.Type == hsewire.EndpointFree, false
 	})
 	if err != nil {
@@ -110,14 +109,14 @@ func readRecord(ctx context.Context, device ffsubscribe.Device, index uint32, re
 	return data, nil
 }
 
-// search returns the index of the wanted entry of a list, or else its first free entry, if any.
+// search returns the wanted entry of a list, or else its first free entry, if any.
 func search[T any, P interface {
 	*T
 	hsewire.Body
-}](ctx context.Context, device ffsubscribe.Device, list uint32, judge func(P) (isFree, isWanted bool)) (uint32, *ffsubscribe.Change, error) {
+}](ctx context.Context, device ffsubscribe.Device, list uint32, judge func(P) (isFree, isWanted bool)) (_ *ffsubscribe.Change, found bool, _ error) {
 	var header hsewire.ListHeader
 	if _, err := readRecord(ctx, device, list, &header); err != nil {
-		return 0, nil, err
+		return nil, false, err
 	}
 	var free *ffsubscribe.Change
 	var used uint32
@@ -125,18 +124,18 @@ func search[T any, P interface {
 		entry := P(new(T))
 		data, err := readRecord(ctx, device, list+i, entry)
 		if err != nil {
-			return 0, nil, err
+			return nil, false, err
 		}
 		switch isFree, isWanted := judge(entry); {
 		case isWanted:
-			return list + i, nil, nil
+			return &ffsubscribe.Change{Place: managed(list + i), Old: data}, true, nil
 		case !isFree:
 			used++
 		case free == nil:
 			free = &ffsubscribe.Change{Place: managed(list + i), Old: data}
 		}
 	}
-	return 0, free, nil
+	return free, false, nil
 }
 
 // localVCRs is the HSE VCR list, as the link objects of the HSE device's own blocks use it.
@@ -149,11 +148,12 @@ func (l localVCRs) Reuse(ctx context.Context, number uint16) (bool, error) {
 		return false, nil
 	}
 	var entry hsewire.VCREndpoint
-	if _, err := readRecord(ctx, l.hse, index, &entry); err != nil || entry.Type != l.vcrType() || entry.Address == ownAddress {
+	data, err := readRecord(ctx, l.hse, index, &entry)
+	if err != nil || entry.Type != l.vcrType() || entry.Address == ownAddress {
 		return false, err
 	}
-	l.hse.claim.Use(managed(index))
-	_, err := l.forward(ctx, entry.Address)
+	l.hse.claim.Use(managed(index), data)
+	_, err = l.forward(ctx, entry.Address)
 	return true, err
 }
 

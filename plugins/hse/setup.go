@@ -1,6 +1,7 @@
 package hse
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync"
@@ -11,10 +12,15 @@ import (
 	"github.com/fdtframe/fdtframe/internal/ffsubscribe"
 	"github.com/fdtframe/fdtframe/internal/hseclient"
 	"github.com/fdtframe/fdtframe/internal/hsewire"
+	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
-// undoTime bounds the removal of a set-up that failed half-way.
-const undoTime = 30 * time.Second
+const (
+	// undoTime bounds the removal of a set-up that failed half-way.
+	undoTime = 30 * time.Second
+	// keepAlivesPerCheck spaces the checks of a borrowed set-up, which cost bus time.
+	keepAlivesPerCheck = 5
+)
 
 // reporting is what subscriptions have set up in one HSE device and the H1 devices behind it.
 type reporting struct {
@@ -111,7 +117,30 @@ func (s *subscription) start(ctx context.Context) error {
 	s.source.hangUp(ffsubscribe.Management)
 	stop := context.AfterFunc(blocks.Context(), func() { s.feed.Abort(context.Cause(blocks.Context()), nil) })
 	s.stops = append(s.stops, func() { stop() })
+	if s.source.claim.Borrows() {
+		ctx, cancel := context.WithCancel(blocks.Context())
+		var guarding sync.WaitGroup
+		guarding.Go(func() { s.guard(ctx) })
+		s.stops = append(s.stops, cancel, guarding.Wait)
+	}
 	return nil
+}
+
+// guard ends the subscription when another host removes what it reuses, which would otherwise just fall silent.
+func (s *subscription) guard(ctx context.Context) {
+	ticker := time.NewTicker(keepAlivesPerCheck * cmp.Or(s.hse.device.bus.config.KeepAlive, hseclient.DefaultKeepAlive))
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		if err := s.source.claim.Verify(ctx, s.source); errors.Is(err, fault.Conflict) {
+			s.feed.Abort(err, nil)
+			return
+		}
+	}
 }
 
 func (s *subscription) setUpH1(ctx context.Context) error {

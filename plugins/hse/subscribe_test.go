@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -171,13 +172,14 @@ func TestSubscribersShareOneSetUpWhichIsAudited(t *testing.T) {
 
 func TestTRD_6_PAR_5_EVT_6_ReuseStillNeedsAnHSEVCRAndAnEndpoint(t *testing.T) {
 	for name, operation := range operations {
-		for _, request := range []func(ffod.Operation, uint32) *ffhse.HSESubscribeRequest{behind, local} {
-			t.Run(name, func(t *testing.T) {
+		for _, place := range []string{"H1", "local"} {
+			t.Run(place+" "+name, func(t *testing.T) {
 				r := newRig(t, setting{})
-				index, localIndex := r.prepare(r.device, operation), r.prepare(r.ld.Local(), operation)
-				if request(operation, 0).String() == local(operation, 0).String() {
-					index = localIndex
+				device, request := r.device, behind
+				if place == "local" {
+					device, request = r.ld.Local(), local
 				}
+				index := r.prepare(device, operation)
 				r.subscribe(r.connect(withSession), request(operation, index))
 				writes, before := len(r.device.Writes())+len(r.ld.Local().Writes()), r.configuration()
 				// A second bus to the same device stands for another host.
@@ -273,6 +275,25 @@ func TestASubscriptionEndsWithItsDeviceAndIsStillRemovedLater(t *testing.T) {
 			r.checkConfiguration(before)
 		})
 	}
+}
+
+func TestASubscriptionEndsWhenAnotherHostRemovesWhatItReuses(t *testing.T) {
+	r := newRig(t, setting{})
+	request := behind(ffod.OperationPublisher, r.index("AI1/OUT"))
+	owner := r.subscribe(r.connect(withSession), request)
+	r.bus = r.frame.Root("hse", dtm.Identity{Address: r.ld.URL() + "?keepalive=10ms"})
+	borrower := r.subscribe(r.connect(withSession), request)
+	r.unsubscribe(owner)
+	ctx, cancel := context.WithTimeout(t.Context(), 30*time.Second)
+	defer cancel()
+	var err error
+	for err == nil {
+		_, err = borrower.Next(ctx)
+	}
+	if !strings.Contains(err.Error(), "someone else has changed") {
+		t.Errorf("it ended with %v", err)
+	}
+	r.next(r.subscribe(r.connect(withSession), request))
 }
 
 func TestSetUpAndRemovalSurviveLoss(t *testing.T) {
