@@ -151,3 +151,18 @@ func DecodeTypeName(data []byte) (name string, model uint16, err error) {
 	}
 	return strings.TrimRight(string(data[:typeNameSize]), " \x00"), le.Uint16(data[typeNameSize:]), nil
 }
+
+// CheckRange says why no request can hold the access.
+func (a Access) CheckRange() error {
+	most := MaxWords
+	if a.BitUnits {
+		most = MaxBits
+	}
+	if a.Count < 1 || a.Count > most {
+		return fmt.Errorf("one request moves 1 to %d values, not %d", most, a.Count)
+	}
+	if a.Device.Number > maxNumber {
+		return fmt.Errorf("%s is past the highest device number", a.Device)
+	}
+	return nil
+}

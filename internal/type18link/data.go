@@ -8,14 +8,15 @@ import (
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
-func notScanning(state wire.LinkState) error {
+// NotScanning is the error for data asked of a link in another state.
+func NotScanning(state wire.LinkState) error {
 	return fault.New(fault.NoConnection, "the link is not scanning: it is %s", state)
 }
 
 func (m *Master) station(number int) (*station, error) {
 	switch {
 	case m.state != wire.Scanning:
-		return nil, notScanning(m.state)
+		return nil, NotScanning(m.state)
 	case number < 1 || number > wire.MaxSlots:
 		return nil, fault.New(fault.Invalid, "station number %d is not in 1 to %d", number, wire.MaxSlots)
 	case m.stations[number] == nil:
@@ -27,7 +28,7 @@ func (m *Master) station(number int) (*station, error) {
 // withStation does some work on a station of a link that is scanning.
 func (m *Master) withStation(ctx context.Context, number int, work func(*station) error) error {
 	if state := m.standby.Load(); state != nil {
-		return notScanning(*state)
+		return NotScanning(*state)
 	}
 	return m.with(ctx, func() error {
 		st, err := m.station(number)

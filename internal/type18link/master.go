@@ -69,6 +69,7 @@ type Master struct {
 	access access
 	stop   context.CancelFunc
 	done   chan struct{}
+	cause  error
 
 	scans   atomic.Uint64
 	waiting atomic.Int32
@@ -119,8 +120,21 @@ func (m *Master) Close() {
 	<-m.done
 }
 
-// Done is closed when the master has stopped, by Close or because the line broke.
-func (m *Master) Done() <-chan struct{} { return m.done }
+// Wait returns when the master has stopped, by Close or because the line broke, and says why.
+func (m *Master) Wait() error {
+	<-m.done
+	return m.cause
+}
+
+// Stopped tells whether Wait would return at once.
+func (m *Master) Stopped() bool {
+	select {
+	case <-m.done:
+		return true
+	default:
+		return false
+	}
+}
 
 func (m *Master) run(life context.Context) {
 	defer close(m.done)
@@ -137,7 +151,7 @@ func (m *Master) run(life context.Context) {
 			m.line.idle(min(pause, m.longestIdle()))
 			return nil
 		})
-		if err != nil {
+		if m.cause = err; err != nil {
 			return
 		}
 		if m.standby.Load() == nil {

@@ -67,12 +67,16 @@ func (p *polled) scan() {
 	}
 	first.Acyclic = p.transfer.nextSegment()
 	active := p.where(isActive)
-	if len(active) == 0 || active[0].Station.Number != 1 {
+	switch one := p.stations[1]; {
+	case one == nil || one.State == wire.Faulty:
 		p.ask(first)
+	case len(active) > 0:
+		// A suspended or mismatched station 1 would take the frame for its poll, and apply outputs.
+		first.Station = active[0].Station.Number
 	}
 	for _, st := range active {
 		request := wire.Request{Type: wire.Poll, Station: st.Station.Number}
-		if request.Station == 1 {
+		if request.Station == first.Station {
 			request = first
 		}
 		p.poll(st, request)

@@ -127,16 +127,10 @@ func (m *Master) standBy() {
 	}
 }
 
-// standbyApplication is the device that a standby master shows to the master: ready, with no data.
+// standbyApplication is the device that a standby master shows to the master: one with no data.
 type standbyApplication struct{ station wire.Station }
 
-func (a standbyApplication) Inputs() wire.Image {
-	inputs := a.station.NewImage()
-	system, _ := a.station.SystemArea()
-	inputs.Bits[system+wire.RemoteReady] = true
-	return inputs
-}
-
+func (a standbyApplication) Inputs() wire.Image     { return a.station.NewImage() }
 func (standbyApplication) SetOutputs(wire.Image)    {}
 func (standbyApplication) Status() wire.SlaveStatus { return 0 }
 

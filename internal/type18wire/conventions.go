@@ -136,6 +136,9 @@ var timeouts = map[Rate]struct{ reply, slave time.Duration }{
 // HandshakeTimeout ends each wait of the remote device handshake.
 const HandshakeTimeout = 5 * time.Second
 
+// BusCategory is the FDT bus category of a channel that serves our Type 18 messages.
+const BusCategory = "8039d7a7-8d01-469c-89ed-9a22489458da"
+
 // Signal is the kind of a message between a station and the simulated line.
 type Signal byte
 

@@ -176,7 +176,7 @@ const (
 	RemoteReady       = 11 // RX only
 )
 
-// SystemArea is the first of the last 16 points. Remote I/O stations have none.
+// SystemArea is the first of the last 16 points. Only remote device stations have one.
 func (s Station) SystemArea() (first int, ok bool) {
-	return s.Bits() - 16, s.Level != LevelA
+	return s.Bits() - 16, s.Level == LevelB
 }

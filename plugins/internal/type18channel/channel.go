@@ -1,0 +1,203 @@
+package type18channel
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"google.golang.org/protobuf/proto"
+
+	commdtm "github.com/fdtframe/fdtframe/comm-dtm"
+	"github.com/fdtframe/fdtframe/dtm"
+	"github.com/fdtframe/fdtframe/internal/type18link"
+	wire "github.com/fdtframe/fdtframe/internal/type18wire"
+	pb "github.com/fdtframe/fdtframe/proto/type18"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+	"github.com/fdtframe/fdtframe/schemas/item"
+)
+
+// Link is a way to the stations.
+type Link interface {
+	// Overview reports on the link. With sweep it looks for new stations first.
+	Overview(ctx context.Context, sweep bool) (type18link.Overview, error)
+	Read(ctx context.Context, station int) (type18link.Report, error)
+	// Write sends a change once.
+	Write(ctx context.Context, station int, change wire.Change) error
+	// Other serves the requests that only this kind of link has. For any else it returns neither result.
+	Other(ctx context.Context, station int, request proto.Message) (proto.Message, error)
+}
+
+// Options are the bus options that the channel reads.
+var Options = []string{"stations", "name", "tags", "models"}
+
+// Channel is the part of a communication DTM that does not depend on the link.
+type Channel struct {
+	*commdtm.Bus
+	// Stations is the user's list, or nil.
+	Stations []wire.Station
+
+	link         Link
+	name         string
+	tags, models map[int]string
+}
+
+var (
+	namePattern  = regexp.MustCompile(`^[\pL\pN][\pL\pN _.+-]{0,63}$`)
+	entryPattern = regexp.MustCompile(`^\s*(\d{1,2}):(.+)$`)
+)
+
+// New reads the options. Name starts the stations' tags unless the user gives
+// another, and points is the point mode of a packed line, or 0.
+func New(bus *commdtm.Bus, link Link, name string, points int) (*Channel, error) {
+	o := bus.Options()
+	c := &Channel{Bus: bus, link: link, name: o.Text("name", name), tags: byStation(o, "tags"), models: byStation(o, "models")}
+	if !namePattern.MatchString(c.name) {
+		o.Reject("name", "up to 64 letters, digits, spaces and _.+-")
+	}
+	taken := map[string]bool{}
+	for number := 1; number <= wire.MaxSlots; number++ {
+		tag, given := strings.ToUpper(c.tag(number)), c.tags[number] != ""
+		if taken[tag] || given && !namePattern.MatchString(tag) {
+			o.Reject("tags", "a list of different tags, each of up to 64 letters, digits, spaces and _.+-")
+		}
+		taken[tag] = true
+	}
+	if o.Has("stations") {
+		var err error
+		if c.Stations, err = wire.ParseStations(o.Text("stations", ""), points); err != nil {
+			return nil, fault.New(fault.Invalid, "stations: %w", err)
+		}
+	}
+	return c, nil
+}
+
+func byStation(o *commdtm.Options, option string) map[int]string {
+	if !o.Has(option) {
+		return nil
+	}
+	names := map[int]string{}
+	for entry := range strings.SplitSeq(o.Text(option, ""), ",") {
+		number := 0
+		m := entryPattern.FindStringSubmatch(entry)
+		if m != nil {
+			number, _ = strconv.Atoi(m[1]) // the pattern allows only digits
+		}
+		if number < 1 || number > wire.MaxSlots || names[number] != "" {
+			o.Reject(option, "a list such as 2:NAME,4:OTHER, with each station once")
+			return nil
+		}
+		names[number] = strings.TrimSpace(m[2])
+	}
+	return names
+}
+
+func (c *Channel) tag(station int) string {
+	return cmp.Or(c.tags[station], fmt.Sprintf("%s-%02d", c.name, station))
+}
+
+func (c *Channel) identity(s wire.Station, id *wire.Identity) dtm.Identity {
+	identity := Describe(s, id)
+	identity.Tag = c.tag(s.Number)
+	if model := c.models[s.Number]; model != "" {
+		identity.Details[ModelDetail] = model
+	}
+	return identity
+}
+
+// Scan lists the stations. Offline, those are the ones in the user's list.
+func (c *Channel) Scan(ctx context.Context, request dtm.ScanRequest) (found []dtm.Found, err error) {
+	if request.Offline {
+		for _, s := range c.Stations {
+			found = append(found, dtm.Found{Identity: c.identity(s, nil)})
+		}
+		return found, nil
+	}
+	overview, err := c.link.Overview(ctx, true)
+	if err != nil {
+		return nil, err
+	}
+	if overview.State != wire.Scanning {
+		return nil, type18link.NotScanning(overview.State)
+	}
+	for _, r := range overview.Stations {
+		found = append(found, dtm.Found{Identity: c.identity(r.Station, r.Identity), Err: r.Err()})
+	}
+	return found, nil
+}
+
+// Connect needs no bus: a connection outlasts the absence of its station.
+func (c *Channel) Connect(_ context.Context, peer *dtm.Peer, request proto.Message) (dtm.Handler, proto.Message, error) {
+	connect, ok := request.(*pb.ConnectRequest)
+	if !ok || connect.GetStation() < 1 || connect.GetStation() > wire.MaxSlots {
+		return nil, nil, fault.New(fault.Invalid, "a connection needs a type18:ConnectRequest with a station from 1 to %d", wire.MaxSlots)
+	}
+	c.Track(peer)
+	return &connection{c, int(connect.GetStation())}, &pb.ConnectResponse{Station: connect.GetStation()}, nil
+}
+
+var linkItems = []dtm.Item{
+	{ID: "LINK_STATE", Label: "Link state", Type: item.TextType(0), Role: item.PrimaryValue},
+	{ID: "SCAN_TIME", Label: "Link scan time", Help: "An estimate on type18, the module's own figure on slmp.", Type: item.FloatType(), Unit: "ms"},
+	{ID: "ACTIVE_STATIONS", Label: "Active stations", Type: item.UintType(8)},
+	{ID: "BAD_FRAMES", Label: "Frames dropped", Type: item.UintType(63)},
+}
+
+// Items describes the link as a whole.
+func (c *Channel) Items(context.Context) ([]dtm.Item, error) { return linkItems, nil }
+
+func milliseconds(o type18link.Overview) float64 { return float64(o.ScanTime.Microseconds()) / 1000 }
+
+// Read reads the link's items.
+func (c *Channel) Read(ctx context.Context, ids []string) ([]dtm.Reading, error) {
+	overview, err := c.link.Overview(ctx, false)
+	if err != nil {
+		return nil, err
+	}
+	var active int64
+	for _, r := range overview.Stations {
+		if r.State == wire.Active {
+			active++
+		}
+	}
+	values := map[string]dtm.Value{
+		"LINK_STATE": item.Text(string(overview.State)), "SCAN_TIME": item.Float(milliseconds(overview)),
+		"ACTIVE_STATIONS": item.Int(active), "BAD_FRAMES": item.Int(int64(overview.BadFrames)),
+	}
+	readings := make([]dtm.Reading, len(ids))
+	for i, id := range ids {
+		found, err := item.Find(linkItems, id)
+		readings[i] = dtm.Reading{Item: id, Value: values[found.ID], Unit: found.Unit, Err: err}
+	}
+	return readings, nil
+}
+
+// Diagnose reports on the link, and on stations that have no DTM to speak for them.
+func (c *Channel) Diagnose(ctx context.Context) (findings []dtm.Finding, err error) {
+	overview, err := c.link.Overview(ctx, false)
+	if err != nil {
+		return nil, err
+	}
+	add := func(code string, status dtm.Status, format string, args ...any) {
+		findings = append(findings, dtm.Finding{Code: code, Status: status, Text: fmt.Sprintf(format, args...)})
+	}
+	switch overview.State {
+	case wire.Scanning:
+		add("scan-time", dtm.Normal, "a link scan takes about %.1f ms", milliseconds(overview))
+	case wire.StandingBy:
+		add("standing-by", dtm.Normal, "this standby master follows the master")
+	default:
+		add("link-stopped", dtm.FunctionCheck, "%v", type18link.NotScanning(overview.State))
+	}
+	if overview.StandbyInControl {
+		add("standby-in-control", dtm.MaintenanceRequired, "the standby master runs the link")
+	}
+	for _, r := range overview.Stations {
+		if err := r.Err(); err != nil {
+			add("station-"+string(r.State), dtm.MaintenanceRequired, "%v", err)
+		}
+	}
+	return findings, nil
+}

@@ -1,0 +1,134 @@
+package slmp
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/fdtframe/fdtframe/internal/slmpwire"
+	wire "github.com/fdtframe/fdtframe/internal/type18wire"
+	"github.com/fdtframe/fdtframe/plugins/internal/type18channel"
+	pb "github.com/fdtframe/fdtframe/proto/type18"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+)
+
+// Write sets the words before the bits, which often tell a device to act on them.
+func (m *module) Write(ctx context.Context, number int, change wire.Change) error {
+	if err := m.plc.mayWrite(); err != nil {
+		return err
+	}
+	m.writing.Lock()
+	defer m.writing.Unlock()
+	layout, err := m.checkWrite(ctx, number, change)
+	if err != nil {
+		return type18channel.NotSent(err)
+	}
+	if len(change.Words) > 0 {
+		if err := m.setWords(ctx, m.place(layout, number, wire.RWw).PlusWords(change.FirstWord), change.Words); err != nil {
+			return err
+		}
+	}
+	if len(change.Bits) > 0 {
+		err = m.setBits(ctx, m.place(layout, number, wire.RY), change.FirstBit, change.Bits)
+	}
+	if err != nil && len(change.Words) > 0 {
+		return fault.New(fault.Other, "RWw was written, but RY: %v", err)
+	}
+	return err
+}
+
+// checkWrite refuses a write to a lost station, which would act whenever that came back.
+func (m *module) checkWrite(ctx context.Context, number int, change wire.Change) (slmpwire.Layout, error) {
+	layout, s, err := m.station(ctx, number)
+	if err != nil {
+		return nil, err
+	}
+	if err := change.Check(s); err != nil {
+		return nil, fault.New(fault.Invalid, "%w", err)
+	}
+	for r, count := range map[wire.Register]int{wire.RY: len(change.Bits), wire.RWw: len(change.Words)} {
+		if count > 0 && layout.Version2() && m.areas[r] == nil {
+			return nil, fault.New(fault.Denied, "the Ver.2 address of %s is not confirmed; if the module's manual agrees, add the option %s=%s",
+				r, strings.ToLower(r.String()), strings.ReplaceAll(layout.Area(m.number, r).String(), `\`, ""))
+		}
+	}
+	report, err := m.report(ctx, s)
+	if err != nil {
+		return nil, err
+	}
+	return layout, report.Err()
+}
+
+func (m *module) setWords(ctx context.Context, first slmpwire.Device, words []uint16) error {
+	if err := m.plc.writeWords(ctx, first, words); err != nil {
+		return err
+	}
+	return m.verify(ctx, first, 0, bitsOf(words))
+}
+
+// setBits writes single points where the device has them. In a word device it
+// must write whole words, and so reads their other bits first.
+func (m *module) setBits(ctx context.Context, area slmpwire.Device, first int, bits []bool) (err error) {
+	start, skip := area.PlusWords(first/16), first%16
+	if area.Code.IsBit() {
+		err = m.plc.writePoints(ctx, area.Plus(first), bits)
+	} else {
+		var whole []bool
+		if whole, err = m.readBits(ctx, start, skip+len(bits)); err != nil {
+			return type18channel.NotSent(err)
+		}
+		copy(whole[skip:], bits)
+		err = m.plc.writeWords(ctx, start, wire.UnpackWords(wire.PackBits(whole)))
+	}
+	if err != nil {
+		return err
+	}
+	return m.verify(ctx, start, skip, bits)
+}
+
+// readBits reads as many words as hold count bits.
+func (m *module) readBits(ctx context.Context, start slmpwire.Device, count int) ([]bool, error) {
+	words, err := m.plc.read(ctx, start, (count+15)/16)
+	return bitsOf(words), err
+}
+
+func (m *module) verify(ctx context.Context, start slmpwire.Device, skip int, want []bool) error {
+	got, err := m.readBits(ctx, start, skip+len(want))
+	if err != nil {
+		return fault.New(fault.OutcomeUnknown, "%s was written, but cannot be read back: %v", start, err)
+	}
+	if !slices.Equal(got[skip:][:len(want)], want) {
+		return fault.New(fault.Other, "%s was written, but the PLC's program or refresh overwrote it; where refresh is set up, name its devices with the options ry and rww", start)
+	}
+	return nil
+}
+
+func (m *module) Other(ctx context.Context, _ int, request proto.Message) (proto.Message, error) {
+	switch request := request.(type) {
+	case *pb.DeviceReadRequest:
+		device, err := slmpwire.ParseDevice(request.GetDevice())
+		if err != nil {
+			return nil, fault.New(fault.Invalid, "%w", err)
+		}
+		if count := request.GetWordCount(); count < 1 || count > slmpwire.MaxWords {
+			return nil, fault.New(fault.Invalid, "wordCount is %d, not 1 to %d", count, slmpwire.MaxWords)
+		}
+		words, err := m.plc.read(ctx, device, int(request.GetWordCount()))
+		return &pb.DeviceReadResponse{Words: wire.PackWords(words)}, err
+	case *pb.DeviceWriteRequest:
+		device, err := slmpwire.ParseDevice(request.GetDevice())
+		if err != nil {
+			return nil, fault.New(fault.Invalid, "%w", err)
+		}
+		words, err := type18channel.Words(request.GetWords())
+		if err != nil {
+			return nil, err
+		}
+		m.writing.Lock()
+		defer m.writing.Unlock()
+		return &pb.DeviceWriteResponse{}, m.plc.writeWords(ctx, device, words)
+	}
+	return nil, nil
+}
