@@ -1,0 +1,86 @@
+// Package type18device is the device DTM for any station of a Type 18
+// (CC-Link) network, whether that is reached directly or through a PLC.
+package type18device
+
+import (
+	"context"
+	"slices"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/fdtframe/fdtframe/dtm"
+	wire "github.com/fdtframe/fdtframe/internal/type18wire"
+	"github.com/fdtframe/fdtframe/plugins/internal/type18channel"
+	"github.com/fdtframe/fdtframe/schemas/cspp"
+)
+
+// Plugin returns the plugin.
+func Plugin() dtm.Plugin {
+	profiles := &profiles{}
+	return dtm.Plugin{Name: "type18device", Version: "1.0.0", Vendor: "fdtframe", Types: []dtm.Type{{
+		Name: "type18device", Label: "Type 18 (CC-Link) station", Kind: dtm.KindDevice,
+		Requires: type18channel.Categories, Matches: []dtm.Match{{Support: dtm.Generic}},
+		ReadOnlyRequests: type18channel.ReadOnlyRequests,
+		DeviceTypes:      profiles.deviceTypes,
+		New: func(_ context.Context, env *dtm.Env) (dtm.Instance, error) {
+			return newDevice(env, profiles.in(env.Settings().DeviceFileDirs))
+		},
+	}}}
+}
+
+// profiles spares the stations of one scan from each reading every file.
+type profiles struct {
+	mu      sync.Mutex
+	folders []string
+	library *cspp.Library
+	loaded  time.Time
+}
+
+func (p *profiles) in(folders []string) *cspp.Library {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if time.Since(p.loaded) > time.Minute || !slices.Equal(p.folders, folders) {
+		p.folders, p.library, p.loaded = folders, cspp.Load(folders...), time.Now()
+	}
+	return p.library
+}
+
+func (p *profiles) deviceTypes(_ context.Context, settings dtm.Settings) (types []dtm.Identity, err error) {
+	library := p.in(settings.DeviceFileDirs)
+	for _, profile := range library.Profiles {
+		if library.Named(profile.Model) != profile {
+			continue
+		}
+		var codes *wire.Identity
+		if id := profile.ProductID; id != nil && *id <= 0xFF {
+			codes = &wire.Identity{Vendor: profile.VendorCode, Model: uint8(*id)}
+		}
+		identity := type18channel.Describe(shapeOf(profile), codes)
+		identity.Address, identity.Revision, identity.Vendor, identity.Model = "", "", profile.VendorName, profile.Model
+		identity.Details[type18channel.ModelDetail] = profile.Model
+		types = append(types, identity)
+	}
+	return types, nil
+}
+
+func shapeOf(profile *cspp.Profile) wire.Station {
+	s := wire.Station{Number: 1, Slots: profile.Slots, Multiplier: profile.Multiplier}
+	if profile.Level != wire.LevelA.String() {
+		s.Level = wire.LevelB
+	}
+	return s
+}
+
+// profileFor takes the model that the user named, or else goes by the station's own codes.
+func profileFor(library *cspp.Library, identity dtm.Identity) *cspp.Profile {
+	if model := identity.Details[type18channel.ModelDetail]; model != "" {
+		return library.Named(model)
+	}
+	vendor, err := strconv.ParseUint(identity.Manufacturer, 0, 16)
+	model, modelErr := strconv.ParseUint(identity.Type, 0, 8)
+	if err != nil || modelErr != nil {
+		return nil
+	}
+	return library.Find(uint16(vendor), uint8(model))
+}
