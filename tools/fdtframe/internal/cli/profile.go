@@ -1,0 +1,131 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fdtframe/fdtframe/schemas/cff"
+	"github.com/fdtframe/fdtframe/schemas/cspp"
+	"github.com/fdtframe/fdtframe/schemas/ff"
+)
+
+func init() { register(profileCommand) }
+
+func profileCommand(a *app) *cobra.Command {
+	return group("profile", "Look into device files", &cobra.Command{
+		Use:   "show FILE",
+		Short: "Print a CSP+ profile or an FF capability file",
+		Long: `Prints what fdtframe understands of a CSP+ profile (.cspp, or a .zip of them) or of a
+FOUNDATION Fieldbus capability file (.cff). It needs no project and no bus.`,
+		Example: "  fdtframe profile show drive.cspp\n  fdtframe profile show 020101.cff --json",
+		Args:    cobra.ExactArgs(1),
+		RunE: func(_ *cobra.Command, args []string) error {
+			switch path := args[0]; strings.ToLower(filepath.Ext(path)) {
+			case ".cff":
+				return a.showCapabilityFile(path)
+			case ".cspp", ".zip", ".xml":
+				return a.showCSPP(path)
+			case ".csp":
+				return badInputf("%s: CSP, the forerunner of CSP+, is not supported; ask the vendor for a .cspp file", path)
+			default:
+				return badInputf("%s: the name must end in .cspp, .zip or .cff", path)
+			}
+		},
+	})
+}
+
+// showCSPP shows, of an archive, the profile that a station would get.
+func (a *app) showCSPP(path string) error {
+	library := cspp.Load(path)
+	if len(library.Problems) > 0 {
+		return badInput(errors.Join(library.Problems...))
+	}
+	if len(library.Profiles) == 0 {
+		return badInputf("%s holds no .cspp file", path)
+	}
+	p := library.Profiles[0]
+	for _, other := range library.Profiles[1:] {
+		a.notef("not shown: %s", other.Path)
+	}
+	for _, warning := range p.Warnings {
+		a.notef("warning: %s: %s", p.Path, warning)
+	}
+	if a.settings.JSON {
+		return a.printJSON(p)
+	}
+	a.printf("%s by %s (0x%04X), version %s", p.Model, p.VendorName, p.VendorCode, p.Version)
+	a.printf("%s, level %s, %s, multiplier %d", p.Interface, p.Level, count(p.Slots, "slot"), max(p.Multiplier, 1))
+	t := newTable("POINT", "NAME", "TYPE", "UNIT", "VALUES")
+	for _, point := range p.Points {
+		var choices []string
+		for _, choice := range point.Choices {
+			choices = append(choices, fmt.Sprintf("%d %s", choice.Code, choice.Name))
+		}
+		t.add(point.Assign(), point.Name, point.Type.Name, point.Unit, point.Range+strings.Join(choices, ", "))
+	}
+	a.printTable(t)
+	return nil
+}
+
+type capabilityBlock struct {
+	VFD        int    `json:"vfd"`
+	Type       string `json:"type"`
+	Index      uint32 `json:"index,omitempty"`
+	Profile    uint16 `json:"profile"`
+	Parameters uint16 `json:"parameters"`
+	// Instantiable is a type of block that can be added to the device, and has no index.
+	Instantiable bool `json:"instantiable,omitempty"`
+}
+
+func blockTypeName(b cff.Block) string {
+	if standard := ff.BlockByProfile(b.Profile); standard != nil {
+		return standard.Title
+	}
+	return map[cff.BlockKind]string{cff.Resource: "Resource", cff.Transducer: "Transducer", cff.Function: "Function"}[b.Kind] + " (vendor's own)"
+}
+
+func capabilityBlocks(file *cff.File) []capabilityBlock {
+	blocks := []capabilityBlock{}
+	for _, vfd := range file.VFDs {
+		for i, list := range [][]cff.Block{vfd.Blocks, vfd.BlockTypes} {
+			for _, b := range list {
+				blocks = append(blocks, capabilityBlock{vfd.Number, blockTypeName(b), b.Index, b.Profile, b.Parameters, i == 1})
+			}
+		}
+	}
+	return blocks
+}
+
+func (a *app) showCapabilityFile(path string) error {
+	file, err := cff.ReadFile(path)
+	if err != nil {
+		return badInput(err)
+	}
+	for _, warning := range file.Warnings {
+		a.notef("warning: %s", warning)
+	}
+	id, blocks := file.Identity, capabilityBlocks(file)
+	if a.settings.JSON {
+		return a.printJSON(map[string]any{
+			"path": file.Path, "vendorName": file.VendorName, "model": file.ModelName, "deviceName": file.DeviceName,
+			"deviceClass": file.DeviceClass, "manufacturer": id.Manufacturer, "deviceType": id.DeviceType,
+			"deviceRevision": id.DeviceRevision, "ddRevision": id.DDRevision, "blocks": blocks, "warnings": append([]string{}, file.Warnings...),
+		})
+	}
+	a.printf("%s by %s (0x%06X)", file.ModelName, file.VendorName, id.Manufacturer)
+	a.printf("device type 0x%04X, revision %d, DD revision %d", id.DeviceType, id.DeviceRevision, id.DDRevision)
+	t := newTable("VFD", "BLOCK", "INDEX", "PROFILE", "PARAMETERS")
+	for _, b := range blocks {
+		index := fmt.Sprint(b.Index)
+		if b.Instantiable {
+			index = "instantiable"
+		}
+		t.add(fmt.Sprint(b.VFD), b.Type, index, fmt.Sprintf("0x%04X", b.Profile), fmt.Sprint(b.Parameters))
+	}
+	a.printTable(t)
+	return nil
+}
