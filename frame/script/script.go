@@ -12,9 +12,12 @@ import (
 	"strings"
 	"time"
 
+	"go.starlark.net/resolve"
 	"go.starlark.net/starlark"
 	"go.starlark.net/syntax"
 
+	"github.com/fdtframe/fdtframe/internal/apiclient"
+	"github.com/fdtframe/fdtframe/internal/nearest"
 	"github.com/fdtframe/fdtframe/internal/textfile"
 	"github.com/fdtframe/fdtframe/proto/api/apiconnect"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -124,6 +127,14 @@ func compile(name string, source []byte, predeclared starlark.StringDict) (*star
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	_, program, err := starlark.SourceProgramOptions(dialect, name, text.Content, predeclared.Has)
+	if unresolved, ok := errors.AsType[resolve.ErrorList](err); ok {
+		return nil, errors.Join(apiclient.Each(unresolved, func(e resolve.Error) error {
+			if name, undefined := strings.CutPrefix(e.Msg, "undefined: "); undefined {
+				e.Msg += nearest.Hint(name, predeclared.Keys())
+			}
+			return e
+		})...)
+	}
 	if err == nil && program.NumLoads() > 0 {
 		_, pos := program.Load(0)
 		err = fmt.Errorf("%s: a script cannot load other files", pos)
