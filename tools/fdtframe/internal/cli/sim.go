@@ -5,6 +5,7 @@ import (
 	"net"
 
 	"github.com/fdtframe/fdtframe/tools/sim"
+	"github.com/fdtframe/fdtframe/tools/sim/ffsim"
 	"github.com/spf13/cobra"
 )
 
@@ -12,6 +13,7 @@ func init() { register(simCommand) }
 
 func simCommand(a *app) *cobra.Command {
 	var options sim.Options
+	var deviceFiles string
 	cmd := &cobra.Command{
 		Use:   "sim [FILE]",
 		Short: "Run a simulated plant on loopback until stopped",
@@ -37,6 +39,11 @@ can also stage troubles. --devices, --untagged and --cff generate a plant instea
 			if counted && options.Devices == 0 && options.Untagged == 0 && len(options.CapabilityFiles) == 0 {
 				return badInputf("a simulated plant needs at least one device")
 			}
+			if deviceFiles != "" {
+				if err := ffsim.WriteCapabilityFiles(deviceFiles); err != nil {
+					return err
+				}
+			}
 			plant, err := sim.Start(options)
 			if _, noSocket := errors.AsType[*net.OpError](err); noSocket {
 				return err
@@ -56,5 +63,6 @@ can also stage troubles. --devices, --untagged and --cff generate a plant instea
 	flags.StringArrayVar(&options.Silent, "silent", nil, "make the device with this `TAG` or id answer nothing; repeatable")
 	flags.DurationVar(&options.BusTime, "bus-time", 0, "how long each request occupies its H1 link, such as 20ms")
 	flags.StringArrayVar(&options.Listen, "listen", nil, "fixed loopback `PORT` of the first bus, the others following, or KEY=PORT for one bus; repeatable")
+	flags.StringVar(&deviceFiles, "write-device-files", "", "first write the built-in devices' capability files into `DIR`, for --device-files")
 	return cmd
 }
