@@ -144,7 +144,7 @@ func setNeutral(t *ff.Type, value []byte) {
 	case t.Kind == ff.KindVisibleString || t.Meaning == ff.MeansText:
 		copy(value, bytes.Repeat([]byte{' '}, len(value)))
 	case t.Kind == ff.KindDate:
-		copy(value, []byte{0, 0, 0, 0, 1, 1, 20})
+		copy(value, []byte{0, 0, 0, 0, 3<<5 | 1, 1, 20}) // Wednesday 1 January 2020
 	case len(t.Names) > 1 && t.Names[0].Name == ff.Uninitialised:
 		ff.PutUint(value, uint64(t.Names[1].Value))
 	}
