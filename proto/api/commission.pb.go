@@ -602,9 +602,11 @@ type Outcome struct {
 	// Every device and block that needed or got a change, the worst first.
 	Units []*UnitOutcome `protobuf:"bytes,2,rep,name=units,proto3" json:"units,omitempty"`
 	// The devices that were wanted, and those that now match.
-	Devices       uint32 `protobuf:"varint,3,opt,name=devices,proto3" json:"devices,omitempty"`
-	DevicesDone   uint32 `protobuf:"varint,4,opt,name=devices_done,json=devicesDone,proto3" json:"devices_done,omitempty"`
-	Stopped       bool   `protobuf:"varint,5,opt,name=stopped,proto3" json:"stopped,omitempty"`
+	Devices     uint32 `protobuf:"varint,3,opt,name=devices,proto3" json:"devices,omitempty"`
+	DevicesDone uint32 `protobuf:"varint,4,opt,name=devices_done,json=devicesDone,proto3" json:"devices_done,omitempty"`
+	Stopped     bool   `protobuf:"varint,5,opt,name=stopped,proto3" json:"stopped,omitempty"`
+	// Troubles that the run got over, such as a plugin that was restarted.
+	Warnings      []string `protobuf:"bytes,6,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -672,6 +674,13 @@ func (x *Outcome) GetStopped() bool {
 		return x.Stopped
 	}
 	return false
+}
+
+func (x *Outcome) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
 }
 
 type UnitOutcome struct {
@@ -1568,13 +1577,14 @@ const file_fdtframe_api_v1_commission_proto_rawDesc = "" +
 	"\x04plan\x18\x01 \x01(\v2\x15.fdtframe.api.v1.PlanR\x04plan\x12\x10\n" +
 	"\x03run\x18\x02 \x01(\x04R\x03run\x126\n" +
 	"\bprogress\x18\x03 \x01(\v2\x1a.fdtframe.data.v1.ProgressR\bprogress\x122\n" +
-	"\aoutcome\x18\x04 \x01(\v2\x18.fdtframe.api.v1.OutcomeR\aoutcome\"\xa6\x01\n" +
+	"\aoutcome\x18\x04 \x01(\v2\x18.fdtframe.api.v1.OutcomeR\aoutcome\"\xc2\x01\n" +
 	"\aOutcome\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\x04R\x03run\x122\n" +
 	"\x05units\x18\x02 \x03(\v2\x1c.fdtframe.api.v1.UnitOutcomeR\x05units\x12\x18\n" +
 	"\adevices\x18\x03 \x01(\rR\adevices\x12!\n" +
 	"\fdevices_done\x18\x04 \x01(\rR\vdevicesDone\x12\x18\n" +
-	"\astopped\x18\x05 \x01(\bR\astopped\"\xb6\x01\n" +
+	"\astopped\x18\x05 \x01(\bR\astopped\x12\x1a\n" +
+	"\bwarnings\x18\x06 \x03(\tR\bwarnings\"\xb6\x01\n" +
 	"\vUnitOutcome\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x120\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x1a.fdtframe.api.v1.UnitStateR\x05state\x122\n" +

@@ -160,6 +160,8 @@ const (
 	Role_ROLE_ACTUAL_MODE   Role = 2
 	Role_ROLE_PRIMARY_VALUE Role = 3
 	Role_ROLE_BLOCK_TAG     Role = 4
+	// Replaces a measurement, which takes more than an operator's level.
+	Role_ROLE_SIMULATION Role = 5
 )
 
 // Enum value maps for Role.
@@ -170,6 +172,7 @@ var (
 		2: "ROLE_ACTUAL_MODE",
 		3: "ROLE_PRIMARY_VALUE",
 		4: "ROLE_BLOCK_TAG",
+		5: "ROLE_SIMULATION",
 	}
 	Role_value = map[string]int32{
 		"ROLE_UNSPECIFIED":   0,
@@ -177,6 +180,7 @@ var (
 		"ROLE_ACTUAL_MODE":   2,
 		"ROLE_PRIMARY_VALUE": 3,
 		"ROLE_BLOCK_TAG":     4,
+		"ROLE_SIMULATION":    5,
 	}
 )
 
@@ -2563,13 +2567,14 @@ const file_fdtframe_data_v1_data_proto_rawDesc = "" +
 	"\x12ACCESS_UNSPECIFIED\x10\x00\x12\x11\n" +
 	"\rACCESS_CONFIG\x10\x01\x12\x14\n" +
 	"\x10ACCESS_OPERATING\x10\x02\x12\x12\n" +
-	"\x0eACCESS_COMMAND\x10\x03*t\n" +
+	"\x0eACCESS_COMMAND\x10\x03*\x89\x01\n" +
 	"\x04Role\x12\x14\n" +
 	"\x10ROLE_UNSPECIFIED\x10\x00\x12\x14\n" +
 	"\x10ROLE_TARGET_MODE\x10\x01\x12\x14\n" +
 	"\x10ROLE_ACTUAL_MODE\x10\x02\x12\x16\n" +
 	"\x12ROLE_PRIMARY_VALUE\x10\x03\x12\x12\n" +
-	"\x0eROLE_BLOCK_TAG\x10\x04*J\n" +
+	"\x0eROLE_BLOCK_TAG\x10\x04\x12\x13\n" +
+	"\x0fROLE_SIMULATION\x10\x05*J\n" +
 	"\aQuality\x12\x17\n" +
 	"\x13QUALITY_UNSPECIFIED\x10\x00\x12\x15\n" +
 	"\x11QUALITY_UNCERTAIN\x10\x01\x12\x0f\n" +

@@ -67,6 +67,8 @@ const (
 	PrimaryValue
 	// BlockTag is the item that holds a block's tag.
 	BlockTag
+	// Simulation marks what replaces a measurement, which takes more than an operator's level.
+	Simulation
 )
 
 // Quality says how far a value can be trusted.
