@@ -34,10 +34,18 @@ func TestChannelSuite(t *testing.T) {
 				return nil
 			},
 			Subscribe: &pb.SubscribeRequest{IntervalMs: new(uint32(10))}, Unsubscribe: &pb.UnsubscribeRequest{},
-			Stimulate: func() { line.Device(5).SetPlugged(!line.Device(5).Plugged()) },
+			Stimulate: func() {
+				fault := "fuse"
+				if line.Device(5).Status() != 0 {
+					fault = ""
+				}
+				if err := line.Device(5).SetFault(fault); err != nil {
+					t.Error(err)
+				}
+			},
 			Silence: func() func() {
-				line.Device(5).SetPlugged(false)
-				return func() { line.Device(5).SetPlugged(true) }
+				line.SetNoise(func(fields []byte) bool { return fields[0] == 5 && !wire.FrameType(fields[1]).IsTest() })
+				return func() { line.SetNoise(nil) }
 			},
 		}
 	})

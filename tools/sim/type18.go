@@ -4,6 +4,7 @@ import "github.com/fdtframe/fdtframe/tools/sim/type18sim"
 
 func init() {
 	register("type18", type18sim.Demo, func(config type18sim.Config, at site) (Bus, error) {
+		config.Name = stationPrefix(config.Name, at, "type18")
 		return type18sim.Start(config, at.listen)
 	})
 	demoFiles["type18"] = `devices:
@@ -14,4 +15,13 @@ func init() {
     items:
       RWwA: 1200
 `
+}
+
+// stationPrefix keeps tags apart where a plant has several buses of one kind,
+// since stations have no tags of their own.
+func stationPrefix(given string, at site, kind string) string {
+	if given != "" || at.key == kind {
+		return given
+	}
+	return at.key
 }

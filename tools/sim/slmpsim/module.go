@@ -26,6 +26,9 @@ func (p *PLC) URL() string {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	var options []string
+	if p.config.Name != "" {
+		options = append(options, "name="+url.PathEscape(p.config.Name))
+	}
 	if p.config.Module != 0 {
 		options = append(options, fmt.Sprintf("module=0x%X", p.config.Module))
 	}

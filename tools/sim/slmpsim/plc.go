@@ -17,6 +17,8 @@ import (
 // Config is a PLC in a simulation file.
 type Config struct {
 	Line simfile.Line `yaml:"-"`
+	// Name starts the stations' tags, through the option of that name in the URL.
+	Name string `yaml:"name"`
 	// Module is the master module's start I/O number / 16.
 	Module uint16 `yaml:"module"`
 	// Refresh copies the link to X1000, Y1000, W0, W1000 and SW0. Outputs

@@ -15,6 +15,8 @@ import (
 // Config is a line in a simulation file.
 type Config struct {
 	Line simfile.Line `yaml:"-"`
+	// Name starts the stations' tags, through the option of that name in the URL.
+	Name string `yaml:"name"`
 	// Rate is 10M unless given; a packed line takes its master's.
 	Rate string `yaml:"rate"`
 	// Points makes the line packed, with this point mode.

@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"fmt"
 	"net"
+	"net/url"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -22,6 +24,7 @@ const (
 
 // Line is a running simulated line.
 type Line struct {
+	name   string
 	rate   wire.Rate
 	points int
 	server *tcpserve.Server
@@ -47,7 +50,7 @@ func Start(config Config, address string) (*Line, error) {
 	if err != nil {
 		return nil, config.Line.Errorf("%w", err)
 	}
-	l := &Line{rate: rate, points: config.Points}
+	l := &Line{name: config.Name, rate: rate, points: config.Points}
 	for _, station := range config.Stations {
 		if _, err := l.Add(station); err != nil {
 			return nil, err
@@ -69,14 +72,16 @@ func Start(config Config, address string) (*Line, error) {
 }
 
 func (l *Line) URL() string {
-	url := "type18://" + l.server.Address()
-	switch {
-	case l.points != 0:
-		return fmt.Sprintf("%s?class=packed&points=%d", url, l.points)
-	case l.rate != wire.Rate10M:
-		return url + "?rate=" + l.rate.String()
+	var options []string
+	if l.name != "" {
+		options = append(options, "name="+url.PathEscape(l.name))
 	}
-	return url
+	if l.points != 0 {
+		options = append(options, fmt.Sprintf("class=packed&points=%d", l.points))
+	} else if l.rate != wire.Rate10M {
+		options = append(options, "rate="+l.rate.String())
+	}
+	return (&url.URL{Scheme: "type18", Host: l.Address(), RawQuery: strings.Join(options, "&")}).String()
 }
 
 // Address is HOST:PORT.
