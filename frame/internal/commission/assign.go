@@ -1,0 +1,292 @@
+package commission
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/fdtframe/fdtframe/frame/internal/catalog"
+	"github.com/fdtframe/fdtframe/frame/internal/plant"
+	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
+	"github.com/fdtframe/fdtframe/frame/internal/store"
+	"github.com/fdtframe/fdtframe/internal/journalpb"
+	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/proto/data"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+	"github.com/fdtframe/fdtframe/schemas/item"
+)
+
+// The names under which a device's tag and address appear in plans and the journal.
+const (
+	tagItem     = "tag"
+	addressItem = "address"
+)
+
+const (
+	// A device that waited for a default address takes a moment to appear at it.
+	arrivalLooks = 3
+	arrivalPause = 500 * time.Millisecond
+)
+
+// errReported stands for a device's failure that is in the outcome already.
+var errReported = errors.New("reported")
+
+// wantedTag is the file's only when it gives an id. Otherwise the tag merely finds the device, in any letter case.
+func wantedTag(d *deviceGoal, n *plant.Node) string {
+	if tag := n.Identity().GetTag(); d.ID == "" || tag == "" && d.Tag == n.Name() {
+		return tag
+	}
+	return d.Tag
+}
+
+func wantsAssignment(d *deviceGoal, n *plant.Node) bool {
+	id := n.Identity()
+	return id.GetUnassigned() || wantedTag(d, n) != id.GetTag() || d.Address != "" && !catalog.Same(d.Address, id.GetAddress())
+}
+
+// checkAssignments finds the devices that need a tag or address, and refuses what would collide.
+func (j *job) checkAssignments(ctx context.Context) error {
+	goals := map[*plant.Node]*deviceGoal{}
+	segments := map[*plantfile.Device]string{}
+	for _, d := range j.devices {
+		if d.node != nil && d.err == nil {
+			goals[d.node], segments[d.Device] = d, fmt.Sprint(d.node.Parent().ID, d.node.Info().Channel)
+			d.checkAssignment(ctx)
+		}
+		if d.assignment != nil {
+			d.changes = d.assignmentChanges()
+		}
+	}
+	j.problems = append(j.problems, j.file.CheckAddresses(func(device *plantfile.Device) (string, bool) {
+		key, ok := segments[device]
+		return key, ok
+	})...)
+	for _, d := range j.devices {
+		if d.assignment == nil {
+			continue
+		}
+		if holder := j.tagHolder(d); holder != nil && (goals[holder] == nil || goals[holder].assignment == nil) {
+			d.problems.Addf(d.Pos, "the tag %s is in use by %s (%s)", d.Tag, holder.Identity().GetSerial(), holder.Where())
+		}
+		if holder := addressHolder(d); holder != nil && (goals[holder] == nil || goals[holder].Address == "") {
+			d.problems.Addf(d.AddressPos, "%s: the address %s is in use by %s", d.Tag, d.Address, holder.Name())
+		}
+	}
+	return ctx.Err()
+}
+
+func (d *deviceGoal) checkAssignment(ctx context.Context) {
+	if d.assignment = nil; !wantsAssignment(d, d.node) {
+		return
+	}
+	d.fresh = d.node.Identity().GetUnassigned() && d.openAssignment == nil
+	d.assignment = &plant.Assignment{Tag: wantedTag(d, d.node), Address: d.Address}
+	switch checked, err := d.node.CheckAssign(ctx, *d.assignment); {
+	case isFileFault(err) || errors.Is(err, fault.Unsupported):
+		pos := d.Pos
+		if d.Address != "" && strings.Contains(err.Error(), addressItem) {
+			pos = d.AddressPos
+		}
+		d.problems.Addf(pos, "%s: %v", d.Tag, err)
+	case err != nil:
+		d.err = err
+	case d.Address != "":
+		d.Address = checked.GetAddress()
+		if d.assignment.Address = d.Address; !wantsAssignment(d, d.node) {
+			d.assignment = nil
+		}
+	}
+}
+
+func (d *deviceGoal) assignmentChanges() (changes []*data.Change) {
+	var now *data.Identity
+	if d.node != nil {
+		now = d.node.Identity()
+	}
+	add := func(name, from, to string) {
+		change := &data.Change{Item: d.Tag + "/" + name, To: pbconv.ValueTo(item.Text(to))}
+		if now != nil {
+			change.From = pbconv.ValueTo(item.Text(from))
+		}
+		if from != to {
+			changes = append(changes, change)
+		}
+	}
+	add(tagItem, now.GetTag(), d.assignment.Tag)
+	if d.assignment.Address != "" || now == nil || now.GetUnassigned() {
+		add(addressItem, now.GetAddress(), cmp.Or(d.assignment.Address, "a free address"))
+	}
+	return changes
+}
+
+// tagHolder returns another present device that has the wanted tag, or nil.
+func (j *job) tagHolder(d *deviceGoal) *plant.Node {
+	for _, n := range j.plant.Tagged(d.assignment.Tag) {
+		if n != d.node && n != j.replacing && n.Present() {
+			return n
+		}
+	}
+	return nil
+}
+
+func addressHolder(d *deviceGoal) *plant.Node {
+	if d.node == nil || d.Address == "" {
+		return nil
+	}
+	for _, n := range d.node.Parent().Children() {
+		if n != d.node && n.Present() && segmentOf(n) == segmentOf(d.node) && catalog.Same(n.Identity().GetAddress(), d.Address) {
+			return n
+		}
+	}
+	return nil
+}
+
+// assignAll works in rounds, since one assignment may free the tag, the address
+// or the default address that another is waiting for.
+func (j *job) assignAll(ctx context.Context, r *run) {
+	pending := slices.DeleteFunc(slices.Clone(j.devices), func(d *deviceGoal) bool {
+		if d.assignment == nil && d.err == nil {
+			r.closeUnits(d.openAssignment)
+		}
+		return d.assignment == nil || d.err != nil
+	})
+	done := j.progress.counter("assigning", len(pending))
+	conflicts := map[*deviceGoal]*error{}
+	for _, d := range pending {
+		conflicts[d] = new(error)
+	}
+	for moved := true; moved && len(pending) > 0 && !r.stopped(); {
+		var assigned atomic.Bool
+		reserved := j.reservedAddresses()
+		ready := slices.DeleteFunc(slices.Clone(pending), func(d *deviceGoal) bool { return d.node == nil })
+		// A renaming needs a default address, which the new devices must leave first.
+		slices.SortStableFunc(ready, func(a, b *deviceGoal) int { return cmp.Compare(rank(a), rank(b)) })
+		onAllSegments(ready, (*deviceGoal).target, 1, func(d *deviceGoal) {
+			if r.stopped() {
+				return
+			}
+			d.assignment.Reserved = slices.Concat(reserved[segmentOf(d.node)], reserved[segment{}])
+			if *conflicts[d] = j.assign(ctx, r, d); *conflicts[d] == nil {
+				assigned.Store(true)
+				done(d.Tag)
+			}
+		})
+		pending = slices.DeleteFunc(pending, func(d *deviceGoal) bool { return d.assignment == nil })
+		if moved = assigned.Load(); moved {
+			j.awaitArrivals(ctx, r, pending)
+		}
+	}
+	for _, d := range pending {
+		state, err := api.UnitState_UNIT_STATE_FAILED, *conflicts[d]
+		if r.stopped() {
+			state, err = api.UnitState_UNIT_STATE_NOT_STARTED, nil
+		} else if d.node == nil {
+			err = fault.New(fault.NoConnection, "%s: no device with id %s answers", d.IDPos, d.serial)
+		}
+		r.report(d.Tag, state, slices.Concat(d.changes, d.expected), err)
+		d.err = errReported
+	}
+}
+
+func rank(d *deviceGoal) int {
+	if d.node.Identity().GetUnassigned() {
+		return 0
+	}
+	return 1
+}
+
+// reservedAddresses returns those that the file gives to devices, by segment.
+// The zero segment has those of devices that have not been found.
+func (j *job) reservedAddresses() map[segment][]string {
+	reserved := map[segment][]string{}
+	for _, d := range j.devices {
+		if key := segmentOf(d.node); d.Address != "" && !slices.Contains(reserved[key], d.Address) {
+			reserved[key] = append(reserved[key], d.Address)
+		}
+	}
+	return reserved
+}
+
+func (j *job) awaitArrivals(ctx context.Context, r *run, pending []*deviceGoal) {
+	for look := 0; look < arrivalLooks && slices.ContainsFunc(pending, func(d *deviceGoal) bool { return d.node == nil }); look++ {
+		if look > 0 && sleep(r.wish, arrivalPause) != nil {
+			return
+		}
+		if _, err := j.list(ctx, nil); err != nil {
+			r.warn("looking for further devices: %v", err)
+		}
+		arrived := false
+		for _, d := range pending {
+			if d.node == nil && j.find(ctx, d) {
+				d.fresh, d.changes, arrived = d.node.Identity().GetUnassigned(), d.assignmentChanges(), true
+			}
+		}
+		if arrived {
+			return
+		}
+	}
+}
+
+// assign returns an error only for a conflict that a later round may get past.
+// Success and every other failure end the goal's assignment.
+func (j *job) assign(ctx context.Context, r *run, d *deviceGoal) error {
+	if holder := cmp.Or(j.tagHolder(d), addressHolder(d)); holder != nil {
+		return fault.New(fault.Conflict, "%s (%s) still has its tag or address; swap two devices in two steps, by way of a free one",
+			holder.Name(), holder.Where())
+	}
+	now, wanted := d.node.Identity(), *d.assignment
+	if wanted.Address == "" && !now.GetUnassigned() {
+		wanted.Address = now.GetAddress()
+	}
+	record := &journalpb.Unit{Path: d.Tag, Serial: now.GetSerial(), Changes: d.changes, Finish: []*data.Setting{
+		{Item: tagItem, Value: pbconv.ValueTo(item.Text(wanted.Tag))}, {Item: addressItem, Value: pbconv.ValueTo(item.Text(wanted.Address))},
+	}}
+	err := r.journal(d.node.ID, unitAssigning, record, d.openAssignment)
+	if err == nil {
+		entry := store.Entry{
+			Action: actionAssign, Device: d.Tag, Path: d.Tag, Detail: "id " + now.GetSerial(),
+			Old: place(now.GetTag(), now.GetAddress()), New: place(wanted.Tag, wanted.Address),
+		}
+		// An assignment starts from whatever state it finds, so a repeat is not blind.
+		err = r.audited(entry, func() error { return r.patiently(ctx, func() error { return d.node.Assign(ctx, wanted) }) })
+	}
+	untouched := errors.Is(err, fault.Conflict) || errors.Is(err, fault.Invalid)
+	if untouched && d.openAssignment == nil {
+		r.setUnitState(d.node.ID, unitFailed)
+	}
+	switch {
+	case errors.Is(err, fault.Conflict):
+		return err
+	case err == nil:
+		r.setUnitState(d.node.ID, unitDone)
+		r.report(d.Tag, api.UnitState_UNIT_STATE_DONE, withAddress(d.changes, d.node.Identity().GetAddress()), nil)
+	case untouched:
+		r.report(d.Tag, api.UnitState_UNIT_STATE_FAILED, d.changes, err)
+	default:
+		r.report(d.Tag, api.UnitState_UNIT_STATE_UNKNOWN, d.changes, err)
+	}
+	if d.assignment = nil; err != nil {
+		d.err = errReported
+	}
+	return nil
+}
+
+func place(tag, address string) string {
+	return store.AuditText(item.Record().With(tagItem, item.Text(tag)).With(addressItem, item.Text(address)))
+}
+
+// withAddress returns an assignment's changes with the address that was really given.
+func withAddress(changes []*data.Change, address string) []*data.Change {
+	return pbconv.Map(changes, func(c *data.Change) *data.Change {
+		if strings.HasSuffix(c.GetItem(), "/"+addressItem) {
+			return &data.Change{Item: c.GetItem(), From: c.GetFrom(), To: pbconv.ValueTo(item.Text(address))}
+		}
+		return c
+	})
+}

@@ -1,0 +1,84 @@
+package commission
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/fdtframe/fdtframe/frame/internal/plant"
+	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/proto/data"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+	"github.com/fdtframe/fdtframe/schemas/item"
+)
+
+// Diff compares two devices or blocks, or one at two times.
+func (e *Engine) Diff(ctx context.Context, request *api.DiffRequest) (*api.DiffResponse, error) {
+	var sides [2][]item.Setting
+	for i, side := range []*api.Side{request.GetFrom(), request.GetTo()} {
+		var err error
+		if sides[i], err = e.side(ctx, side); err != nil {
+			return nil, err
+		}
+	}
+	return &api.DiffResponse{Changes: differences("", sides[0], sides[1])}, nil
+}
+
+func (e *Engine) side(ctx context.Context, side *api.Side) (values []item.Setting, err error) {
+	live := side.GetAt() == nil && !side.GetOffline()
+	at := e.plant.Lookup(side.GetPath())
+	if live {
+		at = e.plant.Resolve(ctx, side.GetPath())[0]
+	}
+	if at.Err != nil {
+		return nil, at.Err
+	}
+	if at.Item != "" || at.Node.Kind() == plant.Bus {
+		return nil, fault.New(fault.Invalid, "%s is not a device or block", side.GetPath())
+	}
+	var all configuration
+	switch {
+	case live:
+		all, err = readDevice(ctx, at.Node, true)
+	case side.GetOffline():
+		all, err = offlineConfiguration(ctx, at.Node)
+	default:
+		when := side.GetAt().AsTime()
+		if all, err = rememberedConfiguration(ctx, at.Node, when); err == nil && len(all) == 0 {
+			err = fault.New(fault.NotFound, "the project knows no configuration from %s or before", when.Local().Format(time.DateTime))
+		}
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", side.GetPath(), err)
+	}
+	for _, part := range all {
+		for _, value := range part.values {
+			if part.node != at.Node {
+				value.Item = part.prefix() + value.Item
+			}
+			values = append(values, value)
+		}
+	}
+	return values, nil
+}
+
+// differences returns a change for each item that is not the same on both sides.
+func differences(prefix string, from, to []item.Setting) (changes []*data.Change) {
+	unmatched := map[string]item.Value{}
+	for _, setting := range to {
+		unmatched[setting.Item] = setting.Value
+	}
+	add := func(id string, old, now item.Value) {
+		if delete(unmatched, id); !old.Equal(now) {
+			changes = append(changes, &data.Change{Item: prefix + id, From: pbconv.ValueTo(old), To: pbconv.ValueTo(now)})
+		}
+	}
+	for _, setting := range from {
+		add(setting.Item, setting.Value, unmatched[setting.Item])
+	}
+	for _, setting := range to {
+		add(setting.Item, item.Value{}, unmatched[setting.Item])
+	}
+	return changes
+}

@@ -1,0 +1,119 @@
+package commission
+
+import (
+	"context"
+	"slices"
+
+	"github.com/fdtframe/fdtframe/frame/internal/plant"
+	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
+	"github.com/fdtframe/fdtframe/internal/pluginpb"
+	"github.com/fdtframe/fdtframe/proto/data"
+	"github.com/fdtframe/fdtframe/schemas/item"
+)
+
+// deviceGoal is what is wanted of one device. One goroutine works on it at a time.
+type deviceGoal struct {
+	*plantfile.Device
+	// node is nil until the device has been found.
+	node *plant.Node
+	// serial is the id to look for, which a replacement changes from the file's.
+	serial string
+	// assignment is set while the device needs a tag or address.
+	assignment *plant.Assignment
+	// openAssignment is one that an earlier run began.
+	openAssignment *openUnit
+	// fresh marks a device that had no address, and so was running nothing.
+	fresh bool
+	// admit, if set, must agree before the device's blocks are compared.
+	admit func(context.Context) error
+	// resolved says that blocks has been filled in.
+	resolved bool
+	blocks   []*blockGoal
+	// err is why nothing can be done with the device.
+	err error
+
+	problems plantfile.Problems
+	warnings []string
+	// changes are those of its tag and address, and expected those of blocks that cannot be read yet.
+	changes, expected []*data.Change
+}
+
+func (d *deviceGoal) target() *plant.Node { return d.node }
+
+// block returns the goal for one of the device's blocks or for its own items, and adds it if need be.
+func (d *deviceGoal) block(node *plant.Node) *blockGoal {
+	if at := slices.IndexFunc(d.blocks, func(b *blockGoal) bool { return b.node == node }); at >= 0 {
+		return d.blocks[at]
+	}
+	path := d.Tag
+	if node != d.node {
+		path += "/" + node.Name()
+	}
+	d.blocks = append(d.blocks, &blockGoal{node: node, path: path, device: d.Tag, pos: d.Pos})
+	return d.blocks[len(d.blocks)-1]
+}
+
+// blockGoal is what is wanted of one block, or of a device's own items.
+type blockGoal struct {
+	node         *plant.Node
+	path, device string
+	pos          plantfile.Position
+	wanted       []wantedValue
+	// inherited is what an earlier run left unfinished here.
+	inherited *openUnit
+	// superseded is unfinished work that no longer applies, and only has to be closed.
+	superseded *openUnit
+	plan       *pluginpb.PlanResponse
+	err        error
+}
+
+// wantedValue is a value that is not a record, in its type's form.
+type wantedValue struct {
+	item.Setting
+	access item.Access
+	role   item.Role
+	pos    plantfile.Position
+}
+
+func wantedFor(target item.Item, value item.Value, pos plantfile.Position) wantedValue {
+	return wantedValue{item.Setting{Item: target.ID, Value: value}, target.Access, target.Role, pos}
+}
+
+func (b *blockGoal) find(id string) *wantedValue {
+	if at := slices.IndexFunc(b.wanted, func(w wantedValue) bool { return w.Item == id }); at >= 0 {
+		return &b.wanted[at]
+	}
+	return nil
+}
+
+// settings returns the wanted values that keep accepts, or all for nil.
+func (b *blockGoal) settings(keep func(wantedValue) bool) (settings []item.Setting) {
+	for _, w := range b.wanted {
+		if keep == nil || keep(w) {
+			settings = append(settings, w.Setting)
+		}
+	}
+	return settings
+}
+
+// changes returns a plan's changes under their full paths.
+func (b *blockGoal) changes(plan *pluginpb.PlanResponse) []*data.Change {
+	changes := make([]*data.Change, len(plan.GetChanges()))
+	for i, c := range plan.GetChanges() {
+		changes[i] = &data.Change{Item: b.path + "/" + c.GetItem(), From: c.GetFrom(), To: c.GetTo(), Unit: c.GetUnit()}
+	}
+	return changes
+}
+
+// overlay returns base with the values of top added or put in place of its own.
+func overlay(base, top []item.Setting) []item.Setting {
+	merged := slices.Clone(base)
+	for _, setting := range top {
+		if at := slices.IndexFunc(merged, func(s item.Setting) bool { return s.Item == setting.Item }); at >= 0 {
+			merged[at] = setting
+		} else {
+			merged = append(merged, setting)
+		}
+	}
+	return merged
+}

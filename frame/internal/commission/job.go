@@ -1,0 +1,122 @@
+package commission
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/fdtframe/fdtframe/frame/internal/plant"
+	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
+	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+)
+
+// job is one comparison of a plant file with the plant.
+type job struct {
+	*Engine
+	caller   Caller
+	progress Progress
+	full     bool
+	only     *plant.Only
+
+	file *plantfile.File
+	// saved is the reviewed plan that the file came in, if any.
+	saved *savedPlan
+	// replacing is the device that a spare takes the place of, if any.
+	replacing *plant.Node
+	devices   []*deviceGoal
+	problems  plantfile.Problems
+	warnings  []string
+}
+
+func sourceName(wanted *api.Wanted) string {
+	if wanted.GetDataSets() {
+		return "data sets"
+	}
+	return wanted.GetFile().GetName()
+}
+
+func (j *job) load(ctx context.Context, wanted *api.Wanted) (err error) {
+	if j.saved, err = readSavedPlan(wanted.GetFile()); err != nil {
+		return err
+	}
+	if j.saved != nil {
+		if len(wanted.GetOnly()) > 0 {
+			return fault.New(fault.Invalid, "%s is a saved plan, which is applied whole or not at all", wanted.GetFile().GetName())
+		}
+		wanted = j.saved.wanted()
+	}
+	j.only = plant.NewOnly(wanted.GetOnly())
+	switch {
+	case wanted.GetDataSets():
+		j.file, err = j.dataSetsAsFile(ctx, j.only)
+	case wanted.GetFile() != nil:
+		j.file, err = plantfile.Read(wanted.GetFile().GetName(), wanted.GetFile().GetContent())
+		if problems, ok := errors.AsType[plantfile.Problems](err); ok && j.file != nil {
+			j.problems, err = problems, nil
+		}
+	default:
+		err = fault.New(fault.Invalid, "name a plant file, or ask for the data sets")
+	}
+	if err != nil {
+		return err
+	}
+	for _, warning := range j.file.Warnings {
+		j.warnings = append(j.warnings, warning.Error())
+	}
+	j.pickDevices()
+	if len(j.devices) == 0 && len(wanted.GetOnly()) > 0 {
+		return errors.Join(j.invalid(), fault.New(fault.Invalid, "no device of %s matches %q", sourceName(wanted), wanted.GetOnly()))
+	}
+	return nil
+}
+
+func (j *job) pickDevices() {
+	for i := range j.file.Devices {
+		if device := &j.file.Devices[i]; j.only.Tag(device.Tag) {
+			j.devices = append(j.devices, &deviceGoal{Device: device})
+		}
+	}
+}
+
+// prepare goes as far as possible past a fault in the file, so that all are reported at once.
+func (j *job) prepare(ctx context.Context) error {
+	if len(j.problems) > 0 && len(j.devices) == 0 {
+		return j.invalid()
+	}
+	for _, stage := range []func(context.Context) error{j.addBuses, j.locate, j.inherit, j.checkAssignments, j.compare} {
+		if err := stage(ctx); err != nil {
+			return errors.Join(j.invalid(), err)
+		}
+	}
+	return j.invalid()
+}
+
+// invalid returns every fault found in the file so far.
+func (j *job) invalid() error {
+	problems := slices.Clone(j.problems)
+	for _, d := range j.devices {
+		problems = append(problems, d.problems...)
+	}
+	if err := problems.Err(); err != nil {
+		return fault.New(fault.Invalid, "%w", err)
+	}
+	return nil
+}
+
+func (j *job) addBuses(ctx context.Context) error {
+	for _, bus := range j.file.Buses {
+		if _, err := j.plant.Bus(bus.URL); err == nil {
+			continue
+		}
+		// A faulty file must change nothing, the project's buses included.
+		if len(j.problems) > 0 {
+			return j.invalid()
+		}
+		if _, err := j.plant.AddBus(ctx, bus.Name, bus.URL); err != nil {
+			return fmt.Errorf("%s: %w", bus.Pos, err)
+		}
+	}
+	return nil
+}

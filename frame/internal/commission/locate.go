@@ -1,0 +1,186 @@
+package commission
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/fdtframe/fdtframe/frame/internal/plant"
+	"github.com/fdtframe/fdtframe/internal/nearest"
+	"github.com/fdtframe/fdtframe/proto/data"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+)
+
+// maxHints bounds the searches for a nearest name, each of which goes through the whole plant.
+const maxHints = 50
+
+// locate finds each device where it is now. It lists the segments even for known
+// devices, since a tag can have moved to another device since the last scan.
+func (j *job) locate(ctx context.Context) error {
+	for _, d := range j.devices {
+		d.serial = d.ID
+	}
+	failures, err := j.list(ctx, j.knownOwners())
+	if err == nil && !j.findAll(ctx) && failures.partial {
+		failures, err = j.list(ctx, nil)
+		j.findAll(ctx)
+	}
+	if err != nil {
+		return err
+	}
+	missing := j.newMissing(failures.all)
+	claimed := map[*plant.Node]*deviceGoal{}
+	for _, d := range j.devices {
+		switch other := claimed[d.node]; {
+		case d.node == nil:
+			missing.explain(d)
+		case other != nil:
+			d.problems.Addf(d.Pos, "%s and %s are the same device, %s", other.Tag, d.Tag, d.node.Identity().GetSerial())
+		default:
+			claimed[d.node] = d
+		}
+	}
+	for _, f := range failures.all {
+		j.warnings = append(j.warnings, fmt.Sprintf("scanning %s: %v", f.Path, f.Err))
+	}
+	return nil
+}
+
+type listing struct {
+	all []plant.Failure
+	// partial says that only some segments were listed.
+	partial bool
+}
+
+// list asks who is on the channels of owners, or on all. It asks no device for its blocks.
+func (j *job) list(ctx context.Context, owners []*plant.Node) (listing, error) {
+	failures, err := j.plant.Scan(ctx, plant.ScanOptions{
+		From: owners, Shallow: true, Only: func(*plant.Node) bool { return false },
+		Progress: func(done, total int, name string) {
+			if j.progress != nil {
+				j.progress(&data.Progress{Done: uint64(done), Total: uint64(total), Text: "scanning " + name})
+			}
+		},
+	})
+	return listing{failures, len(owners) > 0}, err
+}
+
+// knownOwners returns the gateways and buses on which the devices were last
+// seen, or nil if the whole plant has to be listed.
+func (j *job) knownOwners() (owners []*plant.Node) {
+	seen := map[*plant.Node]bool{}
+	for _, d := range j.devices {
+		found := j.candidates(d)
+		// An assignment must know every tag in use.
+		if len(found) != 1 || !found[0].Present() || wantsAssignment(d, found[0]) {
+			return nil
+		}
+		if owner := found[0].Parent(); !seen[owner] {
+			seen[owner], owners = true, append(owners, owner)
+		}
+	}
+	return slices.DeleteFunc(owners, func(n *plant.Node) bool { return seen[n.Parent()] })
+}
+
+func (j *job) candidates(d *deviceGoal) []*plant.Node {
+	return slices.DeleteFunc(j.plant.Named(cmp.Or(d.serial, d.Tag)), func(n *plant.Node) bool {
+		return n.Kind() == plant.Bus || n.Kind() == plant.Block ||
+			d.serial != "" && !strings.EqualFold(n.Identity().GetSerial(), d.serial)
+	})
+}
+
+// findAll reports whether every device is there, under the tag and address that it should have.
+func (j *job) findAll(ctx context.Context) bool {
+	all := true
+	for _, d := range j.devices {
+		all = j.find(ctx, d) && !wantsAssignment(d, d.node) && all
+	}
+	return all
+}
+
+func (j *job) find(ctx context.Context, d *deviceGoal) bool {
+	d.node, d.serial = nil, d.ID
+	found := j.candidates(d)
+	if len(found) == 0 && d.ID != "" {
+		d.serial = j.successor(ctx, d.ID)
+		found = j.candidates(d)
+	}
+	if len(found) == 1 && found[0].Present() {
+		d.node = found[0]
+	}
+	return d.node != nil
+}
+
+// missing tells a slip in the file from a device that is away.
+type missing struct {
+	*job
+	failures []plant.Failure
+	// unnamed are the tags and ids of the present devices that the file does not name.
+	unnamedTags, unnamedIDs []string
+	// queue says that devices may be waiting for a default address to come free.
+	queue bool
+	hints int
+}
+
+func (j *job) newMissing(failures []plant.Failure) *missing {
+	m := &missing{job: j, failures: failures}
+	named := map[string]bool{}
+	for _, device := range j.file.Devices {
+		named[strings.ToLower(device.Tag)], named[strings.ToLower(device.ID)] = true, true
+	}
+	for _, d := range j.devices {
+		m.queue = m.queue || d.node != nil && d.node.Identity().GetUnassigned()
+	}
+	for _, n := range j.plant.KnownDevices(nil) {
+		if tag := n.Identity().GetTag(); n.Present() && tag != "" && !named[strings.ToLower(tag)] {
+			m.unnamedTags = append(m.unnamedTags, tag)
+		}
+		if id := n.Identity().GetSerial(); n.Present() && id != "" && !named[strings.ToLower(id)] {
+			m.unnamedIDs = append(m.unnamedIDs, id)
+		}
+	}
+	return m
+}
+
+func (m *missing) hint(name string, names []string) string {
+	if m.hints++; m.hints > maxHints {
+		return ""
+	}
+	return nearest.Hint(name, names)
+}
+
+func (m *missing) explain(d *deviceGoal) {
+	switch found := m.candidates(d); {
+	case len(found) > 1 && found[0].Present():
+		_, err := m.plant.Find(cmp.Or(d.serial, d.Tag))
+		d.problems.Addf(d.Pos, "%v, or give its id", err)
+	case d.ID != "" && m.queue:
+		// The assignment looks for it again as default addresses come free.
+		d.assignment = &plant.Assignment{Tag: d.Tag, Address: d.Address}
+	case len(found) > 0:
+		d.err = usable(found[0])
+	case d.ID != "":
+		d.err = fault.New(fault.NoConnection, "%s: no device with id %s answers%s", d.IDPos, d.ID, m.hint(d.ID, m.unnamedIDs))
+	default:
+		m.explainTag(d)
+	}
+}
+
+func (m *missing) explainTag(d *deviceGoal) {
+	hint := m.hint(d.Tag, m.unnamedTags)
+	if len(m.failures) > 0 && hint == "" {
+		first := m.failures[0]
+		d.err = fault.New(fault.NoConnection, "%s: it was not found, and %s did not answer: %w", d.Pos, first.Path, first.Err)
+		return
+	}
+	if hint == "" {
+		var tags []string
+		for _, n := range m.plant.KnownDevices(nil) {
+			tags = append(tags, n.Name())
+		}
+		hint = cmp.Or(m.hint(d.Tag, tags), "; to give a new device this tag, state its id")
+	}
+	d.problems.Addf(d.Pos, "no device %q%s", d.Tag, hint)
+}

@@ -1,0 +1,178 @@
+package commission
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/fdtframe/fdtframe/frame/internal/plant"
+	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/internal/pluginpb"
+	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/proto/data"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+	"github.com/fdtframe/fdtframe/schemas/item"
+)
+
+// Plan says what differs, and changes nothing in a device.
+func (e *Engine) Plan(ctx context.Context, caller Caller, request *api.PlanRequest, progress Progress) (*api.PlanResponse, error) {
+	j := &job{Engine: e, caller: caller, progress: progress, full: request.GetFull()}
+	if err := j.load(ctx, request.GetWanted()); err != nil {
+		return nil, err
+	}
+	if err := j.prepare(ctx); err != nil {
+		return nil, err
+	}
+	response := &api.PlanResponse{Plan: j.summary()}
+	if err := j.checkSaved(ctx, response.GetPlan()); err != nil || !request.GetSave() {
+		return response, err
+	}
+	var err error
+	response.Saved, err = j.save(ctx, request.GetWanted(), response.GetPlan())
+	return response, err
+}
+
+func (j *job) compare(ctx context.Context) error {
+	specimens := j.plant.NewSpecimens()
+	defer specimens.Close(context.WithoutCancel(ctx))
+	done := j.progress.counter("comparing", len(j.devices))
+	onAllSegments(j.devices, (*deviceGoal).target, devicesPerChannel, func(d *deviceGoal) {
+		switch {
+		case ctx.Err() != nil:
+		case d.node == nil || d.node.Identity().GetUnassigned():
+			d.preview(ctx, specimens)
+		case d.err == nil:
+			d.err = j.compareDevice(ctx, d)
+		}
+		done(d.Tag)
+	})
+	return ctx.Err()
+}
+
+func (j *job) compareDevice(ctx context.Context, d *deviceGoal) error {
+	if d.admit != nil {
+		if err := d.admit(ctx); err != nil {
+			return err
+		}
+	}
+	if err := d.resolve(ctx); err != nil {
+		return err
+	}
+	for _, b := range d.blocks {
+		b.err = b.takeOver(ctx, d)
+		if b.err == nil && len(b.wanted) > 0 {
+			b.plan, b.err = b.node.Plan(ctx, b.settings(nil), !j.full)
+		}
+		// Its other blocks would each wait out the same time-out.
+		if unreachable(b.err) {
+			return b.err
+		}
+		b.note(b.plan.GetProblems(), &d.problems)
+	}
+	return nil
+}
+
+func (j *job) summary() *api.Plan {
+	plan := &api.Plan{Warnings: slices.Clone(j.warnings)}
+	digest := sha256.New()
+	for _, d := range j.devices {
+		plan.Warnings = append(plan.Warnings, d.remarks()...)
+		if d.err != nil {
+			plan.Failures = append(plan.Failures, failure(d.Tag, d.err))
+			continue
+		}
+		first := len(plan.GetChanges())
+		plan.Changes = append(append(plan.Changes, d.changes...), d.expected...)
+		for _, change := range plan.GetChanges()[first:] {
+			fmt.Fprintln(digest, d.serial, fingerprint(change, true))
+		}
+		for _, b := range d.blocks {
+			b.addTo(plan, b.plan)
+			for _, change := range b.plan.GetChanges() {
+				fmt.Fprintln(digest, d.node.Identity().GetSerial(), b.path, b.fingerprint(change))
+			}
+		}
+	}
+	for _, change := range plan.GetModeChanges() {
+		fmt.Fprintln(digest, change.GetPath(), change.GetFrom(), change.GetDuring(), change.GetTo())
+	}
+	plan.Digest = hex.EncodeToString(digest.Sum(nil))
+	return plan
+}
+
+func (d *deviceGoal) remarks() []string {
+	remarks := slices.Clone(d.warnings)
+	if d.node != nil && !strings.EqualFold(d.serial, d.ID) {
+		remarks = append(remarks, fmt.Sprintf("%s: %s was replaced, and its id is now %s", d.IDPos, d.Tag, d.serial))
+	}
+	switch {
+	case d.assignment == nil || d.err != nil:
+	case d.node == nil:
+		remarks = append(remarks, fmt.Sprintf("%s: id %s does not answer yet; it may be waiting for a default address", d.Tag, d.serial))
+	case !d.node.Identity().GetUnassigned():
+		remarks = append(remarks, d.Tag+" is off the bus, and its blocks do not run, while its tag or address is changed")
+	}
+	return remarks
+}
+
+func (b *blockGoal) addTo(plan *api.Plan, own *pluginpb.PlanResponse) {
+	if b.err != nil {
+		plan.Failures = append(plan.Failures, failure(b.path, b.err))
+	}
+	plan.Changes = append(plan.Changes, b.changes(own)...)
+	for _, warning := range own.GetWarnings() {
+		plan.Warnings = append(plan.Warnings, b.path+": "+warning)
+	}
+	if change := modeChange(b.path, own.GetSteps()); change != nil {
+		plan.ModeChanges = append(plan.ModeChanges, change)
+	}
+}
+
+// fingerprint leaves out the old value of a live item, which moves by itself between review and run.
+func (b *blockGoal) fingerprint(change *data.Change) string {
+	w := b.find(change.GetItem())
+	return fingerprint(change, w == nil || w.access == item.Config)
+}
+
+func fingerprint(change *data.Change, withOld bool) string {
+	from := ""
+	if withOld {
+		from = show(change.GetFrom())
+	}
+	return fmt.Sprintf("%q %q %q", change.GetItem(), from, show(change.GetTo()))
+}
+
+func show(v *data.Value) string { return pbconv.ValueFrom(v).String() }
+
+// modeChange returns how steps take a running block out of its mode, or nil.
+func modeChange(path string, steps []*data.Step) *api.ModeChange {
+	at := slices.IndexFunc(steps, (*data.Step).GetInterrupts)
+	if at < 0 {
+		return nil
+	}
+	change := &api.ModeChange{Path: path, From: show(steps[at].GetOld()), During: show(steps[at].GetValue())}
+	for _, step := range steps[at:] {
+		if step.GetItem() == steps[at].GetItem() {
+			change.To = show(step.GetValue())
+		}
+	}
+	return change
+}
+
+func refuseModeChanges(changes ...*api.ModeChange) error {
+	const mostNamed = 5
+	var named []string
+	for _, change := range changes[:min(len(changes), mostNamed)] {
+		named = append(named, fmt.Sprintf("%s (%s to %s)", change.GetPath(), change.GetFrom(), change.GetDuring()))
+	}
+	if len(changes) > mostNamed {
+		named = append(named, fmt.Sprintf("%d more", len(changes)-mostNamed))
+	}
+	return fault.New(fault.Denied, "running blocks would have to leave their mode: %s; allow that with --allow-mode-change", strings.Join(named, ", "))
+}
+
+// itself is for working on a list of nodes.
+func itself(n *plant.Node) *plant.Node { return n }

@@ -1,0 +1,216 @@
+package commission
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/fdtframe/fdtframe/frame/internal/plant"
+	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
+	"github.com/fdtframe/fdtframe/frame/internal/store"
+	"github.com/fdtframe/fdtframe/internal/journalpb"
+	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+	"github.com/fdtframe/fdtframe/schemas/item"
+)
+
+// The states of a unit in the journal. The first four are open: the next apply takes them over.
+const (
+	unitAssigning   = "assigning"
+	unitWriting     = "writing"
+	unitRollingBack = "rolling-back"
+	unitStranded    = "stranded"
+	unitDone        = "done"
+	unitRolledBack  = "rolled-back"
+	unitFailed      = "failed"
+	unitTakenOver   = "taken-over"
+)
+
+// openUnit is work that a run did not bring to an end.
+type openUnit struct {
+	*journalpb.Unit
+	run   int64
+	node  *plant.Node
+	state string
+}
+
+// openUnits leaves out those whose device has left the project or been replaced.
+func (e *Engine) openUnits(ctx context.Context) (open []*openUnit, err error) {
+	for _, state := range []string{unitAssigning, unitWriting, unitRollingBack, unitStranded} {
+		units, err := e.store.UnitsInState(ctx, state)
+		if err != nil {
+			return nil, err
+		}
+		for _, stored := range units {
+			u := &openUnit{&journalpb.Unit{}, stored.Run, e.plant.Node(stored.Node), state}
+			if err := proto.Unmarshal(stored.Content, u.Unit); err != nil {
+				return nil, fmt.Errorf("the journal of run %d is %w: %w", stored.Run, store.ErrDamaged, err)
+			}
+			if u.node != nil && u.node.Device().Identity().GetSerial() == u.GetSerial() {
+				open = append(open, u)
+			}
+		}
+	}
+	return open, nil
+}
+
+// Unfinished returns the runs that were cut off, or that left a block half done.
+func (e *Engine) Unfinished(ctx context.Context) ([]*api.Run, error) {
+	runs, err := e.store.Runs(ctx, store.Running)
+	if err != nil {
+		return nil, err
+	}
+	open, err := e.openUnits(ctx)
+	if err != nil || len(runs)+len(open) == 0 {
+		return nil, err
+	}
+	holder, held, err := e.store.LockHolder(ctx)
+	if err != nil {
+		return nil, err
+	}
+	units := map[int64][]*api.UnitOutcome{}
+	for _, u := range open {
+		state := api.UnitState_UNIT_STATE_UNKNOWN
+		if u.GetHeldIn() != nil || u.state == unitStranded {
+			state = api.UnitState_UNIT_STATE_STRANDED
+		}
+		if !slices.ContainsFunc(runs, func(r store.Run) bool { return r.ID == u.run }) {
+			runs = append(runs, store.Run{ID: u.run})
+		}
+		units[u.run] = append(units[u.run], &api.UnitOutcome{Path: u.GetPath(), State: state, Changes: u.GetChanges()})
+	}
+	var unfinished []*api.Run
+	for _, listed := range runs {
+		// Read again, since a run may have ended while the lock was being looked at.
+		run, err := e.store.Run(ctx, listed.ID)
+		if err != nil {
+			return nil, err
+		}
+		live := held && run.PID == holder.PID && !run.Started.Before(holder.Since.Add(-clockGrain))
+		justEnded := listed.State == store.Running && run.State != store.Running
+		if !live && !justEnded {
+			unfinished = append(unfinished, describeRun(run, units[run.ID]))
+		}
+	}
+	return unfinished, nil
+}
+
+// inherit adds what earlier runs left unfinished to the goals.
+func (j *job) inherit(ctx context.Context) error {
+	open, err := j.openUnits(ctx)
+	if err != nil || len(open) == 0 {
+		return err
+	}
+	// Their segments may not be among those that the file's devices are on.
+	if _, err := j.list(ctx, nil); err != nil {
+		return err
+	}
+	for _, u := range open {
+		if d := j.goalFor(u); d != nil {
+			d.inherit(u)
+		}
+	}
+	return nil
+}
+
+// inheritOn is inherit for one device alone.
+func (j *job) inheritOn(ctx context.Context, d *deviceGoal) error {
+	open, err := j.openUnits(ctx)
+	for _, u := range open {
+		if u.node.Device() == d.node {
+			d.inherit(u)
+		}
+	}
+	return err
+}
+
+func (j *job) goalFor(u *openUnit) *deviceGoal {
+	device := u.node.Device()
+	if at := slices.IndexFunc(j.devices, func(d *deviceGoal) bool { return d.node == device }); at >= 0 {
+		return j.devices[at]
+	}
+	d := &deviceGoal{Device: &plantfile.Device{Tag: device.Name(), Pos: plantfile.Position{File: fmt.Sprintf("run %d", u.run)}}}
+	if u.state == unitAssigning {
+		d.Tag = u.GetPath()
+	}
+	// A device that the file names but that is away has its failure already.
+	if !j.only.Tag(d.Tag) || slices.ContainsFunc(j.devices, func(other *deviceGoal) bool { return other.Tag == d.Tag && other.node == nil }) {
+		return nil
+	}
+	if d.node = device; !device.Present() {
+		d.err = usable(device)
+	}
+	j.devices = append(j.devices, d)
+	return d
+}
+
+func (d *deviceGoal) inherit(u *openUnit) {
+	if u.state != unitAssigning {
+		d.block(u.node).inherited = u
+		return
+	}
+	// Half way through a renaming a device has forgotten its address.
+	d.openAssignment = u
+	d.ID, d.serial = cmp.Or(d.ID, u.GetSerial()), cmp.Or(d.serial, u.GetSerial())
+	for _, setting := range u.GetFinish() {
+		if setting.GetItem() == addressItem {
+			d.Address = cmp.Or(d.Address, setting.GetValue().GetText())
+		}
+	}
+}
+
+// takeOver adds an unfinished unit's values to those of the file, which win.
+func (b *blockGoal) takeOver(ctx context.Context, d *deviceGoal) error {
+	u := b.inherited
+	if u == nil {
+		return nil
+	}
+	if held := u.GetHeldIn(); held != nil {
+		now := b.node.Read(ctx, []string{held.GetItem()}, false)[0]
+		if now.Err != nil {
+			return now.Err
+		}
+		// The run had not begun here or had ended, or else someone has taken charge since.
+		if !now.Value.Equal(pbconv.ValueFrom(held.GetValue())) {
+			d.warnings = append(d.warnings, fmt.Sprintf("%s: run %d was cut off here, but the block is in %s, and that run is not resumed for it", b.path, u.run, now.Value))
+			b.inherited, b.superseded = nil, u
+			return nil
+		}
+	}
+	values, verb := u.GetFinish(), "completed"
+	if u.state != unitWriting {
+		values, verb = u.GetRestore(), "rolled back"
+	}
+	for _, setting := range values {
+		target, err := b.node.Item(ctx, setting.GetItem())
+		if err != nil {
+			return err
+		}
+		if b.find(target.ID) == nil {
+			b.wanted = append(b.wanted, wantedFor(target, pbconv.ValueFrom(setting.GetValue()), b.pos))
+		}
+	}
+	d.warnings = append(d.warnings, fmt.Sprintf("%s: what run %d left unfinished is %s", b.path, u.run, verb))
+	return nil
+}
+
+// guardUnfinished keeps a single write from putting a half-configured block in
+// service. A stranded one is the user's to release, since no run could mend it.
+func (e *Engine) guardUnfinished(ctx context.Context, b *blockGoal) error {
+	open, err := e.openUnits(ctx)
+	setsMode := slices.ContainsFunc(b.wanted, func(w wantedValue) bool { return w.role == item.TargetMode })
+	for _, u := range open {
+		switch {
+		case u.node != b.node || !setsMode:
+		case u.state == unitStranded:
+			b.superseded = u
+		case u.GetHeldIn() != nil:
+			return fault.New(fault.Conflict, "run %d left %s half configured; apply completes it and restores its mode", u.run, b.path)
+		}
+	}
+	return err
+}
