@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"path/filepath"
@@ -80,7 +81,7 @@ func planGenerated(options Options) ([]planned, error) {
 	files := len(options.CapabilityFiles)
 	switch {
 	case options.Devices < 0 || options.Untagged < 0:
-		return nil, fmt.Errorf("a number of devices must not be negative")
+		return nil, errors.New("a number of devices must not be negative")
 	case max(options.Devices, options.Untagged) > maxGeneratedDevices || files+options.Devices+options.Untagged > maxGeneratedDevices:
 		return nil, fmt.Errorf("more than the limit of %d devices", maxGeneratedDevices)
 	}

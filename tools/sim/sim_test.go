@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"os"
@@ -67,7 +68,7 @@ func TestGeneratedPlant(t *testing.T) {
 			"PID1/tag": "PT-0130-PID1", "TB1/TRANSDUCER_TYPE": "pressure",
 		})
 	}
-	if _, err := plant.Device("PT-0002").ConnectBlocks(); err != ffsim.ErrNoAnswer {
+	if _, err := plant.Device("PT-0002").ConnectBlocks(); !errors.Is(err, ffsim.ErrNoAnswer) {
 		t.Errorf("the silent device gave %v", err)
 	}
 }
@@ -137,7 +138,7 @@ func TestFileErrorsNameTheirLine(t *testing.T) {
 		"buses:\n  hse: {listen: '0.0.0.0:1'}": "line 2: listen address",
 		"buses: &a [*a]":                       "line 1: nested deeper",
 		head + "---\nbuses: {}":                "line 6: a second YAML document",
-		device + "adress: 0x20":                `line 6: unknown key "adress"`,
+		device + "node: 0x20":                  `line 6: unknown key "node"`,
 		device + "tag: PT-2":                   `line 6: "tag" is already given in line 5`,
 		device + "address: 256":                "line 6: expected a whole number from 0 to 255",
 		device + "address: 32.5":               "line 6: expected a whole number",

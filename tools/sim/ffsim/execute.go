@@ -65,8 +65,8 @@ func holdOutputs(b *block, target ff.Mode, _ float64) ff.Mode {
 	return target
 }
 
-// maxLoopCycles is how many missed macrocycles a device with a control loop
-// makes up for, which is enough for the loop to settle.
+// maxLoopCycles is how many missed macrocycles a device with a control loop or a
+// trend makes up for, which is enough for a loop to settle.
 const maxLoopCycles = 240
 
 // advance executes the macrocycles that have passed. Nothing runs while nobody looks.
@@ -76,7 +76,7 @@ func (d *Device) advance() {
 		return
 	}
 	cycles, step := time.Duration(1), missed*d.macrocycle
-	if d.hasActuator() {
+	if d.hasActuator() || len(d.trends) > 0 {
 		cycles, step = min(missed, maxLoopCycles), d.macrocycle
 	}
 	d.cycleTime = d.cycleTime.Add(missed*d.macrocycle - cycles*step)
@@ -88,9 +88,11 @@ func (d *Device) advance() {
 	d.unpublished = true
 }
 
-// settle lets a change take effect without waiting for the next macrocycle.
+// settle lets a change take effect without waiting for the next macrocycle. The
+// second pass takes it along the links that lead back upstream.
 func (d *Device) settle() {
 	if !d.troubles[SlowModes] {
+		d.execute(0)
 		d.execute(0)
 	}
 }

@@ -68,6 +68,16 @@ func TestFlowLoopReachesItsSetpoint(t *testing.T) {
 	})
 }
 
+func TestControllerReturnsToServiceAtOnce(t *testing.T) {
+	for _, model := range []string{ffsim.Pressure, ffsim.Valve} {
+		simulated(t, ffsim.DeviceConfig{Model: model}, func(r *rig) {
+			r.write("PID1/MODE_BLK", 1, oos)
+			r.write("PID1/MODE_BLK", 1, auto)
+			r.expect("PID1/MODE_BLK.ACTUAL", "Auto")
+		})
+	}
+}
+
 func TestDiscreteOutput(t *testing.T) {
 	r := newRig(t, ffsim.DeviceConfig{Model: ffsim.Discrete})
 	r.write("DO1/SP_D", 2, "01")

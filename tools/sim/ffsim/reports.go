@@ -41,13 +41,13 @@ func (d *Device) Reports() []Report {
 	if !d.answers() || d.state() != Operational {
 		return nil
 	}
+	d.advance()
 	var reports []Report
 	for _, link := range d.links {
 		endpoint, ok := d.sendingVCR(link)
 		if !ok {
 			continue
 		}
-		d.advance()
 		for _, report := range d.reportsOn(link) {
 			report.Operation, report.VCR, report.Endpoint, report.Index = link.Operation, link.VCR, endpoint, link.LocalIndex
 			reports = append(reports, report)

@@ -167,14 +167,13 @@ func (c *client) ok(service hsewire.Service, address hsewire.Address, body hsewi
 	return m
 }
 
-func (c *client) refused(want hsewire.ErrorCode, service hsewire.Service, address hsewire.Address, body hsewire.Body) *hsewire.Error {
+func (c *client) refused(want hsewire.ErrorCode, service hsewire.Service, address hsewire.Address, body hsewire.Body) {
 	c.t.Helper()
 	m := c.call(service, address, body)
 	refusal, _ := m.Body.(*hsewire.Error)
 	if refusal == nil || refusal.Code != want {
 		c.t.Fatalf("%s: got %v, want error %d/%d", service, m.Body, want.Class(), want.Code())
 	}
-	return refusal
 }
 
 func (c *client) connect(link uint16, node uint8, option hsewire.ConnectOption) hsewire.Address {

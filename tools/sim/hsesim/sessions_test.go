@@ -2,6 +2,7 @@ package hsesim_test
 
 import (
 	"bytes"
+	"errors"
 	"io"
 	"slices"
 	"strings"
@@ -139,7 +140,7 @@ func TestRestarts(t *testing.T) {
 	}
 	ld.Restart()
 	c.refused(hsewire.UnrecognizedAddress, hsewire.Idle, 0, nil)
-	if _, err := stream.receiveOctets(); err != io.EOF {
+	if _, err := stream.receiveOctets(); !errors.Is(err, io.EOF) {
 		t.Errorf("the TCP connection gave %v, want its end", err)
 	}
 }
@@ -197,7 +198,7 @@ func TestGarbageLeavesTheServerServing(t *testing.T) {
 	c, stream := session(t, ld), dialTCP(t, ld.Addr())
 	c.sendOctets([]byte("not an HSE message at all"))
 	stream.sendOctets([]byte("not a header"))
-	if _, err := stream.receiveOctets(); err != io.EOF {
+	if _, err := stream.receiveOctets(); !errors.Is(err, io.EOF) {
 		t.Errorf("the TCP connection gave %v, want its end", err)
 	}
 	c.refused(hsewire.UnsupportedService, hsewire.GetLANInfo, 0, nil)

@@ -18,7 +18,7 @@ import (
 // Limits of a simulation file. Values are counted after aliases are expanded.
 const (
 	MaxSize   = 4 << 20
-	maxValues = 500_000
+	maxValues = 100_000
 	maxDepth  = 32
 )
 
