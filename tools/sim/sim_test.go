@@ -162,6 +162,14 @@ func TestFileErrorsNameTheirLine(t *testing.T) {
 	}
 }
 
+func TestNumbersAsPeopleWriteThem(t *testing.T) {
+	plant := startPlant(t, Options{Text: `buses: {hse: {links: [{devices: [{tag: 0010, serial: 000042, address: "0x20"}]}]}}`})
+	want := ffsim.Identity{ID: "0000AA0002-PT-000042", Tag: "0010", Node: 0x20, State: ffsim.Operational}
+	if got := plant.Devices()[0].Identity(); got != want {
+		t.Errorf("%+v", got)
+	}
+}
+
 func TestAliasBombIsRefused(t *testing.T) {
 	text := "a0: &a0 [x, x, x, x, x, x, x, x]\n"
 	for i := 1; i < 12; i++ {

@@ -9,6 +9,7 @@ import (
 	"io"
 	"maps"
 	"reflect"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -49,7 +50,7 @@ func Parse(text []byte) (*yaml.Node, error) {
 			break
 		}
 		if err != nil {
-			return nil, errors.New(strings.TrimPrefix(err.Error(), "yaml: "))
+			return nil, syntaxError(err)
 		}
 		if len(document.Content) == 0 || isNull(document.Content[0]) {
 			continue
@@ -64,6 +65,14 @@ func Parse(text []byte) (*yaml.Node, error) {
 	}
 	budget := maxValues
 	return expand(root, 0, &budget)
+}
+
+func syntaxError(err error) error {
+	text := strings.TrimPrefix(err.Error(), "yaml: ")
+	if strings.Contains(text, "cannot start any token") {
+		text += ", such as a tab for indentation"
+	}
+	return fmt.Errorf("not valid YAML: %s", text)
 }
 
 // expand copies a tree, resolving aliases and merge keys and refusing repeated keys.
@@ -155,9 +164,19 @@ func decode(node *yaml.Node, target reflect.Value) error {
 	case kind == reflect.Map && node.Kind == yaml.MappingNode:
 		return decodeMap(node, target)
 	}
+	return decodeScalar(node, target)
+}
+
+var leadingZeros = regexp.MustCompile(`^([-+]?)0+(\d+)$`)
+
+func decodeScalar(node *yaml.Node, target reflect.Value) error {
+	if node.Kind == yaml.ScalarNode && (target.CanInt() || target.CanUint() || target.CanFloat()) {
+		// A number may stand in quotes, and 000042 is not octal.
+		node = &yaml.Node{Kind: node.Kind, Line: node.Line, Value: leadingZeros.ReplaceAllString(node.Value, "$1$2")}
+	}
 	// The library would cut 1.5 down to 1.
 	truncates := node.ShortTag() == "!!float" && (target.CanInt() || target.CanUint())
-	if truncates || node.Decode(target.Addr().Interface()) != nil {
+	if truncates || isNull(node) || node.Decode(target.Addr().Interface()) != nil {
 		return Line(node.Line).Errorf("expected %s, found %s", expected(target.Type()), found(node))
 	}
 	return nil
