@@ -536,9 +536,11 @@ type AuditEntry struct {
 	OldValue *data.Value `protobuf:"bytes,7,opt,name=old_value,json=oldValue,proto3" json:"old_value,omitempty"`
 	NewValue *data.Value `protobuf:"bytes,8,opt,name=new_value,json=newValue,proto3" json:"new_value,omitempty"`
 	// ok, refused, failed or unknown.
-	Outcome       string `protobuf:"bytes,9,opt,name=outcome,proto3" json:"outcome,omitempty"`
-	Detail        string `protobuf:"bytes,10,opt,name=detail,proto3" json:"detail,omitempty"`
-	Run           uint64 `protobuf:"varint,11,opt,name=run,proto3" json:"run,omitempty"`
+	Outcome string `protobuf:"bytes,9,opt,name=outcome,proto3" json:"outcome,omitempty"`
+	Detail  string `protobuf:"bytes,10,opt,name=detail,proto3" json:"detail,omitempty"`
+	Run     uint64 `protobuf:"varint,11,opt,name=run,proto3" json:"run,omitempty"`
+	// The user's level at the time.
+	Level         string `protobuf:"bytes,12,opt,name=level,proto3" json:"level,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -648,6 +650,13 @@ func (x *AuditEntry) GetRun() uint64 {
 		return x.Run
 	}
 	return 0
+}
+
+func (x *AuditEntry) GetLevel() string {
+	if x != nil {
+		return x.Level
+	}
+	return ""
 }
 
 type ListAuditRequest struct {
@@ -1020,7 +1029,7 @@ const file_fdtframe_api_v1_record_proto_rawDesc = "" +
 	"\x04only\x18\x02 \x03(\tR\x04only\x12\x18\n" +
 	"\aoffline\x18\x03 \x01(\bR\aoffline\"'\n" +
 	"\x11GetReportResponse\x12\x12\n" +
-	"\x04html\x18\x01 \x01(\tR\x04html\"\xd4\x02\n" +
+	"\x04html\x18\x01 \x01(\tR\x04html\"\xea\x02\n" +
 	"\n" +
 	"AuditEntry\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12.\n" +
@@ -1034,7 +1043,8 @@ const file_fdtframe_api_v1_record_proto_rawDesc = "" +
 	"\aoutcome\x18\t \x01(\tR\aoutcome\x12\x16\n" +
 	"\x06detail\x18\n" +
 	" \x01(\tR\x06detail\x12\x10\n" +
-	"\x03run\x18\v \x01(\x04R\x03run\"\x8f\x02\n" +
+	"\x03run\x18\v \x01(\x04R\x03run\x12\x14\n" +
+	"\x05level\x18\f \x01(\tR\x05level\"\x8f\x02\n" +
 	"\x10ListAuditRequest\x12\x12\n" +
 	"\x04only\x18\x01 \x03(\tR\x04only\x12\x12\n" +
 	"\x04user\x18\x02 \x01(\tR\x04user\x120\n" +

@@ -18,12 +18,8 @@ import (
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
-const (
-	// devicesPerChannel keeps a link busy without queueing so much that requests time out.
-	devicesPerChannel = 4
-	// devicesAtOnce bounds a scan's memory in a large plant.
-	devicesAtOnce = 512
-)
+// devicesAtOnce bounds a scan's memory in a large plant.
+const devicesAtOnce = 512
 
 // ErrNoBus is the error of a scan in a project without buses.
 var ErrNoBus = fault.New(fault.Invalid, "the project has no bus; name one with --bus, such as --bus TYPE://HOST")
@@ -111,40 +107,17 @@ func (s *scan) run(ctx context.Context) []Failure {
 	return s.failures
 }
 
-// channelKey names a channel, and so a bus segment.
-type channelKey struct {
-	owner *Node
-	id    string
-}
-
 func (s *scan) visitAll(ctx context.Context, nodes []*Node) {
-	var group sync.WaitGroup
-	queues := map[channelKey][]*Node{}
+	var wanted []*Node
 	for _, n := range nodes {
-		switch info := n.Info(); {
-		case info.DTM == nil && info.unusable != nil:
-			s.fail(n, n.Path(), info.unusable)
-		case !s.wants(n):
-		case info.Kind == Device || info.Kind == Block:
-			key := channelKey{info.Parent, info.Channel}
-			queues[key] = append(queues[key], n)
-			s.advance(0, 1, "")
-		default:
-			s.advance(0, 1, "")
-			group.Go(func() { s.visit(ctx, n) })
+		if err := n.Info().unusable; err != nil {
+			s.fail(n, n.Path(), err)
+		} else if s.wants(n) {
+			wanted = append(wanted, n)
 		}
 	}
-	for _, queue := range queues {
-		group.Go(func() {
-			var devices errgroup.Group
-			devices.SetLimit(devicesPerChannel)
-			for _, n := range queue {
-				devices.Go(func() error { s.visit(ctx, n); return nil })
-			}
-			_ = devices.Wait() // failures are collected as they come
-		})
-	}
-	group.Wait()
+	s.advance(0, len(wanted), "")
+	EachPerChannel(wanted, func(_ int, n *Node) { s.visit(ctx, n) })
 }
 
 func (s *scan) wants(n *Node) bool {

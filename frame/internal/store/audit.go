@@ -132,6 +132,7 @@ func (s *Store) Audit(ctx context.Context, f AuditFilter) ([]Entry, error) {
 // Verdict is the result of checking the audit trail.
 type Verdict struct {
 	Rows    int64  // that were found intact
+	Actions int64  // among them; the others are outcomes
 	Head    string // hash of the last of them; noted elsewhere, it shows a rewrite of the whole chain
 	Broken  int64  // number of the first bad row, or 0
 	Problem string
@@ -186,6 +187,9 @@ func followChain(ctx context.Context, tx *sql.Tx) (Verdict, error) {
 			return v.broken(v.Rows+1, "was edited"), nil
 		}
 		v.Rows, v.Head = e.Seq, e.Hash
+		if e.intent == 0 {
+			v.Actions++
+		}
 	}
 	return v, rows.Err()
 }

@@ -79,3 +79,8 @@ func (s *Store) Units(ctx context.Context, run int64) ([]Unit, error) {
 func (s *Store) UnitsInState(ctx context.Context, state string) ([]Unit, error) {
 	return list(ctx, s, (*Unit).fields, `SELECT * FROM units WHERE state = ? ORDER BY rowid`, state)
 }
+
+// LatestRuns returns up to limit runs without their content, newest first.
+func (s *Store) LatestRuns(ctx context.Context, limit int) ([]Run, error) {
+	return list(ctx, s, (*Run).fields, `SELECT id, user, pid, source, state, started, ended, NULL FROM runs ORDER BY id DESC LIMIT ?`, limit)
+}

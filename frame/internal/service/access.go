@@ -1,0 +1,150 @@
+package service
+
+import (
+	"context"
+	"strings"
+
+	"github.com/fdtframe/fdtframe/frame/internal/store"
+	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+	"github.com/fdtframe/fdtframe/schemas/item"
+)
+
+// Caller is who makes a call.
+type Caller struct {
+	User  string
+	Level api.Level
+}
+
+type callerKey struct{}
+
+// WithCaller returns a context whose calls are the caller's.
+func WithCaller(ctx context.Context, c Caller) context.Context {
+	return context.WithValue(ctx, callerKey{}, c)
+}
+
+func caller(ctx context.Context) Caller {
+	c, _ := ctx.Value(callerKey{}).(Caller)
+	return c
+}
+
+func levelName(level api.Level) string {
+	return strings.ToLower(strings.ReplaceAll(strings.TrimPrefix(level.String(), "LEVEL_"), "_", " "))
+}
+
+// demand is what a call needs of its caller and of the frame.
+type demand struct {
+	level api.Level
+	// changes marks what alters a device or the engineered data, and so is refused when read-only.
+	changes bool
+}
+
+var (
+	observe    = demand{level: api.Level_LEVEL_OBSERVER}
+	attend     = demand{level: api.Level_LEVEL_OPERATOR}
+	operate    = demand{level: api.Level_LEVEL_OPERATOR, changes: true}
+	inspect    = demand{level: api.Level_LEVEL_MAINTENANCE}
+	maintain   = demand{level: api.Level_LEVEL_MAINTENANCE, changes: true}
+	connectBus = demand{level: api.Level_LEVEL_PLANNING_ENGINEER}
+	engineer   = demand{level: api.Level_LEVEL_PLANNING_ENGINEER, changes: true}
+	administer = demand{level: api.Level_LEVEL_ADMINISTRATOR}
+)
+
+// demands has every method. See refine for those that depend on the request.
+var demands = map[string]demand{
+	"GetInfo": observe, "ListPlugins": observe, "ListBuses": observe, "Scan": observe, "ListNodes": observe,
+	"WatchNodes": observe, "ListDeviceTypes": observe, "ListItems": observe, "Read": observe, "Watch": observe,
+	"GetHealth": observe, "ListChannels": observe, "ExportDocuments": observe, "ListProcedures": observe,
+	"Decode": observe, "Monitor": observe, "Plan": observe, "Export": observe, "Diff": observe,
+	"ListRuns": observe, "GetReport": observe, "ListAudit": observe, "VerifyAudit": observe,
+
+	// A subscription may set the device up to report. Its DTM knows whether read-only forbids that.
+	"WatchEvents": attend,
+	// These two demand more once they know that the procedure or the requests change the device.
+	"Invoke": attend, "Transact": inspect,
+
+	"RecordChecks": attend, "AcknowledgeEvent": operate, "StopRun": inspect,
+	"Write": maintain, "Replace": maintain, "Upload": maintain,
+	"AddBus": connectBus, "RemoveBus": engineer, "AddDevice": engineer, "RemoveDevice": engineer,
+	"SetChannel": engineer, "Apply": engineer,
+	"Backup": administer,
+}
+
+// refine returns what this very request demands.
+func (s *Service) refine(ctx context.Context, usual demand, request any) demand {
+	switch r := request.(type) {
+	case *api.AddBusRequest:
+		if bus, err := s.plant.Bus(r.GetBus().GetUrl()); err == nil && bus.Identity().GetAddress() == r.GetBus().GetUrl() &&
+			(r.GetBus().GetName() == "" || r.GetBus().GetName() == bus.Name()) {
+			return observe
+		}
+	case *api.WatchRequest:
+		if r.GetMode() != api.WatchMode_WATCH_MODE_UNSPECIFIED {
+			return attend
+		}
+	case *api.ReplaceRequest:
+		if r.GetDryRun() {
+			return inspect
+		}
+	case *api.WriteRequest:
+		if r.GetDryRun() {
+			return attend
+		}
+		if caller(ctx).Level == operate.level && s.isSetValue(ctx, r) {
+			return operate
+		}
+	}
+	return usual
+}
+
+// isSetValue reports whether a write adjusts a set value, which operators may.
+func (s *Service) isSetValue(ctx context.Context, r *api.WriteRequest) bool {
+	target := s.plant.Resolve(ctx, r.GetPath())[0]
+	if target.Err != nil || r.GetOffline() || r.GetAllowModeChange() {
+		return false
+	}
+	it, err := target.Node.Item(ctx, target.Item)
+	for _, leaf := range item.Leaves([]item.Item{it}) {
+		if leaf.Access == item.Config || leaf.Access == item.Command {
+			return false
+		}
+	}
+	return err == nil
+}
+
+func (s *Service) admit(ctx context.Context, method string, request any) error {
+	usual, ok := demands[method]
+	if !ok {
+		return fault.New(fault.Denied, "%s has no access rule", method)
+	}
+	var path string
+	if r, ok := request.(interface{ GetPath() string }); ok {
+		path = r.GetPath()
+	}
+	return s.require(ctx, s.refine(ctx, usual, request), method, path)
+}
+
+// require refuses what the caller or the frame does not allow. A refused change is audited.
+func (s *Service) require(ctx context.Context, d demand, what, path string) error {
+	var refusal error
+	switch c := caller(ctx); {
+	case c.Level < d.level:
+		refusal = fault.New(fault.Denied, "%s needs the level %s, and %s has the level %s", what, levelName(d.level), c.User, levelName(c.Level))
+	case d.changes && s.readOnly:
+		refusal = fault.New(fault.Denied, "%s is refused, because the frame is read-only (--read-only)", what)
+	default:
+		return nil
+	}
+	if d.changes && !s.store.ReadOnly() {
+		const longestPath = 200
+		entry := store.Entry{Action: strings.ToLower(what), Path: strings.ToValidUTF8(path[:min(len(path), longestPath)], "")}
+		if target := s.plant.Lookup(path); target.Err == nil {
+			entry.Device = target.Node.Device().Name()
+		}
+		entry.Outcome, entry.Detail = store.Refused, refusal.Error()
+		if _, err := s.record(ctx, entry); err != nil {
+			s.log.Warn(err.Error())
+		}
+	}
+	return refusal
+}

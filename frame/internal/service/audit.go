@@ -1,0 +1,114 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+
+	"github.com/fdtframe/fdtframe/frame/internal/plant"
+	"github.com/fdtframe/fdtframe/frame/internal/store"
+	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+)
+
+// record appends an entry of the caller's to the audit trail.
+func (s *Service) record(ctx context.Context, entry store.Entry) (id int64, err error) {
+	entry.User, entry.Level = caller(ctx).User, levelName(caller(ctx).Level)
+	err = s.store.Update(func(tx *store.Tx) (err error) {
+		id, err = tx.Audit(entry)
+		return err
+	})
+	return id, err
+}
+
+func (s *Service) recordOutcome(intent int64, result error) error {
+	outcome, detail := plant.Outcome(result)
+	if err := s.store.Update(func(tx *store.Tx) error { return tx.AuditOutcome(intent, outcome, detail) }); err != nil {
+		return fmt.Errorf("the outcome (%s) could not be recorded: %w", outcome, err)
+	}
+	return nil
+}
+
+// audited makes a change once its intent is on the disk, and records how it went.
+func (s *Service) audited(ctx context.Context, entry store.Entry, change func() error) error {
+	intent, err := s.record(ctx, entry)
+	if err != nil {
+		return fmt.Errorf("nothing was changed: %w", err)
+	}
+	err = change()
+	return errors.Join(err, s.recordOutcome(intent, err))
+}
+
+// entryFor begins an audit entry about a node or one of its parts.
+func entryFor(action string, n *plant.Node, part string) store.Entry {
+	return store.Entry{Action: action, Device: n.Device().Name(), Path: join(n.Path(), part)}
+}
+
+func join(path, part string) string {
+	if part == "" {
+		return path
+	}
+	return path + "/" + part
+}
+
+// refuseDuringRun keeps what has no journal from crossing a run's writes.
+func (s *Service) refuseDuringRun(ctx context.Context) error {
+	holder, held, err := s.store.LockHolder(ctx)
+	if held {
+		return &store.LockedError{Holder: holder}
+	}
+	return err
+}
+
+const maxPageSize = 5000
+
+func pageOf(size uint32, token string) (limit int, from int64, err error) {
+	if limit = maxPageSize; size > 0 && size < maxPageSize {
+		limit = int(size)
+	}
+	if token != "" {
+		if from, err = strconv.ParseInt(token, 10, 64); err != nil || from < 0 {
+			return 0, 0, fault.New(fault.Invalid, "the page token is not one that the frame gave")
+		}
+	}
+	return limit, from, nil
+}
+
+func (s *Service) ListAudit(ctx context.Context, r *api.ListAuditRequest) (*api.ListAuditResponse, error) {
+	limit, after, err := pageOf(r.GetPageSize(), r.GetPageToken())
+	if err != nil {
+		return nil, err
+	}
+	entries, err := s.store.Audit(ctx, store.AuditFilter{
+		Devices: r.GetOnly(), User: r.GetUser(), Run: int64(r.GetRun()), Since: pbconv.TimeFrom(r.GetSince()), Until: pbconv.TimeFrom(r.GetUntil()),
+		After: after, NewestFirst: r.GetNewestFirst(), Limit: limit + 1,
+	})
+	if err != nil {
+		return nil, err
+	}
+	response := &api.ListAuditResponse{}
+	if len(entries) > limit {
+		entries = entries[:limit]
+		response.NextPageToken = strconv.FormatInt(entries[limit-1].Seq, 10)
+	}
+	response.Entries = pbconv.Map(entries, auditEntry)
+	return response, nil
+}
+
+func auditEntry(e store.Entry) *api.AuditEntry {
+	if e.Outcome == store.Pending {
+		e.Outcome, e.Detail = store.Unknown, "no outcome is on record: it is under way, or the frame ended meanwhile"
+	}
+	return &api.AuditEntry{
+		Id: uint64(e.Seq), Time: pbconv.TimeTo(e.Time), User: pbconv.Text(e.User), Level: pbconv.Text(e.Level), Action: pbconv.Text(e.Action),
+		Device: pbconv.Text(e.Device), Path: pbconv.Text(e.Path), Outcome: pbconv.Text(string(e.Outcome)), Detail: pbconv.Text(e.Detail), Run: uint64(e.Run),
+		OldValue: pbconv.ValueTo(store.AuditValue(e.Old)), NewValue: pbconv.ValueTo(store.AuditValue(e.New)),
+	}
+}
+
+func (s *Service) VerifyAudit(ctx context.Context, _ *api.VerifyAuditRequest) (*api.VerifyAuditResponse, error) {
+	verdict, err := s.store.VerifyAudit(ctx)
+	return &api.VerifyAuditResponse{Entries: uint64(verdict.Actions), Head: verdict.Head, Problem: verdict.Problem}, err
+}

@@ -1,0 +1,99 @@
+package service
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"connectrpc.com/connect"
+
+	"github.com/fdtframe/fdtframe/frame/internal/plant"
+	"github.com/fdtframe/fdtframe/frame/internal/store"
+	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/proto/data"
+	"github.com/fdtframe/fdtframe/schemas/item"
+)
+
+func busOf(n *plant.Node) *api.Bus { return &api.Bus{Name: n.Name(), Url: n.Identity().GetAddress()} }
+
+func (s *Service) ListBuses(context.Context, *api.ListBusesRequest) (*api.ListBusesResponse, error) {
+	return &api.ListBusesResponse{Buses: pbconv.Map(s.plant.Buses(), busOf)}, nil
+}
+
+func (s *Service) AddBus(ctx context.Context, r *api.AddBusRequest) (*api.AddBusResponse, error) {
+	bus, err := s.plant.AddBus(ctx, r.GetBus().GetName(), r.GetBus().GetUrl())
+	if err != nil {
+		return nil, err
+	}
+	return &api.AddBusResponse{Bus: busOf(bus)}, nil
+}
+
+func (s *Service) RemoveBus(ctx context.Context, r *api.RemoveBusRequest) (*api.RemoveBusResponse, error) {
+	bus, err := s.plant.Bus(r.GetBus())
+	if err != nil {
+		return nil, err
+	}
+	entry := entryFor("remove-bus", bus, "")
+	entry.Old = store.AuditText(item.Text(bus.Identity().GetAddress()))
+	return &api.RemoveBusResponse{}, s.remove(ctx, entry, bus)
+}
+
+func (s *Service) remove(ctx context.Context, entry store.Entry, n *plant.Node) error {
+	if err := s.refuseDuringRun(ctx); err != nil {
+		return err
+	}
+	return s.audited(ctx, entry, func() error { return s.plant.Remove(ctx, n) })
+}
+
+const (
+	progressInterval = 50 * time.Millisecond
+	nodesPerResponse = 1000
+)
+
+func (s *Service) Scan(ctx context.Context, r *api.ScanRequest, stream *connect.ServerStream[api.ScanResponse]) error {
+	var buses []*plant.Node
+	for _, name := range r.GetBuses() {
+		bus, err := s.plant.Bus(name)
+		if err != nil {
+			return err
+		}
+		if !slices.Contains(buses, bus) {
+			buses = append(buses, bus)
+		}
+	}
+	if len(buses) == 0 {
+		buses = s.plant.Buses()
+	}
+	only := plant.NewOnly(r.GetOnly())
+	var told time.Time
+	failures, err := s.plant.Scan(ctx, plant.ScanOptions{From: buses, Only: only.Node, Progress: func(done, total int, name string) {
+		if time.Since(told) >= progressInterval {
+			told = time.Now()
+			// A caller who has gone shows in ctx.
+			_ = stream.Send(&api.ScanResponse{Progress: &data.Progress{Done: uint64(done), Total: uint64(total), Text: name}})
+		}
+	}})
+	if err != nil {
+		return err
+	}
+	for nodes := range slices.Chunk(found(s.plant.Tree(buses...), only), nodesPerResponse) {
+		if err := stream.Send(&api.ScanResponse{Nodes: pbconv.Map(nodes, nodeInfo)}); err != nil {
+			return err
+		}
+	}
+	return stream.Send(&api.ScanResponse{Failures: pbconv.Map(failures, scanFailure)})
+}
+
+// found keeps the chosen nodes that are present, and those on the way to them.
+func found(tree []*plant.Node, only *plant.Only) []*plant.Node {
+	kept := map[*plant.Node]bool{}
+	for _, n := range tree {
+		if n.Kind() == plant.Bus || n.Present() && only.Node(n) {
+			for ; n != nil && !kept[n]; n = n.Parent() {
+				kept[n] = true
+			}
+		}
+	}
+	return slices.DeleteFunc(tree, func(n *plant.Node) bool { return !kept[n] })
+}

@@ -1,0 +1,144 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/fdtframe/fdtframe/frame/internal/plant"
+	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/internal/pluginpb"
+	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/proto/data"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+)
+
+const (
+	needsMaintenance = data.Status_STATUS_MAINTENANCE_REQUIRED
+	hasFailed        = data.Status_STATUS_FAILURE
+)
+
+func (s *Service) GetHealth(ctx context.Context, r *api.GetHealthRequest) (*api.GetHealthResponse, error) {
+	nodes, failures, err := s.patients(ctx, r)
+	if err != nil {
+		return nil, err
+	}
+	response := &api.GetHealthResponse{Devices: make([]*api.DeviceHealth, len(nodes))}
+	plant.EachPerChannel(nodes, func(i int, n *plant.Node) { response.Devices[i] = s.healthOf(ctx, n) })
+	for _, f := range failures {
+		// A device's own failure shows in its health; these are the buses', and what did not say who it is.
+		if f.Node.Kind() == plant.Bus || f.Path != f.Node.Path() {
+			response.Devices = append(response.Devices, &api.DeviceHealth{
+				Path: f.Path, Identity: &data.Identity{}, Status: hasFailed, Findings: []*data.Finding{findingOf(f.Path, f.Err)},
+			})
+		}
+	}
+	return response, ctx.Err()
+}
+
+// patients looks at the live lists first, since duplicates and spares show only there.
+func (s *Service) patients(ctx context.Context, r *api.GetHealthRequest) ([]*plant.Node, []plant.Failure, error) {
+	only := plant.NewOnly(r.GetOnly())
+	if len(r.GetPaths()) == 0 {
+		failures, err := s.plant.Scan(ctx, plant.ScanOptions{Only: only.Node, Shallow: true})
+		return slices.DeleteFunc(s.plant.KnownDevices(only), s.isRetired), failures, err
+	}
+	var nodes []*plant.Node
+	for i, target := range s.plant.Resolve(ctx, r.GetPaths()...) {
+		n, err := nodeOf(target)
+		if twins := s.plant.Named(r.GetPaths()[i]); len(twins) > 1 {
+			nodes = append(nodes, twins...)
+		} else if err != nil {
+			return nil, nil, err
+		} else {
+			nodes = append(nodes, n)
+		}
+	}
+	return slices.DeleteFunc(nodes, func(n *plant.Node) bool { return !only.Node(n) }), nil, nil
+}
+
+// isRetired reports whether nobody would miss a device: it is only planned, was
+// a spare, or another has its tag now.
+func (s *Service) isRetired(n *plant.Node) bool {
+	return n.Planned() || !n.Present() && (n.Identity().GetUnassigned() || !slices.Contains(s.plant.Named(n.Name()), n))
+}
+
+func (s *Service) healthOf(ctx context.Context, n *plant.Node) *api.DeviceHealth {
+	path := n.Path()
+	health := &api.DeviceHealth{Path: path, Identity: n.Identity(), Findings: s.duplicates(n)}
+	switch {
+	case !n.Present():
+		health.Findings = append(health.Findings, &data.Finding{Code: "absent", Status: hasFailed, Item: path, Text: "the last scan did not find it; it was at " + n.Where()})
+	case n.Identity().GetUnassigned():
+		own, _ := diagnose(ctx, n) // it is not expected to answer
+		if len(own) == 0 {
+			own = []*data.Finding{{Code: "unassigned", Status: needsMaintenance, Item: path, Text: "it waits for a tag and address at " + n.Where()}}
+		}
+		health.Findings = append(health.Findings, own...)
+	default:
+		health.Findings = append(health.Findings, diagnoseWithBlocks(ctx, n)...)
+	}
+	health.Status = worst(health.GetFindings())
+	if ctx.Err() == nil {
+		n.SetStatus(health.GetStatus())
+	}
+	return health
+}
+
+func worst(findings []*data.Finding) (status data.Status) {
+	for _, finding := range findings {
+		status = max(status, finding.GetStatus())
+	}
+	return status
+}
+
+func (s *Service) duplicates(n *plant.Node) []*data.Finding {
+	tag := n.Identity().GetTag()
+	others := slices.DeleteFunc(s.plant.Tagged(tag), func(other *plant.Node) bool { return other == n || !other.Present() })
+	if len(others) == 0 || !n.Present() || n.Kind() == plant.Block {
+		return nil
+	}
+	places := pbconv.Map(others, func(other *plant.Node) string { return fmt.Sprintf("%s (%s)", other.Path(), other.Where()) })
+	return []*data.Finding{{
+		Code: "duplicate-tag", Status: needsMaintenance, Item: n.Path(),
+		Text: fmt.Sprintf("duplicate tag: %s is also the tag of %s", tag, strings.Join(places, " and ")),
+	}}
+}
+
+func diagnoseWithBlocks(ctx context.Context, n *plant.Node) (findings []*data.Finding) {
+	for _, part := range append([]*plant.Node{n}, n.Blocks()...) {
+		own, err := diagnose(ctx, part)
+		if err != nil {
+			own = append(own, findingOf(part.Path(), err))
+		}
+		if findings = append(findings, own...); ctx.Err() == nil && part != n {
+			part.SetStatus(worst(own))
+		}
+		if errors.Is(err, fault.Timeout) || errors.Is(err, fault.NoConnection) {
+			break // each further block would wait to say the same
+		}
+	}
+	return findings
+}
+
+func diagnose(ctx context.Context, n *plant.Node) ([]*data.Finding, error) {
+	in, err := n.Online(ctx)
+	if err != nil || !in.Can(pluginpb.Capability_CAPABILITY_DIAGNOSE) {
+		return nil, err
+	}
+	response, err := in.Diagnose(ctx, &pluginpb.DiagnoseRequest{Instance: in.ID})
+	for _, finding := range response.GetFindings() {
+		finding.Item = join(n.Path(), finding.GetItem())
+	}
+	return response.GetFindings(), err
+}
+
+func findingOf(path string, err error) *data.Finding {
+	finding := &data.Finding{Code: "unreachable", Status: hasFailed, Item: path, Text: pbconv.Text(err.Error())}
+	if fault.KindOf(err) == fault.Unsupported {
+		finding.Code, finding.Status = "no-dtm", needsMaintenance
+	}
+	return finding
+}

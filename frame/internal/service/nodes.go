@@ -1,0 +1,155 @@
+package service
+
+import (
+	"context"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"connectrpc.com/connect"
+
+	"github.com/fdtframe/fdtframe/frame/internal/plant"
+	"github.com/fdtframe/fdtframe/frame/internal/store"
+	"github.com/fdtframe/fdtframe/internal/nearest"
+	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+	"github.com/fdtframe/fdtframe/schemas/item"
+)
+
+func nodeInfo(n *plant.Node) *api.Node {
+	info := n.Info()
+	out := &api.Node{
+		Id: n.ID, Channel: info.Channel, Kind: info.Kind, Path: n.Path(), Identity: info.Identity,
+		Plugin: info.Plugin, Dtm: info.Type, Present: n.Present(), State: n.State().String(), Status: n.Status(),
+		Error: pbconv.ErrorTo(info.Problem()), ChildCount: uint32(len(n.Children())),
+	}
+	if info.Parent != nil {
+		out.Parent = info.Parent.ID
+	}
+	if bus := n.Bus(); bus != nil {
+		out.Bus = bus.Name()
+	}
+	return out
+}
+
+func (s *Service) ListNodes(_ context.Context, r *api.ListNodesRequest) (*api.ListNodesResponse, error) {
+	limit, from, err := pageOf(r.GetPageSize(), r.GetPageToken())
+	if err != nil {
+		return nil, err
+	}
+	nodes := s.plant.Roots()
+	if r.Parent == nil {
+		nodes = s.plant.Tree(nodes...)
+	} else if r.GetParent() != 0 {
+		parent := s.plant.Node(r.GetParent())
+		if parent == nil {
+			return nil, fault.New(fault.NotFound, "no node %d", r.GetParent())
+		}
+		nodes = parent.Children()
+	}
+	only, search := plant.NewOnly(r.GetOnly()), strings.ToLower(strings.TrimSpace(r.GetSearch()))
+	response := &api.ListNodesResponse{}
+	for at := int(min(from, int64(len(nodes)))); at < len(nodes); at++ {
+		n := nodes[at]
+		if len(r.GetKinds()) > 0 && !slices.Contains(r.GetKinds(), n.Kind()) || !only.Node(n) || !mentions(n, search) {
+			continue
+		}
+		if len(response.Nodes) == limit {
+			response.NextPageToken = strconv.Itoa(at)
+			break
+		}
+		response.Nodes = append(response.Nodes, nodeInfo(n))
+	}
+	return response, nil
+}
+
+func mentions(n *plant.Node, search string) bool {
+	id := n.Identity()
+	return search == "" || slices.ContainsFunc([]string{id.GetTag(), id.GetSerial(), id.GetAddress(), id.GetModel(), id.GetName()},
+		func(text string) bool { return strings.Contains(strings.ToLower(text), search) })
+}
+
+func (s *Service) WatchNodes(ctx context.Context, _ *api.WatchNodesRequest, stream *connect.ServerStream[api.WatchNodesResponse]) error {
+	const heartbeat, pause = 5 * time.Second, 200 * time.Millisecond
+	for {
+		revision, changed := s.plant.Revision()
+		if err := stream.Send(&api.WatchNodesResponse{Revision: revision}); err != nil {
+			return err
+		}
+		select {
+		case <-changed:
+		case <-time.After(heartbeat):
+		case <-ctx.Done():
+		}
+		select { // so that a scan's thousands of changes come as a few
+		case <-time.After(pause):
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+func (s *Service) ListDeviceTypes(ctx context.Context, _ *api.ListDeviceTypesRequest) (*api.ListDeviceTypesResponse, error) {
+	types, err := s.deviceTypes(ctx)
+	return &api.ListDeviceTypesResponse{Types: pbconv.Map(types, func(t plant.DeviceType) *api.DeviceType {
+		return &api.DeviceType{Id: t.ID(), Plugin: t.DTM.Plugin.Name, Dtm: t.DTM.GetName(), Identity: t.Identity}
+	})}, err
+}
+
+// deviceTypes does not let one DTM's failure hide the others' types.
+func (s *Service) deviceTypes(ctx context.Context) ([]plant.DeviceType, error) {
+	types, err := s.plant.DeviceTypes(ctx)
+	if err != nil && len(types) > 0 {
+		s.log.Warn(err.Error())
+		return types, nil
+	}
+	return types, err
+}
+
+func (s *Service) AddDevice(ctx context.Context, r *api.AddDeviceRequest) (*api.AddDeviceResponse, error) {
+	if len(s.plant.Tagged(r.GetTag())) > 0 {
+		return nil, fault.New(fault.Invalid, "the project has a device %s already", r.GetTag())
+	}
+	t, err := s.deviceType(ctx, r)
+	if err != nil {
+		return nil, err
+	}
+	response := &api.AddDeviceResponse{}
+	entry := store.Entry{Action: "add-device", Device: r.GetTag(), Path: r.GetTag(), New: store.AuditText(item.Text(t.ID()))}
+	return response, s.audited(ctx, entry, func() error {
+		device, err := s.plant.AddDevice(ctx, r.GetTag(), t)
+		if err == nil {
+			response.Nodes = pbconv.Map(s.plant.Tree(device), nodeInfo)
+		}
+		return err
+	})
+}
+
+func (s *Service) deviceType(ctx context.Context, r *api.AddDeviceRequest) (plant.DeviceType, error) {
+	if file := r.GetDeviceFile(); file != nil {
+		return s.plant.AddDeviceFile(ctx, file.GetName(), file.GetContent())
+	}
+	types, err := s.deviceTypes(ctx)
+	if err != nil {
+		return plant.DeviceType{}, err
+	}
+	for _, t := range types {
+		if strings.EqualFold(t.ID(), r.GetType()) {
+			return t, nil
+		}
+	}
+	return plant.DeviceType{}, fault.New(fault.NotFound, "no device type %q%s", r.GetType(), nearest.Hint(r.GetType(), pbconv.Map(types, plant.DeviceType.ID)))
+}
+
+func (s *Service) RemoveDevice(ctx context.Context, r *api.RemoveDeviceRequest) (*api.RemoveDeviceResponse, error) {
+	n, err := nodeOf(s.plant.Lookup(r.GetPath()))
+	if err != nil {
+		return nil, err
+	}
+	if n.Kind() == plant.Bus {
+		return nil, fault.New(fault.Invalid, "%s is a bus, not a device", n.Name())
+	}
+	return &api.RemoveDeviceResponse{}, s.remove(ctx, entryFor("remove-device", n, ""), n)
+}

@@ -1,0 +1,63 @@
+package service
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"google.golang.org/protobuf/reflect/protoregistry"
+
+	"github.com/fdtframe/fdtframe/frame/internal/catalog"
+	"github.com/fdtframe/fdtframe/frame/internal/plant"
+	"github.com/fdtframe/fdtframe/frame/internal/supervisor"
+	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/schemas/fdtxml"
+)
+
+func (s *Service) ListPlugins(context.Context, *api.ListPluginsRequest) (*api.ListPluginsResponse, error) {
+	return &api.ListPluginsResponse{Plugins: pbconv.Map(s.plant.Catalog().Entries(), s.pluginOf)}, nil
+}
+
+func (s *Service) pluginOf(entry *catalog.Entry) *api.Plugin {
+	status := s.plant.PluginStatus(entry)
+	plugin := &api.Plugin{
+		Name: pbconv.Text(entry.Name), Version: entry.Version(), Vendor: entry.Description.GetVendor(), Origin: pbconv.Text(entry.Path),
+		State: string(status.State), Pid: uint32(status.PID), Restarts: uint32(status.Restarts),
+		Error: pbconv.ErrorTo(cmp.Or(entry.Err, status.Err)),
+	}
+	if entry.Shipped {
+		plugin.Origin = "shipped"
+	}
+	if entry.Err != nil || status.State == supervisor.Failed {
+		plugin.State = "broken"
+	}
+	for _, t := range s.plant.Catalog().Types() {
+		if t.Plugin == entry {
+			plugin.Types = append(plugin.Types, &api.PluginType{
+				Name: t.GetName(), Label: t.GetLabel(), Kind: plant.KindOf(t), Level: t.GetLevel(),
+				Requires: t.GetRequires(), Offers: t.GetOffers(), Schemes: t.GetSchemes(),
+			})
+		}
+	}
+	return plugin
+}
+
+// pluginMessages collects the messages that plugins declare, without those of a
+// plugin whose descriptors are broken or clash with another's.
+func (s *Service) pluginMessages() *protoregistry.Types {
+	types := &protoregistry.Types{}
+	var accepted [][]byte
+	for _, entry := range s.plant.Catalog().Entries() {
+		if len(entry.Description.GetDescriptors()) == 0 {
+			continue
+		}
+		all := slices.Concat(accepted, entry.Description.GetDescriptors())
+		if more, err := fdtxml.NewResolver(all); err != nil {
+			s.log.Warn("the messages of plugin " + entry.Name + " cannot be used: " + err.Error())
+		} else {
+			types, accepted = more, all
+		}
+	}
+	return types
+}

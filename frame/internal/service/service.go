@@ -1,0 +1,113 @@
+// Package service is the frame's API. Command line, scripts and pages all come
+// through it, so permission, read-only and audit are enforced here alone.
+//
+// Methods return errors of package fault. What each demands of its caller is in
+// the table of access.go; a method that is not there cannot be called.
+package service
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"net/http"
+	"sync"
+
+	"connectrpc.com/connect"
+	"google.golang.org/protobuf/reflect/protoregistry"
+
+	"github.com/fdtframe/fdtframe/frame/internal/plant"
+	"github.com/fdtframe/fdtframe/frame/internal/store"
+	"github.com/fdtframe/fdtframe/frame/internal/watch"
+	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/proto/api/apiconnect"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+)
+
+// maxRequestSize leaves room for a file of 64 MiB in JSON.
+const maxRequestSize = 96 << 20
+
+// Config is what a service is made from.
+type Config struct {
+	Plant    *plant.Plant
+	Store    *store.Store
+	ReadOnly bool
+	Version  string
+	Log      *slog.Logger
+}
+
+// Service implements apiconnect.FrameServiceHandler.
+type Service struct {
+	apiconnect.UnimplementedFrameServiceHandler
+
+	plant    *plant.Plant
+	store    *store.Store
+	readOnly bool
+	version  string
+	log      *slog.Logger
+
+	watches  *watch.Hub
+	messages func() *protoregistry.Types // that plugins declare
+	// editingChannel keeps two changes to a channel from undoing each other.
+	editingChannel sync.Mutex
+
+	mu    sync.Mutex // orders new calls against Close
+	open  context.Context
+	end   context.CancelFunc
+	calls sync.WaitGroup
+}
+
+func New(config Config) *Service {
+	s := &Service{
+		plant: config.Plant, store: config.Store, readOnly: config.ReadOnly, version: config.Version,
+		log: cmp.Or(config.Log, slog.New(slog.DiscardHandler)), watches: watch.NewHub(),
+	}
+	s.messages = sync.OnceValue(s.pluginMessages)
+	s.open, s.end = context.WithCancel(context.Background())
+	return s
+}
+
+// Handler serves the API to requests whose context has a caller.
+func (s *Service) Handler() http.Handler {
+	_, handler := apiconnect.NewFrameServiceHandler(s, connect.WithInterceptors(guard{s}), connect.WithReadMaxBytes(maxRequestSize))
+	refuser := connect.NewErrorWriter()
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		// Before the body is read, so that a stranger costs nothing.
+		if caller(r.Context()).Level == api.Level_LEVEL_UNSPECIFIED {
+			_ = refuser.Write(w, r, withDetail(connect.CodeUnauthenticated, fault.New(fault.Denied, "log in, or give a token")))
+			return
+		}
+		handler.ServeHTTP(w, r)
+	})
+}
+
+// Close cancels the calls in progress and waits for them.
+func (s *Service) Close() error {
+	s.mu.Lock()
+	s.end()
+	s.mu.Unlock()
+	s.calls.Wait()
+	s.watches.Wait()
+	return nil
+}
+
+// resolve returns the node that a path without a parameter names.
+func (s *Service) resolve(ctx context.Context, path string) (*plant.Node, error) {
+	return nodeOf(s.plant.Resolve(ctx, path)[0])
+}
+
+func nodeOf(target plant.Target) (*plant.Node, error) {
+	switch {
+	case target.Err != nil || target.Item == "":
+		return target.Node, target.Err
+	case target.Node.Kind() == plant.Block:
+		return nil, fault.New(fault.Invalid, "name the block %s without a parameter", target.Node.Path())
+	}
+	return target.Node.Block(target.Item)
+}
+
+func failureOf(path string, err error) *api.Failure {
+	return &api.Failure{Path: path, Error: pbconv.ErrorTo(err)}
+}
+
+func scanFailure(f plant.Failure) *api.Failure { return failureOf(f.Path, f.Err) }

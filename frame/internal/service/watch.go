@@ -1,0 +1,161 @@
+package service
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"connectrpc.com/connect"
+
+	"github.com/fdtframe/fdtframe/frame/internal/plant"
+	"github.com/fdtframe/fdtframe/frame/internal/watch"
+	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/internal/pluginpb"
+	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+)
+
+const pollInterval = time.Second
+
+var watchModes = map[api.WatchMode]watch.Mode{
+	api.WatchMode_WATCH_MODE_UNSPECIFIED: watch.Poll,
+	api.WatchMode_WATCH_MODE_SUBSCRIBE:   watch.Subscribe,
+	api.WatchMode_WATCH_MODE_TREND:       watch.Trend,
+}
+
+func (s *Service) Watch(ctx context.Context, r *api.WatchRequest, stream *connect.ServerStream[api.WatchResponse]) error {
+	mode, ok := watchModes[r.GetMode()]
+	if !ok {
+		return fault.New(fault.Invalid, "unknown watch mode %d", r.GetMode())
+	}
+	interval := time.Duration(r.GetIntervalMs()) * time.Millisecond
+	switch mode {
+	case watch.Poll:
+		interval = cmp.Or(interval, pollInterval)
+	case watch.Subscribe:
+		interval = 0
+	}
+	parameters, err := s.parameters(ctx, r.GetPaths(), false)
+	if err != nil {
+		return err
+	}
+	var sources []watch.Source
+	seen := map[string]bool{}
+	for _, p := range parameters {
+		if p.err != nil {
+			return fmt.Errorf("%s: %w", p.path, p.err)
+		}
+		if !seen[p.path] {
+			sources, seen[p.path] = append(sources, watch.Source{Path: p.path, Node: p.node, Item: p.item.ID}), true
+		}
+	}
+	watcher := s.watches.Watch(mode, interval, sources)
+	defer watcher.Close()
+	errs, err := watcher.Begun(ctx)
+	if at := slices.IndexFunc(errs, isLasting); at >= 0 {
+		return fmt.Errorf("%s: %w", sources[at].Path, errs[at])
+	}
+	for batch := (watch.Batch{}); err == nil; {
+		if err = stream.Send(&api.WatchResponse{Readings: batch.Readings, Lost: batch.Lost, Gaps: batch.Gaps}); err == nil {
+			batch, err = watcher.Next(ctx)
+		}
+	}
+	return err
+}
+
+// isLasting tells a refused subscription from a device that is away for now.
+func isLasting(err error) bool {
+	away := []fault.Kind{fault.Timeout, fault.NoConnection, fault.Aborted, fault.Crashed, fault.InvalidReference}
+	return err != nil && !slices.Contains(away, fault.KindOf(err))
+}
+
+func (s *Service) WatchEvents(ctx context.Context, r *api.WatchEventsRequest, stream *connect.ServerStream[api.WatchEventsResponse]) error {
+	nodes, failures, err := s.chosen(ctx, r.GetPaths(), r.GetOnly())
+	if err != nil {
+		return err
+	}
+	var sources []watch.Source
+	for _, n := range eventSenders(nodes) {
+		sources = append(sources, watch.Source{Path: n.Path(), Node: n})
+	}
+	watcher := s.watches.Watch(watch.Events, 0, sources)
+	defer watcher.Close()
+	errs, err := watcher.Begun(ctx)
+	if err == nil && !slices.ContainsFunc(errs, func(err error) bool { return !isLasting(err) }) {
+		return noEvents(sources, errs, failures)
+	}
+	for batch := (watch.Batch{Failures: pbconv.Map(failures, scanFailure)}); err == nil; {
+		if err = stream.Send(&api.WatchEventsResponse{Events: batch.Events, Lost: batch.Lost, Gaps: batch.Gaps, Failures: batch.Failures}); err == nil {
+			batch, err = watcher.Next(ctx)
+		}
+	}
+	return err
+}
+
+// noEvents picks the most telling reason why nothing can be watched.
+func noEvents(sources []watch.Source, errs []error, failures []plant.Failure) error {
+	at := max(slices.IndexFunc(errs, func(err error) bool { return !watch.Unsupported(err) }), 0)
+	switch {
+	case len(errs) > 0:
+		return fmt.Errorf("%s: %w", sources[at].Path, errs[at])
+	case len(failures) > 0:
+		return fmt.Errorf("%s: %w", failures[0].Path, failures[0].Err)
+	}
+	return fault.New(fault.NotFound, "no device to watch")
+}
+
+// eventSenders replaces each device that has blocks by them.
+func eventSenders(nodes []*plant.Node) (senders []*plant.Node) {
+	seen := map[*plant.Node]bool{}
+	for _, n := range nodes {
+		own := n.Blocks()
+		if len(own) == 0 {
+			own = []*plant.Node{n}
+		}
+		for _, sender := range own {
+			if !seen[sender] && !sender.Planned() && sender.Info().DTM != nil && !sender.Identity().GetUnassigned() {
+				senders, seen[sender] = append(senders, sender), true
+			}
+		}
+	}
+	return senders
+}
+
+// chosen returns the nodes that paths name, or without any the devices that patterns pick.
+func (s *Service) chosen(ctx context.Context, paths, patterns []string) ([]*plant.Node, []plant.Failure, error) {
+	only := plant.NewOnly(patterns)
+	if len(paths) == 0 {
+		return s.plant.Devices(ctx, only)
+	}
+	var nodes []*plant.Node
+	for _, target := range s.plant.Resolve(ctx, paths...) {
+		n, err := nodeOf(target)
+		if err != nil {
+			return nil, nil, err
+		}
+		if only.Node(n) {
+			nodes = append(nodes, n)
+		}
+	}
+	return nodes, nil, nil
+}
+
+func (s *Service) AcknowledgeEvent(ctx context.Context, r *api.AcknowledgeEventRequest) (*api.AcknowledgeEventResponse, error) {
+	target := s.plant.Resolve(ctx, r.GetPath())[0]
+	if target.Err != nil {
+		return nil, target.Err
+	}
+	if target.Item == "" {
+		return nil, fault.New(fault.Invalid, "name the event to acknowledge, as %s/EVENT", target.Node.Path())
+	}
+	in, err := target.Node.Online(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return &api.AcknowledgeEventResponse{}, s.audited(ctx, entryFor("acknowledge", target.Node, target.Item), func() error {
+		_, err := in.Acknowledge(ctx, &pluginpb.AcknowledgeRequest{Instance: in.ID, Event: target.Item})
+		return err
+	})
+}
