@@ -922,8 +922,10 @@ func (x *ListChannelsRequest) GetPath() string {
 }
 
 type ListChannelsResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Channels      []*ChannelInfo         `protobuf:"bytes,1,rep,name=channels,proto3" json:"channels,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Channels []*ChannelInfo         `protobuf:"bytes,1,rep,name=channels,proto3" json:"channels,omitempty"`
+	// Without a path: the owners whose channels are missing from the list.
+	Failures      []*Failure `protobuf:"bytes,2,rep,name=failures,proto3" json:"failures,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -961,6 +963,13 @@ func (*ListChannelsResponse) Descriptor() ([]byte, []int) {
 func (x *ListChannelsResponse) GetChannels() []*ChannelInfo {
 	if x != nil {
 		return x.Channels
+	}
+	return nil
+}
+
+func (x *ListChannelsResponse) GetFailures() []*Failure {
+	if x != nil {
+		return x.Failures
 	}
 	return nil
 }
@@ -2011,9 +2020,10 @@ const file_fdtframe_api_v1_device_proto_rawDesc = "" +
 	"\x06status\x18\x03 \x01(\x0e2\x18.fdtframe.data.v1.StatusR\x06status\x125\n" +
 	"\bfindings\x18\x04 \x03(\v2\x19.fdtframe.data.v1.FindingR\bfindings\")\n" +
 	"\x13ListChannelsRequest\x12\x12\n" +
-	"\x04path\x18\x01 \x01(\tR\x04path\"P\n" +
+	"\x04path\x18\x01 \x01(\tR\x04path\"\x86\x01\n" +
 	"\x14ListChannelsResponse\x128\n" +
-	"\bchannels\x18\x01 \x03(\v2\x1c.fdtframe.api.v1.ChannelInfoR\bchannels\"\xa2\x02\n" +
+	"\bchannels\x18\x01 \x03(\v2\x1c.fdtframe.api.v1.ChannelInfoR\bchannels\x124\n" +
+	"\bfailures\x18\x02 \x03(\v2\x18.fdtframe.api.v1.FailureR\bfailures\"\xa2\x02\n" +
 	"\vChannelInfo\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12\x14\n" +
@@ -2171,29 +2181,30 @@ var file_fdtframe_api_v1_device_proto_depIdxs = []int32{
 	42, // 14: fdtframe.api.v1.DeviceHealth.status:type_name -> fdtframe.data.v1.Status
 	43, // 15: fdtframe.api.v1.DeviceHealth.findings:type_name -> fdtframe.data.v1.Finding
 	18, // 16: fdtframe.api.v1.ListChannelsResponse.channels:type_name -> fdtframe.api.v1.ChannelInfo
-	44, // 17: fdtframe.api.v1.ChannelInfo.offers:type_name -> fdtframe.data.v1.Category
-	45, // 18: fdtframe.api.v1.ChannelInfo.parameters:type_name -> fdtframe.data.v1.Value
-	45, // 19: fdtframe.api.v1.ChannelInfo.channel_type:type_name -> fdtframe.data.v1.Value
-	46, // 20: fdtframe.api.v1.SetChannelRequest.parameters:type_name -> fdtframe.data.v1.Setting
-	18, // 21: fdtframe.api.v1.SetChannelResponse.channel:type_name -> fdtframe.api.v1.ChannelInfo
-	47, // 22: fdtframe.api.v1.TransactRequest.requests:type_name -> fdtframe.api.v1.File
-	23, // 23: fdtframe.api.v1.TransactResponse.results:type_name -> fdtframe.api.v1.TransactResult
-	38, // 24: fdtframe.api.v1.TransactResult.error:type_name -> fdtframe.data.v1.Error
-	48, // 25: fdtframe.api.v1.ListProceduresResponse.procedures:type_name -> fdtframe.data.v1.Procedure
-	46, // 26: fdtframe.api.v1.InvokeRequest.arguments:type_name -> fdtframe.data.v1.Setting
-	49, // 27: fdtframe.api.v1.InvokeResponse.progress:type_name -> fdtframe.data.v1.Progress
-	45, // 28: fdtframe.api.v1.InvokeResponse.result:type_name -> fdtframe.data.v1.Value
-	47, // 29: fdtframe.api.v1.DecodeRequest.capture:type_name -> fdtframe.api.v1.File
-	32, // 30: fdtframe.api.v1.DecodeResponse.traffic:type_name -> fdtframe.api.v1.Traffic
-	50, // 31: fdtframe.api.v1.Traffic.packet:type_name -> fdtframe.data.v1.Packet
-	51, // 32: fdtframe.api.v1.Traffic.messages:type_name -> fdtframe.data.v1.Decoded
-	38, // 33: fdtframe.api.v1.Traffic.error:type_name -> fdtframe.data.v1.Error
-	32, // 34: fdtframe.api.v1.MonitorResponse.traffic:type_name -> fdtframe.api.v1.Traffic
-	35, // [35:35] is the sub-list for method output_type
-	35, // [35:35] is the sub-list for method input_type
-	35, // [35:35] is the sub-list for extension type_name
-	35, // [35:35] is the sub-list for extension extendee
-	0,  // [0:35] is the sub-list for field type_name
+	39, // 17: fdtframe.api.v1.ListChannelsResponse.failures:type_name -> fdtframe.api.v1.Failure
+	44, // 18: fdtframe.api.v1.ChannelInfo.offers:type_name -> fdtframe.data.v1.Category
+	45, // 19: fdtframe.api.v1.ChannelInfo.parameters:type_name -> fdtframe.data.v1.Value
+	45, // 20: fdtframe.api.v1.ChannelInfo.channel_type:type_name -> fdtframe.data.v1.Value
+	46, // 21: fdtframe.api.v1.SetChannelRequest.parameters:type_name -> fdtframe.data.v1.Setting
+	18, // 22: fdtframe.api.v1.SetChannelResponse.channel:type_name -> fdtframe.api.v1.ChannelInfo
+	47, // 23: fdtframe.api.v1.TransactRequest.requests:type_name -> fdtframe.api.v1.File
+	23, // 24: fdtframe.api.v1.TransactResponse.results:type_name -> fdtframe.api.v1.TransactResult
+	38, // 25: fdtframe.api.v1.TransactResult.error:type_name -> fdtframe.data.v1.Error
+	48, // 26: fdtframe.api.v1.ListProceduresResponse.procedures:type_name -> fdtframe.data.v1.Procedure
+	46, // 27: fdtframe.api.v1.InvokeRequest.arguments:type_name -> fdtframe.data.v1.Setting
+	49, // 28: fdtframe.api.v1.InvokeResponse.progress:type_name -> fdtframe.data.v1.Progress
+	45, // 29: fdtframe.api.v1.InvokeResponse.result:type_name -> fdtframe.data.v1.Value
+	47, // 30: fdtframe.api.v1.DecodeRequest.capture:type_name -> fdtframe.api.v1.File
+	32, // 31: fdtframe.api.v1.DecodeResponse.traffic:type_name -> fdtframe.api.v1.Traffic
+	50, // 32: fdtframe.api.v1.Traffic.packet:type_name -> fdtframe.data.v1.Packet
+	51, // 33: fdtframe.api.v1.Traffic.messages:type_name -> fdtframe.data.v1.Decoded
+	38, // 34: fdtframe.api.v1.Traffic.error:type_name -> fdtframe.data.v1.Error
+	32, // 35: fdtframe.api.v1.MonitorResponse.traffic:type_name -> fdtframe.api.v1.Traffic
+	36, // [36:36] is the sub-list for method output_type
+	36, // [36:36] is the sub-list for method input_type
+	36, // [36:36] is the sub-list for extension type_name
+	36, // [36:36] is the sub-list for extension extendee
+	0,  // [0:36] is the sub-list for field type_name
 }
 
 func init() { file_fdtframe_api_v1_device_proto_init() }

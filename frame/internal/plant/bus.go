@@ -109,3 +109,11 @@ func (p *Plant) tryOut(ctx context.Context, info *Info) error {
 
 // trialID is beyond the ids that nodes get.
 const trialID = 1 << 62
+
+// Scheme returns a bus's URL scheme, or the name of its top layer.
+func (n *Node) Scheme() string {
+	if scheme := busScheme.FindStringSubmatch(n.Identity().GetAddress()); scheme != nil {
+		return strings.ToLower(scheme[1])
+	}
+	return ""
+}

@@ -97,7 +97,7 @@ func (s *Service) refine(ctx context.Context, usual demand, request any) demand 
 	return usual
 }
 
-// isSetValue reports whether a write adjusts a set value, which operators may.
+// isSetValue reports whether a write adjusts a set value or a mode, which operators may.
 func (s *Service) isSetValue(ctx context.Context, r *api.WriteRequest) bool {
 	target := s.plant.Resolve(ctx, r.GetPath())[0]
 	if target.Err != nil || r.GetOffline() || r.GetAllowModeChange() {
@@ -105,7 +105,8 @@ func (s *Service) isSetValue(ctx context.Context, r *api.WriteRequest) bool {
 	}
 	it, err := target.Node.Item(ctx, target.Item)
 	for _, leaf := range item.Leaves([]item.Item{it}) {
-		if leaf.Access == item.Config || leaf.Access == item.Command {
+		engineered := leaf.Access == item.Config && leaf.Role != item.TargetMode
+		if engineered || leaf.Access == item.Command || leaf.Role == item.Simulation {
 			return false
 		}
 	}

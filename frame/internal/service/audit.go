@@ -13,14 +13,17 @@ import (
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
-// record appends an entry of the caller's to the audit trail.
-func (s *Service) record(ctx context.Context, entry store.Entry) (id int64, err error) {
-	entry.User, entry.Level = caller(ctx).User, levelName(caller(ctx).Level)
-	err = s.store.Update(func(tx *store.Tx) (err error) {
-		id, err = tx.Audit(entry)
+// record appends entries of the caller's to the audit trail, all or none.
+func (s *Service) record(ctx context.Context, entries ...store.Entry) ([]int64, error) {
+	ids := make([]int64, len(entries))
+	return ids, s.store.Update(func(tx *store.Tx) (err error) {
+		for i := 0; err == nil && i < len(entries); i++ {
+			entry := entries[i]
+			entry.User, entry.Level = caller(ctx).User, levelName(caller(ctx).Level)
+			ids[i], err = tx.Audit(entry)
+		}
 		return err
 	})
-	return id, err
 }
 
 func (s *Service) recordOutcome(intent int64, result error) error {
@@ -33,12 +36,12 @@ func (s *Service) recordOutcome(intent int64, result error) error {
 
 // audited makes a change once its intent is on the disk, and records how it went.
 func (s *Service) audited(ctx context.Context, entry store.Entry, change func() error) error {
-	intent, err := s.record(ctx, entry)
+	intents, err := s.record(ctx, entry)
 	if err != nil {
 		return fmt.Errorf("nothing was changed: %w", err)
 	}
 	err = change()
-	return errors.Join(err, s.recordOutcome(intent, err))
+	return errors.Join(err, s.recordOutcome(intents[0], err))
 }
 
 // entryFor begins an audit entry about a node or one of its parts.

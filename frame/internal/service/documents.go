@@ -1,0 +1,151 @@
+package service
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"strings"
+	"time"
+	"unicode"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/anypb"
+
+	"github.com/fdtframe/fdtframe/frame/internal/plant"
+	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/internal/pluginpb"
+	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/proto/data"
+	"github.com/fdtframe/fdtframe/proto/fdt"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+	"github.com/fdtframe/fdtframe/schemas/fdtxml"
+	"github.com/fdtframe/fdtframe/schemas/item"
+)
+
+func (s *Service) ExportDocuments(ctx context.Context, r *api.ExportDocumentsRequest) (*api.ExportDocumentsResponse, error) {
+	n, err := s.resolve(ctx, r.GetPath())
+	if err != nil {
+		return nil, err
+	}
+	list, err := s.itemList(ctx, n)
+	if err != nil {
+		return nil, err
+	}
+	messages := []proto.Message{list}
+	for _, part := range append([]*plant.Node{n}, usable(n.Blocks())...) {
+		documents, err := documentsOf(ctx, part)
+		for i := 0; err == nil && i < len(documents); i++ {
+			var message proto.Message
+			message, err = s.unpack(documents[i])
+			messages = append(messages, message)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", part.Path(), err)
+		}
+	}
+	document, err := fdtxml.Writer{}.XML(messages...)
+	return &api.ExportDocumentsResponse{Xml: string(document)}, err
+}
+
+// documentsOf returns a node's channel parameters, management data and identification.
+func documentsOf(ctx context.Context, n *plant.Node) (documents []*anypb.Any, err error) {
+	channels, err := n.Channels(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, channel := range channels {
+		for _, part := range []*anypb.Any{channel.GetChannelType(), channel.GetParameters()} {
+			if part != nil {
+				documents = append(documents, part)
+			}
+		}
+	}
+	if n.Planned() {
+		return documents, nil
+	}
+	in, err := n.Online(ctx)
+	if err != nil || !in.Can(pluginpb.Capability_CAPABILITY_DOCUMENTS) {
+		return documents, err
+	}
+	response, err := in.ListDocuments(ctx, &pluginpb.ListDocumentsRequest{Instance: in.ID})
+	return append(documents, response.GetDocuments()...), err
+}
+
+// itemList reads the parameters of a node and its blocks. A record's members are items of their own.
+func (s *Service) itemList(ctx context.Context, n *plant.Node) (*fdt.DtmItemList, error) {
+	parameters := allParameters(ctx, n.Path(), n)
+	var readings []*data.Reading
+	if n.Planned() {
+		readings = readOffline(ctx, parameters, pbconv.Map(parameters, func(p parameter) string { return p.path }))
+	} else {
+		readings = s.read(ctx, parameters)
+	}
+	list := &fdt.DtmItemList{}
+	for i, p := range parameters {
+		reading := pbconv.ReadingFrom(readings[i])
+		if reading.Err != nil && !isLasting(reading.Err) {
+			return nil, fmt.Errorf("%s: %w", p.path, reading.Err)
+		}
+		for _, leaf := range item.Leaves([]item.Item{p.item}) {
+			member := strings.TrimPrefix(leaf.ID, p.item.ID)
+			part := reading
+			if member != "" {
+				part.Value = reading.Value.Member(member[1:])
+			}
+			list.DtmItem = append(list.DtmItem, dtmItem(strings.TrimPrefix(p.path, n.Path()+"/")+member, leaf, part))
+		}
+	}
+	return list, nil
+}
+
+func dtmItem(id string, it item.Item, reading item.Reading) *fdt.DtmItem {
+	out := &fdt.DtmItem{Id: id, Name: new(cmp.Or(it.Label, it.ID, id)), ReadAccess: new(true), WriteAccess: new(it.Access != item.ReadOnly)}
+	if it.SemanticID != "" {
+		semantics := &fdt.SemanticInformation{ApplicationDomain: it.Domain, SemanticId: it.SemanticID}
+		if it.Address != "" {
+			semantics.Address = &it.Address
+		}
+		out.SemanticInformation = []*fdt.SemanticInformation{semantics}
+	}
+	if reading.Value.IsZero() {
+		reason := cmp.Or[error](reading.Err, fault.New(fault.NotFound, "it has no value"))
+		out.ItemError, out.Description = fdt.ItemError_ITEM_ERROR_DTM_SPECIFIC, new(reason.Error())
+		return out
+	}
+	if !reading.Time.IsZero() {
+		out.TimeStamp = &fdt.TimeStamp{Time: reading.Time.UTC().Format(time.RFC3339Nano)}
+	}
+	out.Quality = &fdt.Quality{QualityBits: cmp.Or(map[item.Quality]string{item.Good: "good", item.Uncertain: "uncertain"}[reading.Quality], "bad")}
+	out.Variant = variantOf(it.Type, reading.Value)
+	return out
+}
+
+var dataTypes = map[item.Kind]fdt.DataType{
+	item.KindBool: fdt.DataType_DATA_TYPE_BYTE, item.KindInt: fdt.DataType_DATA_TYPE_INT, item.KindFloat: fdt.DataType_DATA_TYPE_FLOAT,
+	item.KindText: fdt.DataType_DATA_TYPE_ASCII, item.KindOctets: fdt.DataType_DATA_TYPE_BINARY,
+	item.KindEnum: fdt.DataType_DATA_TYPE_ENUMERATOR, item.KindBits: fdt.DataType_DATA_TYPE_BIT_ENUMERATOR,
+}
+
+func variantOf(t item.Type, v item.Value) *fdt.Variant {
+	out := &fdt.Variant{DataType: cmp.Or(dataTypes[t.Kind], fdt.DataType_DATA_TYPE_STRUCTURED)}
+	if t.Kind == item.KindFloat && t.Bits == 64 {
+		out.DataType = fdt.DataType_DATA_TYPE_DOUBLE
+	}
+	number := func(f float64) { out.Choice = &fdt.Variant_NumberData{NumberData: &fdt.NumberData{Number: f}} }
+	text := func(s string) { out.Choice = &fdt.Variant_StringData{StringData: &fdt.StringData{Text: s}} }
+	const exactIntegers = 1 << 53
+	switch kind := v.Kind(); {
+	case kind == item.KindBool && v.Bool():
+		number(1)
+	case kind == item.KindBool, kind == item.KindFloat, kind == item.KindInt && math.Abs(v.Float()) < exactIntegers:
+		number(v.Float())
+	case kind == item.KindOctets:
+		out.Choice = &fdt.Variant_BinaryVariable{BinaryVariable: &fdt.BinaryVariable{ByteArray: v.Octets()}}
+	case kind == item.KindText && !strings.ContainsFunc(v.Text(), unicode.IsControl):
+		text(v.Text())
+	default:
+		text(v.String()) // which escapes what XML cannot hold
+	}
+	return out
+}
