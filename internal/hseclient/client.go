@@ -90,6 +90,7 @@ func New(config Config) *Client {
 	config.KeepAlive = cmp.Or(config.KeepAlive, DefaultKeepAlive)
 	config.Window = cmp.Or(config.Window, defaultWindow)
 	c := &Client{config: config, started: time.Now()}
+	c.timers.calmFloor = min(maxCalmFloor, config.Timeout/repeatsPerTimeout)
 	c.life, c.end = context.WithCancelCause(context.Background())
 	c.management.turn, c.plain.turn, c.admin.turn = make(turn, 1), make(turn, 1), make(turn, 1)
 	return c

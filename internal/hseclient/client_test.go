@@ -84,6 +84,20 @@ func TestLossCostsMillisecondsOnceItIsKnown(t *testing.T) {
 	})
 }
 
+func TestAShortTimeoutStillAllowsForSeveralLossesInARow(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		lost := 0
+		client := start(t, &peer{timeout: 500 * time.Millisecond, fate: func(m *hsewire.Message) []time.Duration {
+			if m.Service == hsewire.Read && lost < repeatsPerTimeout-1 {
+				lost++
+				return nil
+			}
+			return []time.Duration{time.Millisecond}
+		}})
+		checkRead(t, initiate(t, client), 1)
+	})
+}
+
 func TestAWriteWhoseAnswerIsLostIsNotSentAgain(t *testing.T) {
 	for kind, runs := range map[hsewire.Kind]int{hsewire.Request: 0, hsewire.Response: 1} {
 		synctest.Test(t, func(t *testing.T) {
@@ -130,7 +144,8 @@ func TestAWriteWaitsForAConnectionThatIsStillBusy(t *testing.T) {
 func TestABusyLinkCausesNoTimeoutAndNoExtraRequest(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const connections, rounds = 16, 3
-		p := &peer{busTime: 450 * time.Millisecond}
+		// On the test's exact clock, a multiple of the timer would make repeats meet their answers.
+		p := &peer{busTime: 461 * time.Millisecond}
 		client := start(t, p)
 		var vcrs []*VCR
 		for range connections {

@@ -150,7 +150,7 @@ func (e *endpoint) handOver(m *hsewire.Message, port uint16) bool {
 
 func (e *endpoint) stray(m *hsewire.Message) {
 	if m.Kind == hsewire.Response {
-		e.client.timers.sawDuplicate()
+		e.client.timers.sawDuplicate(m.InvokeID)
 	}
 	e.unasked(m)
 }

@@ -11,8 +11,8 @@ import (
 const (
 	// A link that keeps answering others gets this many time-outs to reach a request.
 	queueingAllowance = 10
-	// Repeats back off no further than allows this many within a time-out.
-	repeatsPerTimeout = 10
+	// A time-out has room for this many sendings, however short it is or slow the link.
+	repeatsPerTimeout = 8
 	// An address change includes the device's wait to rejoin the link.
 	assignmentTimeout = 60 * time.Second
 )
@@ -144,7 +144,7 @@ func (x *exchange) isOutcome(m *hsewire.Message) bool {
 	if x.vcr != nil {
 		x.vcr.unsettled = x.repeats > 0
 	}
-	x.client.timers.record(x.link(), x.sent, now, x.unanswered > 1)
+	x.client.timers.record(x.link(), m.InvokeID, x.sent, now, x.unanswered > 1)
 	return true
 }
 
@@ -161,7 +161,7 @@ func (x *exchange) turnedAway() {
 
 // overdue does what silence calls for, or says why the wait is over.
 func (x *exchange) overdue() error {
-	timeout := x.client.config.Timeout
+	timeout := max(x.client.config.Timeout, repeatsPerTimeout*x.client.timers.patience(x.link()))
 	if x.request.Service == hsewire.SetAssignment {
 		timeout = max(timeout, assignmentTimeout)
 	}
@@ -171,7 +171,7 @@ func (x *exchange) overdue() error {
 	}
 	left := min(progress+timeout, x.began+queueingAllowance*timeout) - x.now()
 	if left <= 0 {
-		return fault.New(fault.Timeout, "no answer within %v", timeout)
+		return fault.New(fault.Timeout, "no answer within %v", timeout.Round(time.Millisecond))
 	}
 	if x.peerIdle && x.unanswered > 0 {
 		x.client.timers.sawLoss()

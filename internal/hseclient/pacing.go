@@ -1,6 +1,7 @@
 package hseclient
 
 import (
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -8,8 +9,8 @@ import (
 
 const (
 	// On a network that loses nothing, a repeat would only cost bus time, so it comes late.
-	calmFloor  = 400 * time.Millisecond
-	lossyFloor = 20 * time.Millisecond
+	maxCalmFloor = 400 * time.Millisecond
+	lossyFloor   = 20 * time.Millisecond
 
 	lossyFrom       = 2
 	maxLoss         = 16
@@ -19,9 +20,13 @@ const (
 
 // timers learns how long each link takes to answer, and whether the network loses datagrams.
 type timers struct {
+	calmFloor time.Duration
+
 	mu          sync.Mutex
 	links       map[uint16]*linkTimer
 	loss, clean int
+	// repeated has the invoke ids of the last requests that counted as a loss.
+	repeated []uint32
 }
 
 // linkTimer is the estimator of RFC 6298.
@@ -34,9 +39,9 @@ type linkTimer struct {
 func (t *timers) patience(link uint16) time.Duration {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	floor := calmFloor
+	floor := t.calmFloor
 	if t.loss >= lossyFrom {
-		floor = lossyFloor
+		floor = min(floor, lossyFloor)
 	}
 	if l := t.links[link]; l != nil {
 		return max(floor, l.mean+max(4*l.deviation, l.mean/2))
@@ -56,12 +61,13 @@ func (t *timers) lastAnswer(link uint16) time.Duration {
 
 // record notes an answer. After a repeat its time says little on a lossy
 // network, where it is probably the repeat that was answered.
-func (t *timers) record(link uint16, sent, now time.Duration, repeated bool) {
+func (t *timers) record(link uint16, invokeID uint32, sent, now time.Duration, repeated bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	took := now - sent
 	if repeated {
 		t.loss = min(t.loss+1, maxLoss)
+		t.repeated = append(t.repeated[max(len(t.repeated)-maxLoss, 0):], invokeID)
 	} else if t.clean++; t.clean >= answersPerLoss {
 		t.loss, t.clean = max(t.loss-1, 0), 0
 	}
@@ -90,11 +96,14 @@ func (t *timers) sawLoss() {
 	t.loss = min(t.loss+1, maxLoss)
 }
 
-// sawDuplicate takes back a loss: a second answer means that the repeat was needless.
-func (t *timers) sawDuplicate() {
+// sawDuplicate takes back a loss: a second answer to a repeated request means that the repeat was needless.
+func (t *timers) sawDuplicate(invokeID uint32) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.loss = max(t.loss-1, 0)
+	if at := slices.Index(t.repeated, invokeID); at >= 0 {
+		t.repeated = slices.Delete(t.repeated, at, at+1)
+		t.loss = max(t.loss-1, 0)
+	}
 }
 
 // window limits the outstanding requests. FDA does not negotiate that limit, so

@@ -21,6 +21,8 @@ type peer struct {
 	busTime time.Duration
 	// room is the most requests outstanding, or 0 for no limit.
 	room int
+	// timeout is the client's.
+	timeout time.Duration
 
 	mu          sync.Mutex
 	sessions    map[*socket]map[hsewire.Address]*peerVCR
@@ -43,7 +45,7 @@ const sessionPort = 40000
 
 func start(t *testing.T, p *peer) *Client {
 	p.sessions, p.served = map[*socket]map[hsewire.Address]*peerVCR{}, map[hsewire.Service]int{}
-	client := New(Config{Dial: func(context.Context, uint16) (Transport, error) {
+	client := New(Config{Timeout: p.timeout, Dial: func(context.Context, uint16) (Transport, error) {
 		return &socket{peer: p, inbox: make(chan []byte, 4096), closed: make(chan struct{})}, nil
 	}})
 	t.Cleanup(func() {
