@@ -2,6 +2,7 @@ package ffdevice_test
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"slices"
 	"strings"
@@ -11,6 +12,7 @@ import (
 	"github.com/fdtframe/fdtframe/dtm/dtmtest"
 	"github.com/fdtframe/fdtframe/internal/fmsclient"
 	"github.com/fdtframe/fdtframe/plugins/ffdevice"
+	"github.com/fdtframe/fdtframe/plugins/ffdevice/internal/layout"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/ff"
 	"github.com/fdtframe/fdtframe/tools/sim/ffsim"
@@ -110,6 +112,35 @@ func TestNewFirmwareNeedsAScanIfBlocksHaveMoved(t *testing.T) {
 	same(t, "revision", "2", must(r.Instance.(dtm.Identifier).Identify(r.ctx))(t).Revision)
 	same(t, "after a scan", "AI1@3000", places(r.Scan("blocks"))[2])
 	must(fmsclient.Client{Conn: r.btm(3000)}.Read(r.ctx, 3000+out, 0))(t)
+}
+
+// editLayout changes the stored layout, since the simulator's devices have one block VFD.
+func (r *rig) editLayout(edit func(*layout.Layout)) {
+	r.Scan("blocks")
+	var stored layout.Layout
+	r.ok(json.Unmarshal(r.Env.State(), &stored))
+	edit(&stored)
+	r.ok(r.Env.SetState(must(json.Marshal(stored))(r.t)))
+	r.Node = r.Reload()
+}
+
+func TestWriteToASecondBlockVFDNeverLandsInTheFirst(t *testing.T) {
+	r := start(t)
+	r.editLayout(func(l *layout.Layout) {
+		second := l.VFDs[1]
+		second.Number, second.Ref, second.Tag, second.Further = 3, 3, "SECOND", true
+		l.VFDs = append(l.VFDs, second)
+	})
+	r.fails("write", fault.Unsupported, r.Write("VFD:3.INDEX:628", "0x41000000"))
+	same(t, "writes", 0, len(r.sim.Writes()))
+}
+
+func TestSecondBlockVFDIsReachedByItsSelector(t *testing.T) {
+	r := start(t)
+	r.editLayout(func(l *layout.Layout) { l.VFDs[1].Further = true })
+	r.reads("VFD:2.INDEX:410", "0x000000aa")
+	_, _, err := r.btm(ai1).Subscribe(r.ctx, parameterSubscription(ai1+out))
+	r.fails("subscription", fault.Unsupported, err)
 }
 
 func (r *rig) findings() (all []string) {

@@ -83,12 +83,37 @@ func (d *device) initiate(ctx context.Context, vfd layout.VFD) (*session, error)
 	if vfd.Management {
 		request.ConnectOption = fms.ConnectOption_CONNECT_OPTION_NMA_ACCESS
 	}
+	if vfd.Further {
+		// On HSE, FBAPConnect carries no VFD tag and always reaches the first block VFD.
+		request.ConnectOption = fms.ConnectOption_CONNECT_OPTION_VCR_SELECTOR
+		if request.DataLinkAddress.Selector, err = d.findSelector(ctx, channel, request, vfd); err != nil {
+			return nil, err
+		}
+	}
 	conn, response, err := channel.Open(ctx, request)
 	if err != nil {
 		return nil, fmt.Errorf("connecting to VFD %d of %s: %w", vfd.Number, d.name(), refusalOr(response, err))
 	}
 	opened, _ := response.(*fms.FmsInitiateResponse)
 	return &session{conn: conn, deviceID: ff.DecodeString([]byte(found.GetDevId())), version: opened.GetVersionOd()}, nil
+}
+
+// findSelector asks the device for a VCR that leads to the VFD.
+func (d *device) findSelector(ctx context.Context, channel *dtm.Conn, to *fms.FmsInitiateRequest, vfd layout.VFD) (uint32, error) {
+	response, err := channel.Transact(ctx, &ffh1.SmFindTagQuery{
+		DataLinkAddress: to.GetDataLinkAddress(),
+		Choice:          &ffh1.SmFindTagQuery_SmQueryVfd{SmQueryVfd: &ffh1.SmQueryVFD{Tag: to.GetTag(), VfdTag: vfd.Tag}},
+	})
+	// A query that finds nothing gets no answer.
+	if err != nil && fault.KindOf(err) != fault.Timeout {
+		return 0, err
+	}
+	reply, _ := response.(*ffh1.SmFindTagReply)
+	vcrs := reply.GetSmReplyVfd().GetIndexList().GetIndex()
+	if len(vcrs) == 0 || reply.GetSmReplyVfd().GetVfdRef() != vfd.Ref {
+		return 0, fault.New(fault.Unsupported, "%s names no VCR that leads to its VFD %d", d.name(), vfd.Number)
+	}
+	return vcrs[0].GetIndex() & 0xFF, nil
 }
 
 func (d *device) application(vfd layout.VFD) *application {
@@ -98,7 +123,7 @@ func (d *device) application(vfd layout.VFD) *application {
 		return shared
 	}
 	shared := &application{}
-	target := layout.VFD{VFDEntry: vfd.VFDEntry, Number: vfd.Number}
+	target := layout.VFD{VFDEntry: vfd.VFDEntry, Number: vfd.Number, Further: vfd.Further}
 	shared.dialer = dtm.NewDialer(func(ctx context.Context) (*dtm.Conn, error) {
 		opened, err := d.initiate(ctx, target)
 		if err != nil {

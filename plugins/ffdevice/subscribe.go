@@ -63,6 +63,9 @@ func inOrder(ctx context.Context, steps ...func() (undo, error)) (undo, error) {
 
 // Subscribe turns a BTM's subscription into H1 ones.
 func (c *blockConnection) Subscribe(ctx context.Context, sink *dtm.Peer, request proto.Message) (dtm.Disconnecter, proto.Message, error) {
+	if c.vfd.Further {
+		return nil, nil, fault.New(fault.Unsupported, "%s is in VFD %d, and subscriptions can be set up only in the first block VFD", c.block.Name, c.vfd.Number)
+	}
 	subscribe, _ := request.(*ffbtm.BtmSubscribeRequest)
 	var leave undo
 	var err error

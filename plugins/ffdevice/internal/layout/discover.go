@@ -63,12 +63,18 @@ func Discover(ctx context.Context, search Search, visit Visit) (*Layout, error) 
 	if err := visit(ctx, new(management), func(r Reader) error { return d.readManagement(ctx, r) }); err != nil {
 		return nil, fmt.Errorf("reading the management VFD: %w", err)
 	}
+	further := false
 	for i := range d.VFDs {
 		vfd := &d.VFDs[i]
 		if vfd.Management {
 			continue
 		}
-		if err := visit(ctx, vfd, func(r Reader) error { return d.readApplication(ctx, r, vfd) }); err != nil {
+		vfd.Further, further = further, true
+		err := visit(ctx, vfd, func(r Reader) error { return d.readApplication(ctx, r, vfd) })
+		if vfd.Further && (Absent(err) || errors.Is(err, fault.Unsupported)) {
+			// A further VFD need not hold blocks, nor have a VCR, and must not hide the first.
+			vfd.Blocks = nil
+		} else if err != nil {
 			return nil, fmt.Errorf("reading the blocks of VFD %d: %w", vfd.Number, err)
 		}
 	}

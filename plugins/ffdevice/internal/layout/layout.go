@@ -34,6 +34,8 @@ type VFD struct {
 	// Number is the place in the list, counted from 1.
 	Number     int  `json:"number"`
 	Management bool `json:"management,omitempty"`
+	// Further marks every VFD after the first that is not the management one.
+	Further bool `json:"further,omitempty"`
 	// Version is that of the object dictionary, which changes with its blocks.
 	Version int32 `json:"version,omitempty"`
 
