@@ -1,6 +1,7 @@
 package btm
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -37,6 +38,9 @@ func (c *catalog) describe(p *ff.Param) dtm.Item {
 			it.UnitItem += ".UNITS_INDEX"
 		}
 	}
+	if isSimulate(p.Type) {
+		it.Role = item.Simulation
+	}
 	if r := p.Range; r != nil {
 		it.Type = it.Type.Between(r.Min, r.Max)
 		if r.Min == 1 && it.Type.Kind == item.KindInt {
@@ -53,7 +57,7 @@ func (c *catalog) describe(p *ff.Param) dtm.Item {
 func (c *catalog) describeMember(record *dtm.Item, p *ff.Param, position int) {
 	m := &record.Type.Members[position]
 	id := p.Name + "." + m.ID
-	m.Address, m.SemanticID, m.Role = c.address(p, position+1), semanticID(id), roles[id]
+	m.Address, m.SemanticID, m.Role = c.address(p, position+1), semanticID(id), cmp.Or(roles[id], record.Role)
 	if m.Access != item.ReadOnly {
 		m.Access = record.Access
 	}

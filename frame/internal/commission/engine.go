@@ -34,7 +34,11 @@ type Engine struct {
 func New(p *plant.Plant, s *store.Store) *Engine { return &Engine{plant: p, store: s} }
 
 // Caller is who asks, for the record. The service has checked their permission.
-type Caller struct{ User, Level string }
+type Caller struct {
+	User, Level string
+	// MayAddBus is asked before a plant file makes the frame contact a new address.
+	MayAddBus func(url string) error
+}
 
 // segment is a channel, whose devices share its time.
 type segment struct {

@@ -114,6 +114,9 @@ func (j *job) addBuses(ctx context.Context) error {
 		if len(j.problems) > 0 {
 			return j.invalid()
 		}
+		if err := j.caller.MayAddBus(bus.URL); err != nil {
+			return fmt.Errorf("%s: %w", bus.Pos, err)
+		}
 		if _, err := j.plant.AddBus(ctx, bus.Name, bus.URL); err != nil {
 			return fmt.Errorf("%s: %w", bus.Pos, err)
 		}

@@ -58,8 +58,14 @@ func (e *Engine) openUnits(ctx context.Context) (open []*openUnit, err error) {
 	return open, nil
 }
 
+// UnfinishedRun is a run with the blocks that it left half done.
+type UnfinishedRun struct {
+	store.Run
+	Units []*api.UnitOutcome
+}
+
 // Unfinished returns the runs that were cut off, or that left a block half done.
-func (e *Engine) Unfinished(ctx context.Context) ([]*api.Run, error) {
+func (e *Engine) Unfinished(ctx context.Context) ([]UnfinishedRun, error) {
 	runs, err := e.store.Runs(ctx, store.Running)
 	if err != nil {
 		return nil, err
@@ -83,7 +89,7 @@ func (e *Engine) Unfinished(ctx context.Context) ([]*api.Run, error) {
 		}
 		units[u.run] = append(units[u.run], &api.UnitOutcome{Path: u.GetPath(), State: state, Changes: u.GetChanges()})
 	}
-	var unfinished []*api.Run
+	var unfinished []UnfinishedRun
 	for _, listed := range runs {
 		// Read again, since a run may have ended while the lock was being looked at.
 		run, err := e.store.Run(ctx, listed.ID)
@@ -93,7 +99,10 @@ func (e *Engine) Unfinished(ctx context.Context) ([]*api.Run, error) {
 		live := held && run.PID == holder.PID && !run.Started.Before(holder.Since.Add(-clockGrain))
 		justEnded := listed.State == store.Running && run.State != store.Running
 		if !live && !justEnded {
-			unfinished = append(unfinished, describeRun(run, units[run.ID]))
+			if run.State == store.Running {
+				run.State = runInterrupted
+			}
+			unfinished = append(unfinished, UnfinishedRun{run, units[run.ID]})
 		}
 	}
 	return unfinished, nil

@@ -177,15 +177,3 @@ func (r *run) audited(entry store.Entry, change func() error) error {
 	}
 	return err
 }
-
-func describeRun(stored store.Run, units []*api.UnitOutcome) *api.Run {
-	kind, source, _ := strings.Cut(stored.Source, " ")
-	state := stored.State
-	if state == store.Running {
-		state = runInterrupted
-	}
-	return &api.Run{
-		Id: uint64(stored.ID), Kind: kind, Source: source, User: stored.User, State: state, Units: units,
-		Started: pbconv.TimeTo(stored.Started), Ended: pbconv.TimeTo(stored.Ended),
-	}
-}

@@ -18,10 +18,12 @@ import (
 
 func (s *Service) GetInfo(ctx context.Context, _ *api.GetInfoRequest) (*api.GetInfoResponse, error) {
 	c := caller(ctx)
+	unfinished, err := s.unfinishedRuns(ctx)
 	return &api.GetInfoResponse{
-		Version: s.version, Project: pbconv.Text(filepath.Base(s.store.Path())), User: c.User, Level: c.Level,
+		UnfinishedRuns: unfinished,
+		Version:        s.version, Project: pbconv.Text(filepath.Base(s.store.Path())), User: c.User, Level: c.Level,
 		ReadOnly: s.readOnly || s.store.ReadOnly(),
-	}, nil
+	}, err
 }
 
 func (s *Service) ListRuns(ctx context.Context, r *api.ListRunsRequest) (*api.ListRunsResponse, error) {

@@ -15,6 +15,7 @@ import (
 	"connectrpc.com/connect"
 	"google.golang.org/protobuf/reflect/protoregistry"
 
+	"github.com/fdtframe/fdtframe/frame/internal/commission"
 	"github.com/fdtframe/fdtframe/frame/internal/plant"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/frame/internal/watch"
@@ -46,6 +47,7 @@ type Service struct {
 	version  string
 	log      *slog.Logger
 
+	engine   *commission.Engine
 	watches  *watch.Hub
 	messages func() *protoregistry.Types // that plugins declare
 	// editingChannel keeps two changes to a channel from undoing each other.
@@ -61,6 +63,7 @@ func New(config Config) *Service {
 	s := &Service{
 		plant: config.Plant, store: config.Store, readOnly: config.ReadOnly, version: config.Version,
 		log: cmp.Or(config.Log, slog.New(slog.DiscardHandler)), watches: watch.NewHub(),
+		engine: commission.New(config.Plant, config.Store),
 	}
 	s.messages = sync.OnceValue(s.pluginMessages)
 	s.open, s.end = context.WithCancel(context.Background())
