@@ -102,8 +102,8 @@ func newPage(in Input) *page {
 func (p *page) addValues(all sections) {
 	values := map[string]*value{}
 	for _, entry := range p.Audit {
-		// An entry without a value, such as a procedure, belongs in the audit trail alone.
-		if entry.GetDevice() == "" || entry.GetNewValue() == nil {
+		// What is outside a run, such as a procedure or an offline edit, is no value left in a device.
+		if entry.GetRun() == 0 || entry.GetAction() == "replace" || entry.GetNewValue() == nil {
 			continue
 		}
 		old := pbconv.ValueFrom(entry.GetOldValue())
@@ -111,6 +111,9 @@ func (p *page) addValues(all sections) {
 			v := values[leaf.Item]
 			if v == nil {
 				v = &value{Item: strings.TrimPrefix(leaf.Item, entry.GetDevice()+"/"), Unit: p.Units[leaf.Item], Found: old}
+				if leaf.Item == entry.GetDevice() {
+					v.Item = "tag and address"
+				}
 				if member, isMember := strings.CutPrefix(leaf.Item, entry.GetPath()+"."); isMember {
 					v.Found = old.Member(member)
 				}
@@ -133,7 +136,7 @@ func (p *page) addValues(all sections) {
 func (v *value) note(entry *api.AuditEntry, written item.Value) {
 	v.User, v.Time = entry.GetUser(), pbconv.TimeFrom(entry.GetTime())
 	switch outcome := entry.GetOutcome(); outcome {
-	case "ok", "done":
+	case "done":
 		v.Left, v.Doubtful, v.Note = written, false, ""
 		if entry.GetAction() == "rollback" {
 			v.Note = "rolled back"

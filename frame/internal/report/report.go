@@ -30,6 +30,9 @@ type Input struct {
 	// Health is empty if the devices were not asked, and HealthNote then says why.
 	Health     []*api.DeviceHealth
 	HealthNote string
+
+	runs   int
+	claims map[string]int
 }
 
 //go:embed report.html

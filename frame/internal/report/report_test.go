@@ -15,20 +15,20 @@ import (
 )
 
 func entry(action, path string, from, to item.Value, outcome string) *api.AuditEntry {
-	return &api.AuditEntry{Action: action, Device: DeviceOf(path), Path: path, OldValue: pbconv.ValueTo(from), NewValue: pbconv.ValueTo(to), Outcome: outcome}
+	return &api.AuditEntry{Run: 1, Action: action, Device: DeviceOf(path), Path: path, OldValue: pbconv.ValueTo(from), NewValue: pbconv.ValueTo(to), Outcome: outcome}
 }
 
 func TestAsFoundAndAsLeft(t *testing.T) {
 	n := item.Int
 	p := newPage(Input{Units: map[string]string{"A/B/TWICE": "bar"}, Audit: []*api.AuditEntry{
-		entry("write", "A/B/TWICE", n(1), n(2), "ok"),
-		entry("write", "A/B/TWICE", n(2), n(3), "ok"),
-		entry("write", "A/B/UNDONE", n(1), n(2), "ok"),
+		entry("write", "A/B/TWICE", n(1), n(2), "done"),
+		entry("write", "A/B/TWICE", n(2), n(3), "done"),
+		entry("write", "A/B/UNDONE", n(1), n(2), "done"),
 		entry("write", "A/B/REFUSED", n(1), n(2), "refused"),
-		entry("rollback", "A/B/UNDONE", n(2), n(1), "ok"),
+		entry("rollback", "A/B/UNDONE", n(2), n(1), "done"),
 		entry("write", "A/B/LOST", n(1), n(2), "unknown"),
-		entry("write", "A/B/R", item.Record().With("X", n(1)), item.Record().With("X", n(2)), "ok"),
-		entry("write", "A/B/R.X", n(2), n(3), "ok"),
+		entry("write", "A/B/R", item.Record().With("X", n(1)), item.Record().With("X", n(2)), "done"),
+		entry("write", "A/B/R.X", n(2), n(3), "done"),
 	}})
 	var got []string
 	for _, v := range p.Sections[0].Values {
@@ -37,6 +37,18 @@ func TestAsFoundAndAsLeft(t *testing.T) {
 	want := []string{"B/TWICE|1 bar|3 bar|", "B/UNDONE|1|1|rolled back", "B/REFUSED|1|1|writing 2: refused", "B/LOST|1|unknown|writing 2: unknown", "B/R.X|1|3|"}
 	if !slices.Equal(got, want) || p.Changed != 2 || p.Doubtful != 1 {
 		t.Errorf("got %q with %d changed and %d in doubt, want %q", got, p.Changed, p.Doubtful, want)
+	}
+}
+
+func TestLaterRunsSupersedeEarlierOnes(t *testing.T) {
+	var in Input
+	in.AddEarlierChecks("s", []*api.Check{{Name: "new 1", Path: "A/OUT"}, {Name: "new 2", Path: "A/OUT"}})
+	in.AddEarlierChecks("s", []*api.Check{{Name: "old", Path: "a/out"}, {Name: "kept", Path: "B/OUT"}, {Name: "broke off"}})
+	in.AddEarlierOutcome([]*api.UnitOutcome{{Path: "A/AI1", State: api.UnitState_UNIT_STATE_DONE}})
+	in.AddEarlierOutcome([]*api.UnitOutcome{{Path: "A"}, {Path: "A/AI1"}, {Path: "A/AI2"}})
+	got := append(pbconv.Map(in.Checks, (*api.Check).GetName), pbconv.Map(in.Undone, (*api.UnitOutcome).GetPath)...)
+	if want := []string{"new 1", "new 2", "kept", "A/AI2"}; !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
 	}
 }
 
@@ -62,7 +74,7 @@ func TestPageIsSelfContainedAndKeepsTextAsText(t *testing.T) {
 	html, err := Render(Input{
 		Project: markup, User: markup, Run: &api.Run{Id: 1, Source: markup},
 		Devices: []*api.Node{{Path: markup, Identity: &data.Identity{Serial: markup}}, {Path: "untouched"}},
-		Audit:   []*api.AuditEntry{entry("write", markup+"/X", item.Text(markup), item.Text(markup), "ok")},
+		Audit:   []*api.AuditEntry{entry("write", markup+"/X", item.Text(markup), item.Text(markup), "done")},
 		Undone:  []*api.UnitOutcome{{Path: markup, State: api.UnitState_UNIT_STATE_STRANDED, Error: &data.Error{Message: markup}}},
 		Checks:  []*api.Check{{Name: markup, Detail: markup, Path: markup, Expected: new(1.0), Measured: new(2.0)}, {Name: markup}},
 		Health:  []*api.DeviceHealth{{Path: markup, Findings: []*data.Finding{{Text: markup}}}},
