@@ -14,12 +14,12 @@ def at(scale, fraction):
     return scale.EU_0 + (scale.EU_100 - scale.EU_0) * fraction
 
 def stop_simulation(block):
-    write(block + "/SIMULATE.ENABLE_DISABLE", "disabled")
+    write(block + "/SIMULATE.ENABLE_DISABLE", "off")
 
 def check_point(block, config, percent):
     fraction = percent / 100.0
     stimulus = at(config.XD_SCALE, fraction)
-    write(block + "/SIMULATE", {"SIMULATE_STATUS": "Good", "SIMULATE_VALUE": stimulus, "ENABLE_DISABLE": "active"})
+    write(block + "/SIMULATE", {"SIMULATE_STATUS": "Good", "SIMULATE_VALUE": stimulus, "ENABLE_DISABLE": "on"})
     if dry_run:
         return
 

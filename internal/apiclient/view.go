@@ -145,7 +145,9 @@ func OutcomeOf(o *api.Outcome, plan *api.Plan) Outcome {
 	units := Each(o.GetUnits(), func(u *api.UnitOutcome) Unit {
 		return Unit{u.GetPath(), StateWord(u.GetState()), len(u.GetChanges()), ErrorText(u.GetError())}
 	})
-	return Outcome{Succeeded(o), o.GetRun(), o.GetDevices(), o.GetDevicesDone(), o.GetStopped(), units, PlanOf(plan)}
+	view := PlanOf(plan)
+	view.Warnings = append(view.Warnings, o.GetWarnings()...)
+	return Outcome{Succeeded(o), o.GetRun(), o.GetDevices(), o.GetDevicesDone(), o.GetStopped(), units, view}
 }
 
 type Finding struct {

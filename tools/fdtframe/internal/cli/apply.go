@@ -88,6 +88,9 @@ func followRun[R apiclient.RunResponse](ctx context.Context, s *session, shown b
 	if err != nil {
 		return err
 	}
+	for _, warning := range outcome.GetWarnings() {
+		s.notef("warning: %s", warning)
+	}
 	view := apiclient.OutcomeOf(outcome, plan)
 	if err := s.result(view, func() { s.printOutcome(outcome) }); err != nil || view.OK {
 		return err

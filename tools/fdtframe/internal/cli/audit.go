@@ -92,6 +92,7 @@ type auditEntry struct {
 	ID      uint64     `json:"id"`
 	Time    time.Time  `json:"time"`
 	User    string     `json:"user"`
+	Level   string     `json:"level"`
 	Action  string     `json:"action"`
 	Device  string     `json:"device"`
 	Path    string     `json:"path"`
@@ -104,7 +105,7 @@ type auditEntry struct {
 
 func auditEntryOf(e *api.AuditEntry) auditEntry {
 	return auditEntry{
-		e.GetId(), pbconv.TimeFrom(e.GetTime()), e.GetUser(), e.GetAction(), e.GetDevice(), e.GetPath(),
+		e.GetId(), pbconv.TimeFrom(e.GetTime()), e.GetUser(), e.GetLevel(), e.GetAction(), e.GetDevice(), e.GetPath(),
 		pbconv.ValueFrom(e.GetOldValue()), pbconv.ValueFrom(e.GetNewValue()), e.GetOutcome(), e.GetDetail(), e.GetRun(),
 	}
 }
@@ -136,10 +137,10 @@ func (s *session) audit(ctx context.Context, o auditOptions) error {
 }
 
 func auditCSV(entries []auditEntry) []byte {
-	records := [][]string{{"id", "time", "user", "action", "device", "path", "old", "new", "outcome", "detail", "run"}}
+	records := [][]string{{"id", "time", "user", "level", "action", "device", "path", "old", "new", "outcome", "detail", "run"}}
 	for _, e := range entries {
 		records = append(records, apiclient.Each([]string{
-			strconv.FormatUint(e.ID, 10), e.Time.UTC().Format(time.RFC3339Nano), e.User, e.Action, e.Device, e.Path,
+			strconv.FormatUint(e.ID, 10), e.Time.UTC().Format(time.RFC3339Nano), e.User, e.Level, e.Action, e.Device, e.Path,
 			e.Old.String(), e.New.String(), e.Outcome, e.Detail, strconv.FormatUint(e.Run, 10),
 		}, inertCell))
 	}

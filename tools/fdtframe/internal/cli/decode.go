@@ -27,7 +27,7 @@ func decodeCommand(a *app) *cobra.Command {
 made with --capture names its buses itself; one made by another program does not.`,
 		Example: `  fdtframe decode run.pcap
   fdtframe decode hse wireshark.pcapng --json
-  fdtframe decode hse '01 00 0c 82 00 00 00 01 00 00 00 10 00 00 01 f4'`,
+  fdtframe decode hse '01400483 00000000 00000010 00000002'`,
 		Args: cobra.MinimumNArgs(1),
 		RunE: a.withAnyFrame(func(ctx context.Context, s *session, args []string) error {
 			request, err := decodeRequest(args)

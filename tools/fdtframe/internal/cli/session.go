@@ -58,6 +58,9 @@ func (a *app) inSession(ctx context.Context, act action, args []string) (err err
 	if err != nil {
 		return err
 	}
+	if a.settings.ReadOnly && !info.GetReadOnly() && info.GetLevel() > api.Level_LEVEL_OBSERVER {
+		return badInputf("--read-only cannot bind a server; use an observer's token, or start the server with --read-only")
+	}
 	s.unfinished = info.GetUnfinishedRuns()
 	s.nameUnfinishedRuns()
 	for _, bus := range a.settings.Buses {
