@@ -21,12 +21,12 @@ const defaultSegment = 96
 
 func (d *device) downloadProcedure() dtm.Procedure {
 	return dtm.Procedure{
-		Name: "download", Label: "Download a domain", Help: "Replaces the data of a domain, and returns the number of octets sent.",
+		Name: "download", Label: "Download a domain", Help: "Replaces the data of a domain, and returns its address and the number of octets sent.",
 		Arguments: []dtm.Item{
 			{ID: "data", Label: "Data", Type: item.OctetsType(0)},
 			{
 				ID: "domain", Label: "Domain", Type: item.TextType(0), Default: item.Text(""),
-				Help: "An OD index of the block VFD, or an address such as VFD:1.INDEX:510. Needed if the device has several domains.",
+				Help: "An OD index of the block VFD, or an address such as VFD:1.INDEX:510. By default the only domain, or the only empty one.",
 			},
 			{ID: "segment", Label: "Octets per request", Type: item.UintType(16).Between(1, 1024), Default: item.Int(defaultSegment)},
 		},
@@ -43,7 +43,8 @@ func (d *device) download(ctx context.Context, call dtm.Call) (dtm.Value, error)
 	if err != nil {
 		return dtm.Value{}, err
 	}
-	return item.Int(int64(len(data))), d.visit(ctx, vfd, func(client fmsclient.Client) error {
+	result := item.Record().With("domain", item.Text(ffod.AddressOf(vfd.Number, index).String())).With("octets", item.Int(int64(len(data))))
+	return result, d.visit(ctx, vfd, func(client fmsclient.Client) error {
 		// Starting a download may erase the domain, so refuse first what is known not to fit.
 		described, err := client.Describe(ctx, index)
 		if err != nil && !layout.Absent(err) {
@@ -63,11 +64,8 @@ func (d *device) domain(ctx context.Context, name string) (layout.VFD, uint32, e
 	}
 	vfd, _ := known.Application()
 	if name == "" {
-		if vfd.Domains.Count != 1 {
-			return vfd, 0, fault.New(fault.Invalid, "%s has %d domains in its block directory, from index %d: name the domain",
-				d.name(), vfd.Domains.Count, vfd.Domains.Start)
-		}
-		return vfd, vfd.Domains.Start, nil
+		index, err := d.onlyDomain(ctx, vfd)
+		return vfd, index, err
 	}
 	address, err := ffod.ParseAddress(name)
 	if index, notIndex := strconv.ParseUint(name, 10, 32); notIndex == nil {
@@ -78,6 +76,38 @@ func (d *device) domain(ctx context.Context, name string) (layout.VFD, uint32, e
 	}
 	vfd, err = d.vfd(known, address.VFD)
 	return vfd, address.Index, err
+}
+
+// onlyDomain picks a device's one domain, or of several the one that is empty.
+// It never guesses which data to overwrite.
+func (d *device) onlyDomain(ctx context.Context, vfd layout.VFD) (uint32, error) {
+	domains := vfd.Domains
+	switch domains.Count {
+	case 0:
+		return 0, fault.New(fault.Invalid, "%s has no domain in its block directory: give an address, as in domain=VFD:1.INDEX:510", d.name())
+	case 1:
+		return domains.Start, nil
+	}
+	var empty []uint32
+	err := d.visit(ctx, vfd, func(client fmsclient.Client) error {
+		for i := range domains.Count {
+			described, err := client.Describe(ctx, domains.Start+i)
+			if err != nil && !layout.Absent(err) {
+				return err
+			}
+			if described.Code == ffod.CodeDomain && described.State == ffod.DomainExistent {
+				empty = append(empty, described.Index)
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return 0, err
+	}
+	if len(empty) != 1 {
+		return 0, fault.New(fault.Invalid, "%s has the domains %d to %d: name one, as in domain=%[2]d", d.name(), domains.Start, domains.Start+domains.Count-1)
+	}
+	return empty[0], nil
 }
 
 func loadDomain(ctx context.Context, conn fmsclient.Conn, domain *fms.AccessSpecificationDomain, data []byte, call dtm.Call) error {

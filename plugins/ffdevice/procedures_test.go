@@ -46,7 +46,7 @@ func TestOBJ_13_DownloadFillsADomain(t *testing.T) {
 	r := start(t)
 	data := bytes.Repeat([]byte{0, 0xFF, '\n', 7, 9}, 50)
 	var progress []int
-	must(r.invokeWith(r.ctx, func(done, total int, _ string) { progress = append(progress, done, total) }, "download", "data", hexOf(data), "domain", "351"))(t)
+	must(r.invokeWith(r.ctx, func(done, total int, _ string) { progress = append(progress, done, total) }, "download", "data", hexOf(data)))(t)
 	same(t, "domain", data, must(r.sim.PeekIndex(firstDomain+1))(t))
 	same(t, "progress", []int{96, 250, 192, 250, 250, 250}, progress)
 	r.reads("DOMAIN_DESCRIPTION_2.MAX_OCTETS", "1048576", "DOMAIN_DESCRIPTION_2.DOMAIN_STATE", "5")
@@ -54,7 +54,7 @@ func TestOBJ_13_DownloadFillsADomain(t *testing.T) {
 	_, err := r.invoke("download", "data", hexOf(make([]byte, 1<<20+1)), "domain", "VFD:2.INDEX:351")
 	r.fails("too much", fault.Invalid, err)
 	_, err = r.invoke("download", "data", "0x01")
-	r.fails("one of two domains", fault.Invalid, err)
+	r.fails("two domains, both loaded", fault.Invalid, err)
 	same(t, "domain after the refusals", data, must(r.sim.PeekIndex(firstDomain+1))(t))
 }
 
