@@ -66,7 +66,7 @@ func (l *line) exchange(signal wire.Signal, burst wire.Burst) (heard []wire.Burs
 	return heard
 }
 
-// reset sets the baud rate, and returns the last scans that the line carried.
+// reset sets the baud rate, and returns scans with the outputs that the stations hold.
 func (l *line) reset() []wire.Burst { return l.exchange(wire.SignalReset, wire.Burst{}) }
 
 func (l *line) idle(d time.Duration) { l.exchange(wire.SignalIdle, wire.Burst{After: d}) }

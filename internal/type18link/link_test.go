@@ -181,6 +181,11 @@ func TestFullLinesHaveThePublishedScanTimes(t *testing.T) {
 		for _, number := range []int{1, 2, 63, 64} {
 			m.mirrors(r, line.Device(number))
 		}
+		held := line.Device(64).Outputs()
+		m.stop()
+		if !newMaster(t, line, type18link.Config{Network: network, Pause: time.Second}).read(64).Inputs.Equal(held) {
+			t.Error("the next master changed the outputs")
+		}
 	}
 }
 
@@ -280,7 +285,12 @@ func TestANewMasterChangesNoOutput(t *testing.T) {
 	fails(t, err, fault.Conflict, "another master")
 	first.stop()
 	dtmtest.Eventually(t, "station 1 clears its outputs", func() bool { return !line.Device(1).Outputs().Bits[0] })
-	for range 3 {
+	for _, other := range []wire.Network{{}, {Rate: wire.Rate5M}, {Stations: []wire.Station{{Number: 1, Slots: 1}}}} {
+		between := newMaster(t, line, type18link.Config{Network: other})
+		for range 2 * wire.RememberedScans {
+			between.overview()
+		}
+		between.stop()
 		m := newMaster(t, line, type18link.Config{})
 		if cleared, held := m.read(1).Inputs.Bits[0], m.read(2).Inputs.Bits[0]; cleared || !held {
 			t.Fatalf("the cleared output is %t, the held one %t", cleared, held)

@@ -144,7 +144,7 @@ type Signal byte
 
 const (
 	// SignalReset resets the attachment and sets its rate. The line answers
-	// with the last scans it carried, then SignalQuiet.
+	// with scans that carry the outputs its stations hold, then SignalQuiet.
 	SignalReset Signal = iota + 1
 	// SignalBurst carries one activity. After a master's burst the line sends
 	// the answers and SignalQuiet; a listener answers with a burst of its own,
@@ -160,5 +160,5 @@ const (
 	SignalLeave
 )
 
-// RememberedScans is how many scans the simulated line keeps for the next master.
+// RememberedScans is how many scans a standby master keeps, to find whole images in.
 const RememberedScans = 32

@@ -3,7 +3,6 @@ package type18sim
 import (
 	"bufio"
 	"net"
-	"slices"
 	"time"
 
 	wire "github.com/fdtframe/fdtframe/internal/type18wire"
@@ -44,7 +43,7 @@ func (l *Line) serve(a *attachment, message wire.LineMessage) []wire.Burst {
 	defer l.mu.Unlock()
 	switch message.Signal {
 	case wire.SignalReset:
-		return slices.Clone(l.remembered)
+		return l.heldOutputs(message.Rate)
 	case wire.SignalBurst:
 		return l.carry(a, message.Burst)
 	case wire.SignalIdle:

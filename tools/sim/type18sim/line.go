@@ -30,13 +30,12 @@ type Line struct {
 	server *tcpserve.Server
 	stop   func()
 
-	mu         sync.Mutex
-	slaves     []slave
-	listeners  []*attachment
-	driver     *attachment
-	driven     time.Time
-	remembered []wire.Burst
-	noise      func(fields []byte) bool
+	mu        sync.Mutex
+	slaves    []slave
+	listeners []*attachment
+	driver    *attachment
+	driven    time.Time
+	noise     func(fields []byte) bool
 }
 
 type slave struct {
@@ -173,9 +172,6 @@ func (l *Line) release(a *attachment) {
 // carry takes a master's burst to every station, and returns what it hears back.
 func (l *Line) carry(from *attachment, burst wire.Burst) []wire.Burst {
 	l.driver, l.driven = from, time.Now()
-	if fields, err := wire.Demodulate(burst.Levels); err == nil && wire.FrameType(fields[0]) == wire.PollWithData {
-		l.remembered = append(l.remembered[max(0, len(l.remembered)+1-wire.RememberedScans):], burst)
-	}
 	answers := l.answers(l.disturbed(burst))
 	busy := burst.Rate.Time(len(burst.Levels))
 	for i, answer := range answers {
