@@ -83,10 +83,19 @@ func (p *Plant) AddBus(ctx context.Context, name, url string) (*Node, error) {
 	return bus, nil
 }
 
-// freeBusName returns the name of the bus with this URL, or else makes one up.
+// freeBusName returns the name of the bus with this URL, or of the only one that
+// differs from it just in its options. Otherwise it makes one up.
 func (p *Plant) freeBusName(scheme, url string) string {
 	if bus, err := p.Bus(url); err == nil {
 		return bus.Name()
+	}
+	place, _, _ := strings.Cut(url, "?")
+	alike := slices.DeleteFunc(p.Buses(), func(bus *Node) bool {
+		known, _, _ := strings.Cut(bus.Identity().GetAddress(), "?")
+		return known != place
+	})
+	if len(alike) == 1 {
+		return alike[0].Name()
 	}
 	for count, name := 1, scheme; ; name = scheme + strconv.Itoa(count) {
 		if _, err := p.Bus(name); err != nil {

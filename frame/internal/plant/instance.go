@@ -1,6 +1,7 @@
 package plant
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -64,7 +65,7 @@ func (n *Node) Offline(ctx context.Context) (*Instance, error) {
 }
 
 func (in *Instance) fits(info *Info) bool {
-	return in != nil && in.epoch == info.epoch && in.life.Err() == nil && in.current() != Released
+	return in != nil && in.epoch == info.epoch && in.life.Err() == nil && in.current() != Up && in.current() != Released
 }
 
 func (in *Instance) has(want State) bool { return want == Configured || in.communicates.Load() }
@@ -83,7 +84,7 @@ func (n *Node) reach(ctx context.Context, want State) (*Instance, error) {
 	return in, err
 }
 
-func (n *Node) advance(ctx context.Context, want State) (_ *Instance, err error) {
+func (n *Node) advance(ctx context.Context, want State) (in *Instance, err error) {
 	in, info := n.instance.Load(), n.Info()
 	if !in.fits(info) {
 		if in != nil {
@@ -132,6 +133,7 @@ func (n *Node) open(ctx context.Context, info *Info) (*Instance, error) {
 	if err != nil {
 		return nil, err
 	}
+	n.instance.Store(in) // already, since what the DTM changes while it opens may be saved at once
 	response, err := in.Open(ctx, &pluginpb.OpenRequest{
 		Settings:  p.files.current(),
 		Instances: []*pluginpb.Opening{{Instance: n.ID, Type: info.Type, Identity: info.Identity, DataSet: dataSet}},
@@ -156,7 +158,6 @@ func (n *Node) open(ctx context.Context, info *Info) (*Instance, error) {
 	if err := in.fire(configure); err != nil {
 		return nil, err
 	}
-	n.instance.Store(in)
 	p.instances.Store(n.ID, in)
 	if version := info.DTM.Plugin.Version(); version != info.Version {
 		return in, n.edit(func(i *Info) { i.Version = version })
@@ -171,24 +172,36 @@ func (in *Instance) miscounted(what string, got, want int) error {
 // release closes the instances of these nodes and all below them, the deepest
 // first, so that each can still reach its device to clean up.
 func (p *Plant) release(ctx context.Context, tops []*Node) {
-	var levels []map[*host][]*Instance
+	var levels [][]*Node
 	for _, n := range p.Tree(tops...) {
-		in := n.instance.Load()
-		if in == nil {
-			continue
-		}
 		depth := n.depth()
 		for len(levels) <= depth {
-			levels = append(levels, map[*host][]*Instance{})
+			levels = append(levels, nil)
 		}
-		levels[depth][in.host] = append(levels[depth][in.host], in)
+		levels[depth] = append(levels[depth], n)
 	}
 	for _, level := range slices.Backward(levels) {
-		var group sync.WaitGroup
-		for h, instances := range level {
-			group.Go(func() { h.release(ctx, instances) })
+		releaseLevel(ctx, level)
+	}
+}
+
+func releaseLevel(ctx context.Context, nodes []*Node) {
+	// Gates are taken in one order, so that two releases cannot wait for each other.
+	slices.SortFunc(nodes, func(a, b *Node) int { return cmp.Compare(a.ID, b.ID) })
+	byHost := map[*host][]*Instance{}
+	for _, n := range nodes {
+		n.gate.Lock()
+		if in := n.instance.Load(); in != nil {
+			byHost[in.host] = append(byHost[in.host], in)
 		}
-		group.Wait()
+	}
+	var group sync.WaitGroup
+	for h, instances := range byHost {
+		group.Go(func() { h.release(ctx, instances) })
+	}
+	group.Wait()
+	for _, n := range nodes {
+		n.gate.Unlock()
 	}
 }
 
@@ -200,7 +213,7 @@ func (h *host) release(ctx context.Context, instances []*Instance) {
 	running := h.life.Load()
 	var all, communicating []uint64
 	for _, in := range instances {
-		if in.life != running || running.Err() != nil || in.current() == Released {
+		if in.life != running || running.Err() != nil || in.current() == Up || in.current() == Released {
 			continue
 		}
 		all = append(all, in.ID)

@@ -22,11 +22,21 @@ func (s *Service) ListBuses(context.Context, *api.ListBusesRequest) (*api.ListBu
 }
 
 func (s *Service) AddBus(ctx context.Context, r *api.AddBusRequest) (*api.AddBusResponse, error) {
+	before := map[*plant.Node]string{}
+	for _, bus := range s.plant.Buses() {
+		before[bus] = bus.Identity().GetAddress()
+	}
 	bus, err := s.plant.AddBus(ctx, r.GetBus().GetName(), r.GetBus().GetUrl())
 	if err != nil {
 		return nil, err
 	}
-	return &api.AddBusResponse{Bus: busOf(bus)}, nil
+	// A new URL leads the bus's tags to other devices, or its options enable outputs.
+	if old, known := before[bus]; known && old != bus.Identity().GetAddress() && !s.store.ReadOnly() {
+		entry := entryFor("change-bus", bus, "")
+		entry.Old, entry.New, entry.Outcome = store.AuditText(item.Text(old)), store.AuditText(item.Text(bus.Identity().GetAddress())), store.Done
+		_, err = s.record(ctx, entry)
+	}
+	return &api.AddBusResponse{Bus: busOf(bus)}, err
 }
 
 func (s *Service) RemoveBus(ctx context.Context, r *api.RemoveBusRequest) (*api.RemoveBusResponse, error) {

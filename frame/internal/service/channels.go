@@ -208,6 +208,11 @@ func (s *Service) withSettings(old proto.Message, record item.Field, settings []
 		if field.Name() == channelIDField {
 			return nil, fault.New(fault.Invalid, "a channel's id cannot be changed")
 		}
+		for _, present := range record.Value.Fields() {
+			if plainName(present.Name) == plainName(path) {
+				path = present.Name // as the writer spells it, or it would be there twice
+			}
+		}
 		if nested {
 			path += "." + rest
 		}
