@@ -92,11 +92,30 @@ type Change struct {
 	Path string     `json:"path"`
 	From item.Value `json:"from"`
 	To   item.Value `json:"to"`
-	Unit string     `json:"unit"`
+	// Unit is that of the new value.
+	Unit string `json:"unit"`
 }
 
 func ChangeOf(c *data.Change) Change {
 	return Change{c.GetItem(), pbconv.ValueFrom(c.GetFrom()), pbconv.ValueFrom(c.GetTo()), c.GetUnit()}
+}
+
+// OldUnits returns the unit of each change's old value, or "" where that is in
+// doubt because the block gets this very unit only now: 100 kPa must not show as 100 bar.
+func OldUnits(changes []Change) []string {
+	block := func(c Change) string { return c.Path[:strings.LastIndex(c.Path, "/")+1] }
+	isNew := map[[2]string]bool{}
+	for _, c := range changes {
+		if !c.From.Equal(c.To) {
+			isNew[[2]string{block(c), c.To.Text()}] = true
+		}
+	}
+	return Each(changes, func(c Change) string {
+		if isNew[[2]string{block(c), c.Unit}] {
+			return ""
+		}
+		return c.Unit
+	})
 }
 
 type ModeChange struct {

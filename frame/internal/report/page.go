@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/internal/apiclient"
 	"github.com/fdtframe/fdtframe/internal/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
@@ -18,8 +19,8 @@ type page struct {
 	Input
 	Sections []*section
 	// General holds the checks that name no device.
-	General                           []*api.Check
-	Changed, Passed, Failed, Troubled int
+	General                   []*api.Check
+	Changed, Failed, Troubled int
 	// Doubtful counts the values that may or may not have been written.
 	Doubtful int
 }
@@ -38,14 +39,14 @@ type section struct {
 
 // value is a parameter as it was before the first write and after the last.
 type value struct {
-	Item, Unit  string
-	Found, Left item.Value
-	Note, User  string
-	Time        time.Time
-	Doubtful    bool
+	Item, Unit, FoundUnit string
+	Found, Left           item.Value
+	Note, User            string
+	Time                  time.Time
+	Doubtful              bool
 }
 
-func (v *value) AsFound() string { return apiclient.Spell(v.Found, v.Unit) }
+func (v *value) AsFound() string { return apiclient.Spell(v.Found, v.FoundUnit) }
 
 func (v *value) AsLeft() string {
 	if v.Doubtful {
@@ -106,22 +107,29 @@ func (p *page) addValues(all sections) {
 		if entry.GetRun() == 0 || entry.GetAction() == "replace" || entry.GetNewValue() == nil {
 			continue
 		}
-		old := pbconv.ValueFrom(entry.GetOldValue())
 		for _, leaf := range (item.Setting{Item: entry.GetPath(), Value: pbconv.ValueFrom(entry.GetNewValue())}).Leaves() {
-			v := values[leaf.Item]
-			if v == nil {
-				v = &value{Item: strings.TrimPrefix(leaf.Item, entry.GetDevice()+"/"), Unit: p.Units[leaf.Item], Found: old}
-				if leaf.Item == entry.GetDevice() {
-					v.Item = "tag and address"
+			old := pbconv.ValueFrom(entry.GetOldValue())
+			if member, isMember := strings.CutPrefix(leaf.Item, entry.GetPath()+"."); isMember {
+				// A record is written whole, with the members that stay as they are.
+				if old = old.Member(member); old.Equal(leaf.Value) {
+					continue
 				}
-				if member, isMember := strings.CutPrefix(leaf.Item, entry.GetPath()+"."); isMember {
-					v.Found = old.Member(member)
-				}
-				v.Left, values[leaf.Item] = v.Found, v
-				s := all.of(entry.GetDevice())
-				s.Values = append(s.Values, v)
 			}
-			v.note(entry, leaf.Value)
+			if values[leaf.Item] == nil {
+				name := strings.TrimLeft(strings.TrimPrefix(leaf.Item, entry.GetDevice()), "/.")
+				values[leaf.Item] = &value{Item: name, Unit: p.Units[leaf.Item], Found: old, Left: old}
+				s := all.of(entry.GetDevice())
+				s.Values = append(s.Values, values[leaf.Item])
+			}
+			values[leaf.Item].note(entry, leaf.Value)
+		}
+	}
+	for _, s := range all {
+		changes := apiclient.Each(s.Values, func(v *value) apiclient.Change {
+			return apiclient.Change{Path: v.Item, From: v.Found, To: v.Left, Unit: v.Unit}
+		})
+		for i, unit := range apiclient.OldUnits(changes) {
+			s.Values[i].FoundUnit = unit
 		}
 	}
 	for _, v := range values {
@@ -135,8 +143,8 @@ func (p *page) addValues(all sections) {
 
 func (v *value) note(entry *api.AuditEntry, written item.Value) {
 	v.User, v.Time = entry.GetUser(), pbconv.TimeFrom(entry.GetTime())
-	switch outcome := entry.GetOutcome(); outcome {
-	case "done":
+	switch outcome := store.Outcome(entry.GetOutcome()); outcome {
+	case store.Done:
 		v.Left, v.Doubtful, v.Note = written, false, ""
 		if entry.GetAction() == "rollback" {
 			v.Note = "rolled back"
@@ -145,16 +153,14 @@ func (v *value) note(entry *api.AuditEntry, written item.Value) {
 		}
 	default:
 		// Only a refusal is sure to have left the value as it was.
-		v.Doubtful = v.Doubtful || outcome != "refused"
+		v.Doubtful = v.Doubtful || outcome != store.Refused
 		v.Note = strings.TrimSuffix(fmt.Sprintf("writing %s: %s: %s", written, outcome, entry.GetDetail()), ": ")
 	}
 }
 
 func (p *page) addChecks(all sections) {
 	for _, check := range p.Checks {
-		if check.GetPassed() {
-			p.Passed++
-		} else {
+		if !check.GetPassed() {
 			p.Failed++
 		}
 		if check.GetPath() == "" {

@@ -20,22 +20,25 @@ func entry(action, path string, from, to item.Value, outcome string) *api.AuditE
 
 func TestAsFoundAndAsLeft(t *testing.T) {
 	n := item.Int
-	p := newPage(Input{Units: map[string]string{"A/B/TWICE": "bar"}, Audit: []*api.AuditEntry{
-		entry("write", "A/B/TWICE", n(1), n(2), "done"),
-		entry("write", "A/B/TWICE", n(2), n(3), "done"),
-		entry("write", "A/B/UNDONE", n(1), n(2), "done"),
+	p := newPage(Input{Units: map[string]string{"A/B/TWICE": "bar", "A/C/SPAN": "bar"}, Audit: []*api.AuditEntry{
+		entry("write", "A/B/TWICE", n(1), n(2), "ok"),
+		entry("write", "A/B/TWICE", n(2), n(3), "ok"),
+		entry("write", "A/B/UNDONE", n(1), n(2), "ok"),
 		entry("write", "A/B/REFUSED", n(1), n(2), "refused"),
-		entry("rollback", "A/B/UNDONE", n(2), n(1), "done"),
+		entry("rollback", "A/B/UNDONE", n(2), n(1), "ok"),
 		entry("write", "A/B/LOST", n(1), n(2), "unknown"),
-		entry("write", "A/B/R", item.Record().With("X", n(1)), item.Record().With("X", n(2)), "done"),
-		entry("write", "A/B/R.X", n(2), n(3), "done"),
+		entry("write", "A/B/R", item.Record().With("X", n(1)), item.Record().With("X", n(2)), "ok"),
+		entry("write", "A/B/R.X", n(2), n(3), "ok"),
+		entry("write", "A/C/SPAN", n(100), n(1), "ok"),
+		entry("write", "A/C/UNIT", item.Text("kPa"), item.Text("bar"), "ok"),
 	}})
 	var got []string
 	for _, v := range p.Sections[0].Values {
 		got = append(got, fmt.Sprintf("%s|%s|%s|%s", v.Item, v.AsFound(), v.AsLeft(), v.Note))
 	}
-	want := []string{"B/TWICE|1 bar|3 bar|", "B/UNDONE|1|1|rolled back", "B/REFUSED|1|1|writing 2: refused", "B/LOST|1|unknown|writing 2: unknown", "B/R.X|1|3|"}
-	if !slices.Equal(got, want) || p.Changed != 2 || p.Doubtful != 1 {
+	want := []string{"B/TWICE|1 bar|3 bar|", "B/UNDONE|1|1|rolled back", "B/REFUSED|1|1|writing 2: refused", "B/LOST|1|unknown|writing 2: unknown",
+		"B/R.X|1|3|", "C/SPAN|100|1 bar|", "C/UNIT|kPa|bar|"}
+	if !slices.Equal(got, want) || p.Changed != 4 || p.Doubtful != 1 {
 		t.Errorf("got %q with %d changed and %d in doubt, want %q", got, p.Changed, p.Doubtful, want)
 	}
 }
@@ -74,7 +77,7 @@ func TestPageIsSelfContainedAndKeepsTextAsText(t *testing.T) {
 	html, err := Render(Input{
 		Project: markup, User: markup, Run: &api.Run{Id: 1, Source: markup},
 		Devices: []*api.Node{{Path: markup, Identity: &data.Identity{Serial: markup}}, {Path: "untouched"}},
-		Audit:   []*api.AuditEntry{entry("write", markup+"/X", item.Text(markup), item.Text(markup), "done")},
+		Audit:   []*api.AuditEntry{entry("write", markup+"/X", item.Text(markup), item.Text(markup), "ok")},
 		Undone:  []*api.UnitOutcome{{Path: markup, State: api.UnitState_UNIT_STATE_STRANDED, Error: &data.Error{Message: markup}}},
 		Checks:  []*api.Check{{Name: markup, Detail: markup, Path: markup, Expected: new(1.0), Measured: new(2.0)}, {Name: markup}},
 		Health:  []*api.DeviceHealth{{Path: markup, Findings: []*data.Finding{{Text: markup}}}},
