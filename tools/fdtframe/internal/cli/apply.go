@@ -130,7 +130,7 @@ func (a *app) printOutcome(outcome *api.Outcome) {
 		}
 	}
 	summary := fmt.Sprintf("%d of %s done", outcome.GetDevicesDone(), count(outcome.GetDevices(), "device"))
-	if outcome.GetRun() == 0 {
+	if len(outcome.GetUnits()) == 0 || outcome.GetRun() == 0 {
 		a.printf("No changes written; %s.", summary)
 	} else {
 		a.printf("Run %d: %s written and verified; %s.", outcome.GetRun(), count(written, "change"), summary)

@@ -74,7 +74,7 @@ func (a *app) printScriptResult(result *script.Result) error {
 		view["error"] = result.Err.Error()
 	}
 	err := a.result(view, func() {
-		if len(result.Checks) > 0 {
+		if len(result.Checks) > 0 && result.Err == nil {
 			a.printf("%d of %s passed.", len(result.Checks)-failed, count(len(result.Checks), "check"))
 		}
 	})
