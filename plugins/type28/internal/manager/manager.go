@@ -1,0 +1,293 @@
+// Package manager is the management node of a Type 28 line.
+package manager
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	commdtm "github.com/fdtframe/fdtframe/comm-dtm"
+	wire "github.com/fdtframe/fdtframe/internal/type28wire"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+)
+
+// Config holds the user's choices.
+type Config struct {
+	Format  wire.Format
+	Network uint32
+	Repeats int
+	// Listen is how long a census waits for further nodes after the first has answered.
+	Listen time.Duration
+	// Sync is how often to broadcast the time; 0 for never.
+	Sync time.Duration
+}
+
+// Manager goes on the line at its first use, and stays there until Close.
+type Manager struct {
+	Config
+	bus *commdtm.Bus
+
+	alive   context.Context
+	stop    context.CancelFunc
+	workers sync.WaitGroup
+	start   sync.Once
+	// surveyed is closed once the IDs in use are known, and ready once the nodes that were waiting have joined.
+	surveyed, ready chan struct{}
+	markSurveyed    func()
+	// counting and allotting hold a token during a census, and while resources are handed out.
+	counting, allotting turn
+
+	mu    sync.Mutex
+	layer commdtm.Layer
+	// down says why there is no layer.
+	down      error
+	nodes     [wire.LastNode + 1]*node
+	joiners   map[wire.MAC]*joiner
+	heardAt   time.Time
+	badFrames uint64
+}
+
+// node is one NodeID.
+type node struct {
+	id wire.NetworkID
+
+	// turn holds a token while someone talks to the node, and guards the next three fields.
+	turn   turn
+	invoke uint8
+	// checked is the epoch in which the node's identity and last invoke number were established.
+	checked uint64
+	client  *wire.Machine[wire.Event]
+
+	// The manager's lock guards the rest.
+	mac     wire.MAC
+	present bool
+	lostAt  time.Time
+	// epoch rises whenever the node may be another, or may still owe a reply.
+	epoch       uint64
+	pending     *pending
+	subscribers map[*subscriber]bool
+	// startBy is how long a node that has confirmed its ID is expected to ask for its configuration.
+	startBy           time.Time
+	starting, syncing bool
+}
+
+type turn chan struct{}
+
+func (t turn) take(ctx context.Context) error {
+	select {
+	case t <- struct{}{}:
+		return nil
+	case <-ctx.Done():
+		return fault.New(fault.Busy, "other requests came first: %w", ctx.Err())
+	}
+}
+
+func (t turn) release() { <-t }
+
+// New opens nothing.
+func New(bus *commdtm.Bus, config Config) *Manager {
+	m := &Manager{
+		Config: config, bus: bus, surveyed: make(chan struct{}), ready: make(chan struct{}),
+		counting: make(turn, 1), allotting: make(turn, 1), joiners: map[wire.MAC]*joiner{},
+	}
+	m.alive, m.stop = context.WithCancel(context.Background())
+	m.markSurveyed = sync.OnceFunc(func() { close(m.surveyed) })
+	for i := range m.nodes {
+		m.nodes[i] = &node{id: m.ID(uint8(i)), turn: make(turn, 1), client: wire.ClientTable.New(), epoch: 1}
+	}
+	return m
+}
+
+// ID returns a node's NETWORKID on this line.
+func (m *Manager) ID(node uint8) wire.NetworkID { return wire.JoinID(m.Network, node) }
+
+// Close leaves the nodes working.
+func (m *Manager) Close() {
+	m.stop()
+	m.start.Do(func() {})
+	m.workers.Wait()
+}
+
+func (m *Manager) locked(f func()) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	f()
+}
+
+func (m *Manager) terminals() []*node { return m.nodes[wire.FirstNode:] }
+
+func (m *Manager) readOnly() bool { return m.bus.Env().Settings().ReadOnly }
+
+// open returns once the manager has had its first look at the line.
+func (m *Manager) open(ctx context.Context) error {
+	m.start.Do(func() {
+		m.workers.Go(func() { m.bus.KeepOpen(m.alive, commdtm.Target{}, m.use, m.lose) })
+		m.workers.Go(func() {
+			defer close(m.ready)
+			defer m.markSurveyed()
+			if m.await(m.alive, m.bus.Timeout(), func() bool { return m.layer != nil || m.down != nil }) {
+				_ = m.census(m.alive, 0) // whoever asks for a node learns of its trouble then
+			}
+		})
+	})
+	select {
+	case <-m.ready:
+		return nil
+	case <-m.alive.Done():
+		return fault.New(fault.NoConnection, "the bus is closed")
+	case <-ctx.Done():
+		return fault.New(fault.Busy, "the management node is still starting: %w", ctx.Err())
+	}
+}
+
+// await looks at a condition, under the lock, until it holds or the time is up.
+func (m *Manager) await(ctx context.Context, limit time.Duration, condition func() bool) (holds bool) {
+	for deadline := time.Now().Add(limit); ; {
+		m.locked(func() { holds = condition() })
+		if holds || time.Now().After(deadline) || !pause(ctx, 2*time.Millisecond) {
+			return holds
+		}
+	}
+}
+
+func pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+func (m *Manager) use(layer commdtm.Layer) error {
+	m.locked(func() { m.layer, m.down = layer, nil })
+	ctx, stop := context.WithCancel(m.alive)
+	var broadcasts sync.WaitGroup
+	defer broadcasts.Wait()
+	defer stop()
+	broadcasts.Go(func() { repeat(ctx, wire.BeaconInterval, m.beacon) })
+	if m.Sync > 0 && !m.readOnly() {
+		broadcasts.Go(func() { repeat(ctx, m.Sync, m.BroadcastTime) })
+	}
+	for {
+		packet, err := layer.Receive(ctx)
+		if err != nil {
+			return err
+		}
+		m.receive(packet.Data)
+	}
+}
+
+func repeat(ctx context.Context, interval time.Duration, broadcast func(context.Context) error) {
+	for pause(ctx, interval) {
+		_ = broadcast(ctx) // the next one makes up for it
+	}
+}
+
+func (m *Manager) beacon(ctx context.Context) error {
+	return m.send(ctx, m.to(wire.Broadcast, wire.Beacon).Saying(wire.Request))
+}
+
+func (m *Manager) lose(cause error) {
+	m.locked(func() {
+		m.layer, m.down = nil, cause
+		for _, n := range m.terminals() {
+			n.epoch++
+		}
+	})
+	m.bus.AbortAll(cause)
+}
+
+func (m *Manager) to(id wire.NetworkID, service wire.Service) wire.APDU {
+	return wire.New(service, id, m.ID(wire.ManagementNode))
+}
+
+func (m *Manager) send(ctx context.Context, a wire.APDU) error {
+	datagram, err := m.Format.Encode(a)
+	if err != nil {
+		return fault.New(fault.Invalid, "%s: %w", a.Service, err)
+	}
+	m.mu.Lock()
+	layer, down := m.layer, m.down
+	m.mu.Unlock()
+	if layer == nil {
+		return errors.Join(fault.New(fault.NoConnection, "the line is not open"), down)
+	}
+	return layer.Send(ctx, commdtm.Packet{Data: datagram})
+}
+
+// receive never waits: what takes time gets a worker, of which each node and joiner has a fixed number.
+func (m *Manager) receive(datagram []byte) {
+	a, err := m.Format.Decode(datagram)
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if err != nil || !a.Service.Known() {
+		m.badFrames++
+		return
+	}
+	from := a.From.Node()
+	if a.To != m.ID(wire.ManagementNode) && a.To != wire.Broadcast || a.From != m.ID(from) ||
+		!wire.IsTerminal(from) && from != wire.Unassigned {
+		return
+	}
+	m.heardAt = time.Now()
+	if a.Service == wire.AskID || a.Service == wire.ConfirmID || a.Service == wire.ReassignID {
+		m.hearJoiner(a)
+	} else if from != wire.Unassigned {
+		m.hearNode(m.nodes[from], a)
+	}
+}
+
+func (m *Manager) hearNode(n *node, a wire.APDU) {
+	kind, _ := a.Said()
+	if a.Service == wire.Offline && kind == wire.Request {
+		m.drop(n)
+		return
+	}
+	if !n.present {
+		n.present = true
+		m.changed()
+	}
+	switch {
+	case n.pending != nil && n.pending.accepts(a):
+		n.pending.reply <- a
+		n.pending = nil
+	case a.Service == wire.Cyclic:
+		m.deliver(n, a)
+	case a.Service == wire.Online && kind == wire.Request && !n.starting:
+		n.starting = true
+		n.epoch++
+		m.workers.Go(func() { m.startNode(n) })
+	case slices.ContainsFunc(a.Times, func(t wire.Time) bool { return t.Command == wire.AskReset }) && !n.syncing && !m.readOnly():
+		n.syncing = true
+		m.workers.Go(func() { m.resetTime(n) })
+	}
+}
+
+// drop notes, under the lock, that a node has gone.
+func (m *Manager) drop(n *node) {
+	n.epoch++
+	n.lostAt = time.Now()
+	if n.present {
+		n.present = false
+		m.changed()
+	}
+}
+
+// changed keeps quiet about what the first look at the line finds.
+func (m *Manager) changed() {
+	select {
+	case <-m.ready:
+		m.bus.Env().ChannelChanged(commdtm.ChannelID)
+	default:
+	}
+}
+
+// BadFrames counts the datagrams that were no APDU, or had an unknown flag.
+func (m *Manager) BadFrames() uint64 {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.badFrames
+}
