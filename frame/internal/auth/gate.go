@@ -1,0 +1,151 @@
+// Package auth finds out who a server's caller is, by password, token or
+// session. What the caller may do is the service's matter.
+package auth
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/fdtframe/fdtframe/frame/internal/store"
+	"github.com/fdtframe/fdtframe/proto/api"
+)
+
+// StartupUser is the audit trail's name for who has the start-up token. No user
+// can have it, because names hold no spaces.
+const StartupUser = "start-up token"
+
+// ErrUnknown does not say whether the name or the secret was wrong.
+var ErrUnknown = errors.New("wrong user, password or token")
+
+// TooManyError refuses a login without looking at the password.
+type TooManyError struct{ Wait time.Duration }
+
+func (e *TooManyError) Error() string {
+	return fmt.Sprintf("too many tries; wait %s", (e.Wait + time.Second - 1).Truncate(time.Second))
+}
+
+// Identity is a caller.
+type Identity struct {
+	User  string
+	Level api.Level
+}
+
+// Credential says whom it stands for at this moment, or fails with ErrUnknown.
+// It asks the project each time, since another process may change the users.
+type Credential func(context.Context) (Identity, error)
+
+// Gate checks credentials. It is safe for concurrent use.
+type Gate struct {
+	store    *store.Store
+	now      func() time.Time
+	startup  string // the hash of the start-up token
+	byName   *attempts
+	byPeer   *attempts
+	sessions sessions
+}
+
+// NewGate returns a gate to a project, and a start-up token that is an
+// administrator's for as long as the gate lasts.
+func NewGate(project *store.Store, now func() time.Time) (_ *Gate, startupToken string) {
+	startupToken, hash := NewToken()
+	return &Gate{
+		store: project, now: now, startup: hash,
+		byName: newAttempts(5, time.Minute), byPeer: newAttempts(30, 10*time.Second),
+		sessions: sessions{open: map[string]*session{}},
+	}, startupToken
+}
+
+// Token returns the credential of an API token or the start-up token.
+func (g *Gate) Token(secret string) Credential {
+	hash := hashToken(secret)
+	return func(ctx context.Context) (Identity, error) {
+		if hash == g.startup {
+			return Identity{StartupUser, api.Level_LEVEL_ADMINISTRATOR}, nil
+		}
+		token, err := g.store.Token(ctx, hash)
+		if err != nil {
+			return Identity{}, unknownIfMissing(err)
+		}
+		if !token.Expires.IsZero() && !g.now().Before(token.Expires) {
+			return Identity{}, ErrUnknown
+		}
+		user, err := g.store.User(ctx, token.User)
+		return identityOf(user), unknownIfMissing(err)
+	}
+}
+
+// Password returns a credential that holds until the password is changed. An
+// unknown name takes the same time, and runs out of tries in the same way.
+func (g *Gate) Password(ctx context.Context, peer netip.Addr, name, password string) (Credential, error) {
+	name = strings.ToLower(strings.TrimSpace(name))
+	// Tries are taken first, so that guesses sent all at once count too.
+	if wait := g.byPeer.take(network(peer), g.now()); wait > 0 {
+		return nil, &TooManyError{wait}
+	}
+	if wait := g.byName.take(name, g.now()); wait > 0 {
+		g.byPeer.refund(network(peer))
+		return nil, &TooManyError{wait}
+	}
+	user, err := g.store.UserNamed(ctx, name)
+	if err != nil && !errors.Is(err, store.ErrNotFound) {
+		return nil, err
+	}
+	if right, err := passwordMatches(ctx, user.Password, password); err != nil {
+		return nil, err
+	} else if !right {
+		return nil, ErrUnknown
+	}
+	g.byPeer.refund(network(peer))
+	g.byName.refund(name)
+	return func(ctx context.Context) (Identity, error) {
+		current, err := g.store.User(ctx, user.ID)
+		if err == nil && current.Password != user.Password {
+			return Identity{}, ErrUnknown
+		}
+		return identityOf(current), unknownIfMissing(err)
+	}, nil
+}
+
+// LogIn opens a session, and returns its secret.
+func (g *Gate) LogIn(ctx context.Context, credential Credential) (string, Identity, error) {
+	who, err := credential(ctx)
+	if err != nil {
+		return "", Identity{}, err
+	}
+	return g.sessions.begin(who.User, credential, g.now()), who, nil
+}
+
+// Session returns the credential of a session's secret.
+func (g *Gate) Session(secret string) Credential {
+	return func(ctx context.Context) (Identity, error) {
+		credential, ok := g.sessions.use(secret, g.now())
+		if !ok {
+			return Identity{}, ErrUnknown
+		}
+		return credential(ctx)
+	}
+}
+
+// LogOut ends a session, if there is one with this secret.
+func (g *Gate) LogOut(secret string) { g.sessions.end(secret) }
+
+func identityOf(user store.User) Identity { return Identity{user.Name, api.Level(user.Level)} }
+
+func unknownIfMissing(err error) error {
+	if errors.Is(err, store.ErrNotFound) {
+		return ErrUnknown
+	}
+	return err
+}
+
+// network takes an IPv6 peer for its whole /64, in which it can pick any address.
+func network(peer netip.Addr) string {
+	if peer = peer.Unmap(); peer.Is6() {
+		return netip.PrefixFrom(peer, 64).Masked().String()
+	}
+	return peer.String()
+}

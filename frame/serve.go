@@ -1,0 +1,43 @@
+package frame
+
+import (
+	"context"
+	"errors"
+
+	"github.com/fdtframe/fdtframe/frame/internal/server"
+)
+
+// ServeOptions say where Serve listens.
+type ServeOptions struct {
+	// Listen is HOST:PORT, or a PORT on loopback; port 0 is any free one.
+	Listen string
+	// CertFile and KeyFile, in PEM, turn on TLS. Only loopback can do without.
+	CertFile, KeyFile string
+	// Ready, if set, is called once the port is bound, and before any request is
+	// answered. The token is an administrator's until Serve returns. An error ends Serve.
+	Ready func(f *Frame, url, token string) error
+}
+
+// Serve opens a project and offers it to its users on one port: the API as gRPC
+// and JSON, the pages, /healthz and /metrics. When ctx ends, runs finish the
+// blocks in hand and the project is closed.
+func Serve(ctx context.Context, options Options, serve ServeOptions) (err error) {
+	// The port comes first, so that a refused address leaves no project behind.
+	listener, err := server.Listen(ctx, serve.Listen, serve.CertFile, serve.KeyFile)
+	if err != nil {
+		return err
+	}
+	defer listener.Close()
+	f, err := Open(ctx, options)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, f.Close()) }()
+	s, token := server.New(listener, f.service, options.Log)
+	if serve.Ready != nil {
+		if err := serve.Ready(f, listener.URL(), token); err != nil {
+			return err
+		}
+	}
+	return s.Serve(ctx)
+}
