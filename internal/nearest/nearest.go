@@ -18,11 +18,28 @@ func Match(name string, candidates []string) (string, bool) {
 	name = strings.ToLower(name)
 	best, bestDistance := "", max(2, len(name)/2)+1
 	for _, candidate := range candidates {
-		if distance := levenshtein.ComputeDistance(name, strings.ToLower(candidate)); distance < bestDistance {
-			best, bestDistance = candidate, distance
+		if d := distance(name, strings.ToLower(candidate)); d < bestDistance {
+			best, bestDistance = candidate, d
 		}
 	}
 	return best, best != ""
+}
+
+// distance counts a swap of two neighbours, the commonest slip, as one edit.
+func distance(a, b string) int {
+	d := levenshtein.ComputeDistance(a, b)
+	if d != 2 || len(a) != len(b) {
+		return d
+	}
+	for i := range len(a) - 1 {
+		if a[i] != b[i] {
+			if a[i] == b[i+1] && a[i+1] == b[i] && a[i+2:] == b[i+2:] {
+				return 1
+			}
+			break
+		}
+	}
+	return d
 }
 
 // Hint returns "; did you mean X?" to append to a message, or nothing.

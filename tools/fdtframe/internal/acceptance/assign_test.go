@@ -30,7 +30,7 @@ func TestTwoHundredNewDevicesFromOneSheetOfWhichOneIsSilent(t *testing.T) {
 		if n == silent {
 			continue
 		}
-		if id := s.Device(serial(n)).Identity(); id.Tag != fmt.Sprint("PT-", 1000+n) || int(id.Address) != address(n) {
+		if id := s.Device(serial(n)).Identity(); id.Tag != fmt.Sprint("PT-", 1000+n) || int(id.Node) != address(n) {
 			t.Fatalf("device %d is %+v", n, id)
 		}
 		s.holds(serial(n), "AI1/OUT_SCALE.EU_100", fmt.Sprint(100+n), "AI1/HI_LIM", fmt.Sprint(n, ".5"), "AI1/MODE_BLK.ACTUAL", "Auto")
@@ -41,7 +41,7 @@ func TestADeviceTakesTheTagAndAddressThatAnotherLeaves(t *testing.T) {
 	s := newSite(t, sim.Options{Devices: 2})
 	s.file("plant.yaml", fmt.Sprintf("devices:\n  PT-0002: {id: %s, address: 0x15}\n  PT-0003: {id: %s, address: 0x30}\n", serial(1), serial(2)))
 	s.run(0, applyAll...)
-	if first, second := s.Device(serial(1)).Identity(), s.Device(serial(2)).Identity(); first.Tag != "PT-0002" || first.Address != 0x15 || second.Address != 0x30 {
+	if first, second := s.Device(serial(1)).Identity(), s.Device(serial(2)).Identity(); first.Tag != "PT-0002" || first.Node != 0x15 || second.Node != 0x30 {
 		t.Errorf("the devices are %+v and %+v", first, second)
 	}
 	s.run(0, "plan", "plant.yaml", "--check")
@@ -82,7 +82,7 @@ func TestAReplacedDeviceMatchesThePlantFile(t *testing.T) {
 	s := replacementSite(t, "model: pressure-rev2")
 	s.run(0, "replace", "PT-0001", "--yes")
 	s.holds(serial(2), append(reranged, "AI2/LO_PRI", "6", "AI2/TAG_DESC", "by hand", "AI2/MODE_BLK.ACTUAL", "Auto")...)
-	if id := s.Device(serial(2)).Identity(); id.Tag != "PT-0001" || id.Address != 0x20 {
+	if id := s.Device(serial(2)).Identity(); id.Tag != "PT-0001" || id.Node != 0x20 {
 		t.Errorf("the spare is %+v", id)
 	}
 	s.run(0, "plan", "plant.yaml", "--check").says("was replaced")
