@@ -157,6 +157,6 @@ func (p *planner) report() {
 			code, _ := source.item.Type.Number(source.to)
 			unit = unitName(uint64(code))
 		}
-		p.plan.Changes = append(p.plan.Changes, dtm.Change{Item: c.id, From: c.from, To: c.to, Unit: unit})
+		p.plan.Changes = append(p.plan.Changes, dtm.Change{Item: c.id, From: c.from, To: c.to, Unit: unit, FromUnit: p.unit(c.ref)})
 	}
 }

@@ -1,6 +1,7 @@
 package dtm
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/fdtframe/fdtframe/internal/pbconv"
@@ -88,7 +89,7 @@ func planTo(p Plan) *pluginpb.PlanResponse {
 	return &pluginpb.PlanResponse{
 		Problems: pbconv.Map(p.Problems, problemTo), Warnings: pbconv.Map(p.Warnings, pbconv.Text),
 		Changes: pbconv.Map(p.Changes, func(c Change) *data.Change {
-			return &data.Change{Item: c.Item, From: pbconv.ValueTo(c.From), To: pbconv.ValueTo(c.To), Unit: c.Unit}
+			return &data.Change{Item: c.Item, From: pbconv.ValueTo(c.From), To: pbconv.ValueTo(c.To), Unit: c.Unit, FromUnit: cmp.Or(c.FromUnit, c.Unit)}
 		}),
 		Steps: pbconv.Map(p.Steps, func(s Step) *data.Step {
 			return &data.Step{

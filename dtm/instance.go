@@ -81,7 +81,8 @@ type Plan struct {
 type Change struct {
 	Item     string
 	From, To Value
-	Unit     string
+	// FromUnit is needed only when the plan changes the unit.
+	Unit, FromUnit string
 }
 
 // Step is one write of a plan.

@@ -128,7 +128,7 @@ func (e *Env) planInOrder(ctx context.Context, wanted []wantedItem, cached bool)
 			// Neither a comparison nor a rollback can rest on such a value.
 			return Plan{}, fmt.Errorf("%s cannot be read with good quality", w.ID)
 		case w.Access == item.Command || !now.Value.Equal(w.value):
-			plan.Changes = append(plan.Changes, Change{w.ID, now.Value, w.value, cmp.Or(now.Unit, w.Unit)})
+			plan.Changes = append(plan.Changes, Change{Item: w.ID, From: now.Value, To: w.value, Unit: cmp.Or(now.Unit, w.Unit)})
 			plan.Steps = append(plan.Steps, Step{Item: w.ID, Value: w.value, Old: now.Value, Unverified: w.Access == item.Command})
 		}
 	}

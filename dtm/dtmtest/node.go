@@ -212,7 +212,7 @@ func planFrom(p *pluginpb.PlanResponse) dtm.Plan {
 			return dtm.Problem{Item: p.GetItem(), Text: p.GetText()}
 		}),
 		Changes: pbconv.Map(p.GetChanges(), func(c *data.Change) dtm.Change {
-			return dtm.Change{Item: c.GetItem(), From: value(c.GetFrom()), To: value(c.GetTo()), Unit: c.GetUnit()}
+			return dtm.Change{Item: c.GetItem(), From: value(c.GetFrom()), To: value(c.GetTo()), Unit: c.GetUnit(), FromUnit: c.GetFromUnit()}
 		}),
 		Steps: pbconv.Map(p.GetSteps(), func(s *data.Step) dtm.Step {
 			return dtm.Step{

@@ -2050,11 +2050,13 @@ func (x *Progress) GetText() string {
 
 // One parameter that differs from what is wanted.
 type Change struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Item          string                 `protobuf:"bytes,1,opt,name=item,proto3" json:"item,omitempty"`
-	From          *Value                 `protobuf:"bytes,2,opt,name=from,proto3" json:"from,omitempty"`
-	To            *Value                 `protobuf:"bytes,3,opt,name=to,proto3" json:"to,omitempty"`
-	Unit          string                 `protobuf:"bytes,4,opt,name=unit,proto3" json:"unit,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Item  string                 `protobuf:"bytes,1,opt,name=item,proto3" json:"item,omitempty"`
+	From  *Value                 `protobuf:"bytes,2,opt,name=from,proto3" json:"from,omitempty"`
+	To    *Value                 `protobuf:"bytes,3,opt,name=to,proto3" json:"to,omitempty"`
+	// The units of the new and the old value, which differ when the plan changes the unit.
+	Unit          string `protobuf:"bytes,4,opt,name=unit,proto3" json:"unit,omitempty"`
+	FromUnit      string `protobuf:"bytes,5,opt,name=from_unit,json=fromUnit,proto3" json:"from_unit,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2113,6 +2115,13 @@ func (x *Change) GetTo() *Value {
 func (x *Change) GetUnit() string {
 	if x != nil {
 		return x.Unit
+	}
+	return ""
+}
+
+func (x *Change) GetFromUnit() string {
+	if x != nil {
+		return x.FromUnit
 	}
 	return ""
 }
@@ -2523,12 +2532,13 @@ const file_fdtframe_data_v1_data_proto_rawDesc = "" +
 	"\bProgress\x12\x12\n" +
 	"\x04done\x18\x01 \x01(\x04R\x04done\x12\x14\n" +
 	"\x05total\x18\x02 \x01(\x04R\x05total\x12\x12\n" +
-	"\x04text\x18\x03 \x01(\tR\x04text\"\x86\x01\n" +
+	"\x04text\x18\x03 \x01(\tR\x04text\"\xa3\x01\n" +
 	"\x06Change\x12\x12\n" +
 	"\x04item\x18\x01 \x01(\tR\x04item\x12+\n" +
 	"\x04from\x18\x02 \x01(\v2\x17.fdtframe.data.v1.ValueR\x04from\x12'\n" +
 	"\x02to\x18\x03 \x01(\v2\x17.fdtframe.data.v1.ValueR\x02to\x12\x12\n" +
-	"\x04unit\x18\x04 \x01(\tR\x04unit\"\xe4\x01\n" +
+	"\x04unit\x18\x04 \x01(\tR\x04unit\x12\x1b\n" +
+	"\tfrom_unit\x18\x05 \x01(\tR\bfromUnit\"\xe4\x01\n" +
 	"\x04Step\x12\x12\n" +
 	"\x04item\x18\x01 \x01(\tR\x04item\x12-\n" +
 	"\x05value\x18\x02 \x01(\v2\x17.fdtframe.data.v1.ValueR\x05value\x12)\n" +

@@ -4,6 +4,8 @@ import (
 	"context"
 	"slices"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/fdtframe/fdtframe/frame/internal/plant"
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
 	"github.com/fdtframe/fdtframe/internal/pluginpb"
@@ -100,7 +102,8 @@ func (b *blockGoal) settings(keep func(wantedValue) bool) (settings []item.Setti
 func (b *blockGoal) changes(plan *pluginpb.PlanResponse) []*data.Change {
 	changes := make([]*data.Change, len(plan.GetChanges()))
 	for i, c := range plan.GetChanges() {
-		changes[i] = &data.Change{Item: b.path + "/" + c.GetItem(), From: c.GetFrom(), To: c.GetTo(), Unit: c.GetUnit()}
+		changes[i] = proto.CloneOf(c)
+		changes[i].Item = b.path + "/" + c.GetItem()
 	}
 	return changes
 }

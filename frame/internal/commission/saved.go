@@ -43,10 +43,11 @@ type savedPlan struct {
 }
 
 type savedChange struct {
-	Path string          `json:"path"`
-	From json.RawMessage `json:"from"`
-	To   json.RawMessage `json:"to"`
-	Unit string          `json:"unit,omitempty"`
+	Path     string          `json:"path"`
+	From     json.RawMessage `json:"from"`
+	To       json.RawMessage `json:"to"`
+	Unit     string          `json:"unit,omitempty"`
+	FromUnit string          `json:"from_unit,omitempty"`
 }
 
 func savedChangeOf(c *data.Change) savedChange {
@@ -54,7 +55,7 @@ func savedChangeOf(c *data.Change) savedChange {
 		encoded, _ := pbconv.ValueFrom(v).MarshalJSON() // never fails
 		return encoded
 	}
-	return savedChange{c.GetItem(), text(c.GetFrom()), text(c.GetTo()), c.GetUnit()}
+	return savedChange{c.GetItem(), text(c.GetFrom()), text(c.GetTo()), c.GetUnit(), c.GetFromUnit()}
 }
 
 // readSavedPlan returns nil for a file that is something else.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/fdtframe/fdtframe/frame/internal/plant"
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/internal/pbconv"
@@ -156,7 +157,7 @@ func (e *Engine) edit(ctx context.Context, caller Caller, b *blockGoal, target i
 	if err == nil && !request.GetDryRun() {
 		err = b.node.EditOffline(ctx, func(stored []item.Setting) ([]item.Setting, error) {
 			if old = stored; request.GetExpected() != nil {
-				return edited(old), checkExpected(b, target, request.GetExpected(), valueAt(old, target.ID))
+				return edited(old), checkExpected(b, target, request.GetExpected(), plant.ValueIn(old, target))
 			}
 			return edited(old), nil
 		})
@@ -164,7 +165,7 @@ func (e *Engine) edit(ctx context.Context, caller Caller, b *blockGoal, target i
 	if err != nil {
 		return nil, err
 	}
-	from, to := valueAt(old, target.ID), valueAt(edited(old), target.ID)
+	from, to := plant.ValueIn(old, target), plant.ValueIn(edited(old), target)
 	response := &api.WriteResponse{Plan: &api.Plan{Changes: differences(b.path+"/", old, edited(old))}}
 	if request.GetDryRun() {
 		return response, nil
@@ -185,17 +186,4 @@ func (e *Engine) note(caller Caller, entry store.Entry) error {
 // within reports whether id is that of an item or of one of its members.
 func within(id, whole string) bool {
 	return id == whole || len(id) > len(whole) && id[len(whole)] == '.' && id[:len(whole)] == whole
-}
-
-// valueAt puts an item's value together from settings that may be its members.
-func valueAt(settings []item.Setting, id string) (value item.Value) {
-	for _, setting := range settings {
-		if setting.Item == id {
-			return setting.Value
-		}
-		if within(setting.Item, id) {
-			value = value.With(setting.Item[len(id)+1:], setting.Value)
-		}
-	}
-	return value
 }

@@ -128,7 +128,7 @@ func TestExportThenPlanShowsNoChangeInEveryFormat(t *testing.T) {
 	s := newSite(t, sim.Options{Only: []string{"hse"}})
 	s.must(s.Device("PT-101").Set("AI1/PV_FTIME", "0.1"))
 	s.must(s.Device("PT-101").Set("AI1/TAG_DESC", "=1,500; a 'b'"))
-	s.run(0, "export").says("PV_FTIME: 0.1", "inf")
+	s.run(0, "export").says("PV_FTIME: 0.1", "+Inf")
 	for _, format := range []string{"yaml", "json", "csv", "xlsx"} {
 		name := s.file("plant."+format, s.run(0, "export", "--format", format).stdout.String())
 		s.run(0, "plan", name, "--check", "--full")
