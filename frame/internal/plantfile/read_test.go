@@ -161,7 +161,7 @@ func TestProblems(t *testing.T) {
 	for _, c := range []struct{ name, content, want string }{
 		{"p.yaml", "", "p.yaml: the file is empty"},
 		{"p.yaml", "device:\n  A: {}\n", `line 1: unknown key "device"; did you mean`},
-		{"p.yaml", "devices:\n  A:\n    adress: 3\n", `line 3: unknown key "adress"; did you mean`},
+		{"p.yaml", "devices:\n  A:\n    addrss: 3\n", `line 3: unknown key "addrss"; did you mean`},
 		{"p.yaml", "devices:\n  A: {}\n  a: {}\n", `line 3: duplicate tag "a", first given at line 2`},
 		{"p.yaml", "devices:\n  A: {id: x}\n  B: {id: x}\n", "line 3: duplicate id x: B and A (line 2)"},
 		{"p.yaml", "devices:\n  A:\n    items:\n      S: {X: 1}\n      s.x: 2\n", "line 5: duplicate setting s.x of A, first given at line 4"},

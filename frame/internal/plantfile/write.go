@@ -1,7 +1,7 @@
 package plantfile
 
 import (
-	"bufio"
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -13,7 +13,7 @@ import (
 
 // Write writes f so that Read gives the same values back.
 func Write(w io.Writer, f *File, format Format) error {
-	out := bufio.NewWriter(w)
+	out := new(bytes.Buffer)
 	var err error
 	switch format {
 	case YAML:
@@ -31,7 +31,8 @@ func Write(w io.Writer, f *File, format Format) error {
 	if err != nil {
 		return err
 	}
-	return out.Flush()
+	_, err = out.WriteTo(w)
+	return err
 }
 
 // member is a key of a YAML or JSON document, with a value or with members of its own.
@@ -89,7 +90,7 @@ func markedID(id string) string {
 
 // writeYAML does without the library's encoder, whose node tree is many times
 // the size of a large plant's text.
-func writeYAML(out *bufio.Writer, members []member, indent string) {
+func writeYAML(out *bytes.Buffer, members []member, indent string) {
 	for _, m := range members {
 		fmt.Fprintf(out, "%s%s:", indent, yamlText(m.key))
 		switch {
@@ -117,7 +118,7 @@ func yamlText(text string) string {
 	return strconv.Quote(strings.ToValidUTF8(text, "\uFFFD"))
 }
 
-func writeJSON(out *bufio.Writer, members []member, indent string) {
+func writeJSON(out *bytes.Buffer, members []member, indent string) {
 	out.WriteString("{")
 	for i, m := range members {
 		if i > 0 {

@@ -50,6 +50,9 @@ func (a *app) inSession(ctx context.Context, act action, args []string) (err err
 		return err
 	}
 	defer func() { err = cmp.Or(apiclient.Cause(err), disconnect()) }()
+	if len(a.settings.Only) > 0 {
+		client = limited{client, a.settings.Only}
+	}
 	s := &session{app: a, client: client}
 	info, err := client.GetInfo(ctx, &api.GetInfoRequest{})
 	if err != nil && a.settings.Server != "" {
