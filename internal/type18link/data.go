@@ -71,13 +71,12 @@ func (m *Master) Write(ctx context.Context, number int, change wire.Change) erro
 			return fault.New(fault.Invalid, "%w", err)
 		}
 		undo := change.Apply(st.Outputs)
-		st.shares, st.delivered = nil, false
-		m.scanUntil(func() bool { return st.delivered || !isActive(st) })
-		if st.delivered {
+		st.unbroken, st.deliveries = false, 0
+		m.scanUntil(func() bool { return st.delivered() || !isActive(st) })
+		if st.delivered() {
 			return nil
 		}
 		undo.Apply(st.Outputs)
-		st.shares = nil
 		return fault.New(fault.OutcomeUnknown, "station %d did not confirm the new outputs, which are withdrawn", number)
 	})
 }

@@ -368,6 +368,30 @@ func TestNoiseNeverGivesAMixedImage(t *testing.T) {
 	}
 }
 
+func TestTwoLostFramesInARowNeverGiveAMixedImage(t *testing.T) {
+	line := newLine(t, type18sim.Config{Stations: stations{{Station: 2, Device: "memory", Multiplier: 4}}})
+	m, device := newMaster(t, line, type18link.Config{Pause: time.Second}), line.Device(2)
+	for first := range 24 {
+		count := 0
+		line.SetNoise(func(fields []byte) bool {
+			if words := device.Outputs().Words; len(slices.Compact(words)) != 1 {
+				t.Errorf("with frames %d and %d lost, the outputs were mixed", first, first+1)
+			}
+			if kind := wire.FrameType(fields[0]); kind != wire.PollWithData && kind != wire.EndOfCycle {
+				return false
+			}
+			count++
+			return count-1 == first || count-2 == first
+		})
+		want := slices.Repeat([]uint16{uint16(first + 1)}, 16)
+		must(t, m.Write(t.Context(), 2, wire.Change{Words: want}))
+		if got := device.Outputs().Words; !slices.Equal(got, want) {
+			t.Errorf("with frames %d and %d lost, a confirmed write left %v", first, first+1, got)
+		}
+		m.overview() // one more scan, so that the next write begins elsewhere in the countdown
+	}
+}
+
 func TestAWriteThatIsNotConfirmedIsWithdrawn(t *testing.T) {
 	line := newLine(t, type18sim.Config{Stations: stations{{Station: 2, Device: "io"}}})
 	m := newMaster(t, line, type18link.Config{})

@@ -213,7 +213,7 @@ func (m *Master) scan() {
 }
 
 // patientScans is enough for several images at the highest multiplier, or the longest transient message.
-const patientScans = 48
+const patientScans = 100
 
 // scanUntil scans until the condition holds, and reports whether it does.
 func (m *Master) scanUntil(condition func() bool) bool {

@@ -103,7 +103,7 @@ func (m *Master) test() {
 	m.access.sweep()
 	wire.MasterProcedure.Step(&m.state, wire.Tested)
 	m.scanUntil(func() bool {
-		return len(m.where(func(st *station) bool { return isActive(st) && (st.inputScan == 0 || !st.delivered) })) == 0
+		return len(m.where(func(st *station) bool { return isActive(st) && (st.inputScan == 0 || !st.delivered()) })) == 0
 	})
 }
 

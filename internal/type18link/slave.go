@@ -136,10 +136,9 @@ func (s *Slave) hearPolled(fields []byte) (*wire.Burst, error) {
 }
 
 func (s *Slave) beginScan(request wire.Request) {
-	if s.share != nil {
+	if s.share != nil || s.answer != nil {
 		s.endScan() // its end of cycle was lost
 	}
-	s.answer = nil
 	share, ok := request.Share(s.Station)
 	if !ok || !wire.SlaveProcedure.Step(&s.state, wire.Refreshed) {
 		return

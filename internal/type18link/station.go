@@ -30,11 +30,17 @@ type station struct {
 	// inputScan is the scan that brought the first share of Inputs.
 	inputScan uint64
 
-	// shares is what remains to be sent of the outputs.
-	shares              []wire.Image
-	unbroken, delivered bool
-	misses              int
+	// shares is what remains to be sent of an output image. A countdown is never
+	// cut short, or a slave that missed the new start could join two images.
+	shares []wire.Image
+	// unbroken says that this image is the present one, and each share so far was confirmed.
+	unbroken           bool
+	deliveries, misses int
 }
+
+// delivered wants two confirmed images: a slave that misses both an end of
+// cycle and the next data repeats its last answer, and so confirms falsely once.
+func (st *station) delivered() bool { return st.deliveries >= 2 }
 
 func newStation(s wire.Station, placed bool) *station {
 	st := &station{Report: Report{Station: s, State: wire.Faulty, Problem: "it does not answer"}, placed: placed}
@@ -63,7 +69,9 @@ func (st *station) nextShare() wire.Image {
 func (st *station) answered(scan uint64, status wire.SlaveStatus, share wire.Image) {
 	st.Status, st.misses = status, 0
 	st.unbroken = st.unbroken && status&wire.NoRefresh == 0
-	st.delivered = st.delivered || st.unbroken && len(st.shares) == 0
+	if st.unbroken && len(st.shares) == 0 {
+		st.deliveries++
+	}
 	if image, whole := st.inputs.Add(st.Station, share); whole {
 		st.Inputs, st.inputScan = image, scan+1-uint64(st.Station.Scans())
 	}
@@ -88,7 +96,7 @@ func (m *Master) move(st *station, event wire.Event, problem string) {
 		return
 	}
 	st.inputs.Break()
-	st.shares, st.unbroken, st.delivered, st.inputScan, st.misses = nil, false, false, 0, 0
+	st.unbroken, st.deliveries, st.inputScan, st.misses = false, 0, 0, 0
 	if st.placed && !m.config.HoldInputs {
 		st.Inputs = st.Station.NewImage()
 	}

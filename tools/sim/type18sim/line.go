@@ -125,7 +125,8 @@ func (l *Line) Device(number int) *Device {
 	return nil
 }
 
-// SetNoise damages every frame for whose fields hit returns true. Nil ends the noise.
+// SetNoise damages every frame for whose fields hit returns true. Nil ends the
+// noise. The line is locked during hit, which must not call it.
 func (l *Line) SetNoise(hit func(fields []byte) bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
