@@ -13,6 +13,7 @@ import (
 	"github.com/fdtframe/fdtframe/internal/ffassign"
 	"github.com/fdtframe/fdtframe/internal/ffchannel"
 	"github.com/fdtframe/fdtframe/internal/fmsclient"
+	"github.com/fdtframe/fdtframe/plugins/internal/h1channel"
 	"github.com/fdtframe/fdtframe/proto/ffhse"
 	"github.com/fdtframe/fdtframe/proto/fftypes"
 	"github.com/fdtframe/fdtframe/proto/fms"
@@ -180,28 +181,18 @@ func (g *gateway) Scan(ctx context.Context, request dtm.ScanRequest) ([]dtm.Foun
 }
 
 func (l *link) identityOf(node ffassign.Node) dtm.Identity {
-	identity := dtm.Identity{
-		Address: ffassign.FormatAddress(node.Address), Tag: node.Tag, Serial: node.ID, Unassigned: node.Unassigned(),
-		Details: map[string]string{"link": l.channel},
-	}
-	identity.Manufacturer, identity.Type = node.Make()
+	identity := h1channel.Identity(node)
+	identity.Details = map[string]string{"link": l.channel}
 	return identity
 }
 
-// Assign takes the devices of one link in turn, as they all pass through its four default addresses.
 func (g *gateway) Assign(ctx context.Context, wanted dtm.Assignment) (dtm.Identity, error) {
-	goal, err := ffassign.ParseGoal(wanted.Device.Serial, wanted.Tag, wanted.Address, wanted.Reserved)
-	if err != nil {
-		return dtm.Identity{}, err
-	}
-	if wanted.Check {
-		checked := wanted.Device
-		if checked.Tag, checked.Address = goal.Tag, ""; goal.Address != 0 {
-			checked.Address = ffassign.FormatAddress(goal.Address)
-		}
-		return checked, nil
-	}
-	l, err := g.link(ctx, wanted.Channel)
+	return h1channel.Assign(wanted, func(goal ffassign.Goal) (dtm.Identity, error) { return g.assign(ctx, wanted.Channel, goal) })
+}
+
+// assign takes the devices of one link in turn, as they all pass through its four default addresses.
+func (g *gateway) assign(ctx context.Context, channel string, goal ffassign.Goal) (dtm.Identity, error) {
+	l, err := g.link(ctx, channel)
 	if err != nil {
 		return dtm.Identity{}, err
 	}

@@ -3,65 +3,22 @@ package linkingdevice
 import (
 	"context"
 	"errors"
-	"math"
 	"strings"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fdtframe/fdtframe/internal/ffassign"
 	"github.com/fdtframe/fdtframe/internal/fmsclient"
+	"github.com/fdtframe/fdtframe/plugins/internal/h1channel"
 	"github.com/fdtframe/fdtframe/proto/ffh1"
 	"github.com/fdtframe/fdtframe/proto/ffhse"
 	"github.com/fdtframe/fdtframe/proto/fftypes"
-	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/ff"
 )
 
 // Transact runs an H1 system management service as the HSE one that stands for it.
 func (c connection) Transact(ctx context.Context, request proto.Message) (proto.Message, error) {
-	var id fftypes.SmServiceID
-	var response proto.Message
-	var err error
-	switch r := request.(type) {
-	case *ffh1.SmIdentifyRequest:
-		id = fftypes.SmServiceID_SM_SERVICE_ID_SM_IDENTIFY
-		response, err = c.identify(ctx, r)
-	case *ffh1.SmFindTagQuery:
-		id = fftypes.SmServiceID_SM_SERVICE_ID_SM_FIND_TAG_QUERY
-		response, err = c.findTag(ctx, r)
-	case *ffh1.SmSetPDTagRequest:
-		id, err = fftypes.SmServiceID_SM_SERVICE_ID_SM_SET_PD_TAG, c.setTag(ctx, r)
-	case *ffh1.SmSetAddressRequest:
-		id, err = fftypes.SmServiceID_SM_SERVICE_ID_SM_SET_ADDRESS, c.setAddress(ctx, r)
-	case *ffh1.SmClearAddressRequest:
-		id, err = fftypes.SmServiceID_SM_SERVICE_ID_SM_CLEAR_ADDRESS, c.clearAddress(ctx, r)
-	default:
-		return nil, fault.New(fault.Unsupported, "%s is not a system management service of H1; FMS services need an FMS connection", proto.MessageName(request))
-	}
-	reason := ffh1.ReasonCode_REASON_CODE_SUCCESS
-	switch refusal := ff.AsServiceError(err); {
-	case err == nil && response != nil:
-		return response, nil
-	case refusal != nil && fault.KindOf(err) == fault.Refused:
-		reason = reasonOf(refusal)
-	case err != nil:
-		return nil, err
-	}
-	return &ffh1.SmStandardResponse{SmServiceId: id, ReasonCode: reason}, nil
-}
-
-// reasonOf relies on the H1 reasons of HSE being in the order of the standard's enumeration.
-func reasonOf(refusal *ff.ServiceError) ffh1.ReasonCode {
-	const first, last = ffh1.ReasonCode_REASON_CODE_ERROR_DLL_INSUFFICIENT_RESOURCES, ffh1.ReasonCode_REASON_CODE_REMOTE_ERROR_STARTING_SM_OPERATIONAL
-	switch reason := first + ffh1.ReasonCode(refusal.Code) - 1; {
-	case errors.Is(refusal, ff.ErrUnsupportedService):
-		return ffh1.ReasonCode_REASON_CODE_SERVICE_NOT_SUPPORTED
-	case refusal.Class != ff.ClassH1SM:
-		return ffh1.ReasonCode_REASON_CODE_INVALID_PARAMETER
-	case reason >= first && reason <= last:
-		return reason
-	}
-	return ffh1.ReasonCode_REASON_CODE_ERROR_DLL_REASON_UNSPECIFIED
+	return h1channel.Manage(ctx, c, request)
 }
 
 var (
@@ -69,49 +26,23 @@ var (
 	errSeveralHaveTag = &ff.ServiceError{Class: ff.ClassH1SM, Code: 11}
 )
 
-// nodeAddress refuses 0, which on HSE would mean the whole link, or no new address.
-func nodeAddress(id uint32) (uint8, error) {
-	if id == 0 || id > math.MaxUint8 {
-		return 0, ff.ErrIllegalParameter
-	}
-	return uint8(id), nil
+func (c connection) Identify(ctx context.Context, node uint8) (id, tag string, err error) {
+	return c.link.Identify(ctx, node)
 }
 
-func (c connection) identify(ctx context.Context, r *ffh1.SmIdentifyRequest) (proto.Message, error) {
-	address, err := nodeAddress(r.GetDataLinkAddress().GetNodeId())
-	if err != nil {
-		return nil, err
-	}
-	id, tag, err := c.link.Identify(ctx, address)
-	return &ffh1.SmIdentifyResponse{SmIdentifyResponseEntry: []*ffh1.SmIdentifyResponseEntry{{Tag: tag, DevId: id}}}, err
-}
-
-func (c connection) setTag(ctx context.Context, r *ffh1.SmSetPDTagRequest) error {
-	address, err := nodeAddress(r.GetNodeId())
-	if err != nil {
-		return err
-	}
-	node := ffassign.Node{Address: address, ID: r.GetDevId(), Tag: r.GetTag()}
-	if r.GetClearPdTag() {
+func (c connection) SetTag(ctx context.Context, node ffassign.Node, clearing bool) error {
+	if clearing {
 		return c.link.command(ctx, c.link.clearTag(node))
 	}
-	return c.link.command(ctx, c.link.setTag(node, r.GetTag()))
+	return c.link.command(ctx, c.link.setTag(node, node.Tag))
 }
 
-func (c connection) clearAddress(ctx context.Context, r *ffh1.SmClearAddressRequest) error {
-	address, err := nodeAddress(r.GetNodeId())
-	if err != nil {
-		return err
-	}
-	return c.link.command(ctx, c.link.clearAddress(ffassign.Node{Address: address, ID: r.GetDevId(), Tag: r.GetTag()}))
+func (c connection) ClearAddress(ctx context.Context, node ffassign.Node) error {
+	return c.link.command(ctx, c.link.clearAddress(node))
 }
 
-// setAddress first finds who has the tag: H1 goes by that alone, but HSE needs the device's id and present address.
-func (c connection) setAddress(ctx context.Context, r *ffh1.SmSetAddressRequest) error {
-	address, err := nodeAddress(r.GetNodeId())
-	if err != nil {
-		return err
-	}
+// SetAddress first finds who has the tag: H1 goes by that alone, but HSE needs the device's id and present address.
+func (c connection) SetAddress(ctx context.Context, address uint8, r *ffh1.SmSetAddressRequest) error {
 	live, err := c.link.Live(ctx)
 	if err != nil {
 		return err
@@ -134,7 +65,7 @@ func (c connection) setAddress(ctx context.Context, r *ffh1.SmSetAddressRequest)
 	return errSeveralHaveTag
 }
 
-func (c connection) findTag(ctx context.Context, r *ffh1.SmFindTagQuery) (proto.Message, error) {
+func (c connection) FindTag(ctx context.Context, r *ffh1.SmFindTagQuery) (*ffh1.SmFindTagReply, error) {
 	query := &ffhse.SmFindTagQuery{Endpoint: c.link.gateway.endpoint, DataLinkAddress: &fftypes.DataLinkAddress{LinkId: c.link.id}}
 	switch q := r.GetChoice().(type) {
 	case *ffh1.SmFindTagQuery_SmQueryPhysicalDevice:

@@ -59,13 +59,18 @@ const hseDemoFile = `devices:
 func startHSE(config hsesim.Config, at site) (Bus, error) {
 	config.Listen, config.BusTime, config.Number = at.listen, at.busTime, at.number
 	for _, link := range config.Links {
-		for i, device := range link.Devices {
-			if device.CapabilityFile != "" && !filepath.IsAbs(device.CapabilityFile) {
-				link.Devices[i].CapabilityFile = filepath.Join(at.dir, device.CapabilityFile)
-			}
-		}
+		at.locateFiles(link.Devices)
 	}
 	return hsesim.Start(config)
+}
+
+// locateFiles makes the paths of capability files start from the simulation file's folder.
+func (at site) locateFiles(devices []ffsim.DeviceConfig) {
+	for i, device := range devices {
+		if device.CapabilityFile != "" && !filepath.IsAbs(device.CapabilityFile) {
+			devices[i].CapabilityFile = filepath.Join(at.dir, device.CapabilityFile)
+		}
+	}
 }
 
 // The shape of a generated plant.
