@@ -1,0 +1,203 @@
+package h1
+
+import (
+	"context"
+	"errors"
+	"math"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+
+	commdtm "github.com/fdtframe/fdtframe/comm-dtm"
+	"github.com/fdtframe/fdtframe/dtm"
+	"github.com/fdtframe/fdtframe/internal/ffassign"
+	"github.com/fdtframe/fdtframe/internal/ffchannel"
+	"github.com/fdtframe/fdtframe/internal/ffod"
+	"github.com/fdtframe/fdtframe/internal/h1link"
+	"github.com/fdtframe/fdtframe/internal/h1wire"
+	"github.com/fdtframe/fdtframe/plugins/internal/h1channel"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+	"github.com/fdtframe/fdtframe/schemas/ff"
+)
+
+const (
+	defaultKeepAlive = 5 * time.Second
+	// shortestPeriod bounds how often a subscription uses the bus.
+	shortestPeriod = 10 * time.Millisecond
+	// dialTime bounds the opening of the socket or port.
+	dialTime = 10 * time.Second
+)
+
+// bus is one H1 link. It joins the link on first need, and again after losing it.
+type bus struct {
+	*commdtm.Bus
+	config    h1link.Config
+	keepAlive time.Duration
+	// macrocycle is the period of publications; 0 for each device's own.
+	macrocycle time.Duration
+	fanout     dtm.Fanout[object]
+	// assigning takes devices in turn, as they all pass through the four default addresses.
+	joining, assigning *semaphore.Weighted
+
+	mu      sync.Mutex
+	current *h1link.Link
+	// failure is why the latest join failed, and attempts how many have ended.
+	failure  error
+	attempts int
+	closed   bool
+	devices  map[uint8]*device
+}
+
+func newBus(stack *commdtm.Bus) (dtm.Instance, error) {
+	o := stack.Options()
+	period := func(name string, fallback time.Duration) time.Duration {
+		d := o.Duration(name, fallback)
+		if o.Has(name) && d < shortestPeriod {
+			o.Reject(name, "a time of at least "+shortestPeriod.String())
+		}
+		return d
+	}
+	b := &bus{
+		Bus: stack, devices: map[uint8]*device{}, joining: semaphore.NewWeighted(1), assigning: semaphore.NewWeighted(1),
+		keepAlive: period("keepalive", defaultKeepAlive), macrocycle: period("macrocycle", 0),
+		config: h1link.Config{
+			Role:     h1link.Role(o.Choice("role", string(h1link.Auto), string(h1link.Master), string(h1link.Visitor))),
+			Node:     uint8(o.Int("node", h1wire.FirstNode, h1wire.FirstNode, h1wire.LastHost)),
+			Timeout:  period("timeout", stack.Env().Settings().Timeout),
+			Unpolled: unpolled(o),
+			Changed:  func() { stack.Env().ChannelChanged(commdtm.ChannelID) },
+		},
+	}
+	return b, o.Err()
+}
+
+func unpolled(o *commdtm.Options) h1wire.Unpolled {
+	first, count := o.Int("fun", ffod.FirstDefaultAddress, h1wire.LastHost+1, ffod.FirstDefaultAddress), o.Int("nun", 0, 0, math.MaxUint8)
+	if first+count > ffod.FirstDefaultAddress {
+		o.Reject("nun", "a count that, from the address in fun, ends before 0xF8")
+	}
+	return h1wire.Unpolled{First: uint8(first), Count: uint8(count)}
+}
+
+func (b *bus) Channels(context.Context) ([]dtm.Channel, error) {
+	channel := dtm.Channel{ID: commdtm.ChannelID, Label: "H1 link", Offers: protocol.Offers}
+	channel.Parameters, channel.Type = ffchannel.Describe(channel.ID, channel.Label, 1, ff.CategoryH1)
+	return []dtm.Channel{channel}, nil
+}
+
+// link lets callers who wait together share one attempt, so that a dead line costs them one time-out.
+func (b *bus) link(ctx context.Context) (*h1link.Link, error) {
+	b.mu.Lock()
+	attempts := b.attempts
+	b.mu.Unlock()
+	if err := b.joining.Acquire(ctx, 1); err != nil {
+		return nil, err
+	}
+	defer b.joining.Release(1)
+	// Whoever holds joining may read these without the lock.
+	switch {
+	case b.closed:
+		return nil, fault.New(fault.Aborted, "the bus is closed")
+	case b.current != nil && b.current.Context().Err() == nil:
+		return b.current, nil
+	case b.attempts != attempts && b.failure != nil:
+		return nil, b.failure
+	case b.current != nil:
+		b.current.Close()
+	}
+	link, err := b.join(ctx)
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.current, b.failure = link, err; ctx.Err() != nil {
+		b.failure = nil
+	}
+	b.attempts++
+	return link, err
+}
+
+func (b *bus) join(ctx context.Context) (*h1link.Link, error) {
+	dialing, cancel := context.WithTimeout(ctx, dialTime)
+	defer cancel()
+	layer, err := b.Open(dialing, commdtm.Target{})
+	if err != nil {
+		return nil, err
+	}
+	return h1link.Open(ctx, port{layer}, b.config)
+}
+
+func (b *bus) Close(ctx context.Context) error {
+	if err := b.joining.Acquire(context.WithoutCancel(ctx), 1); err != nil {
+		return err
+	}
+	defer b.joining.Release(1)
+	if b.closed = true; b.current != nil {
+		b.current.Close()
+	}
+	return nil
+}
+
+// port is an open layer stack as the link needs it.
+type port struct{ commdtm.Layer }
+
+func (p port) Send(ctx context.Context, frames []byte) error {
+	return p.Layer.Send(ctx, commdtm.Packet{Data: frames})
+}
+
+func (p port) Receive() ([]byte, error) {
+	packet, err := p.Layer.Receive(context.Background())
+	return packet.Data, err
+}
+
+func (b *bus) Scan(ctx context.Context, request dtm.ScanRequest) ([]dtm.Found, error) {
+	if request.Offline {
+		return nil, fault.New(fault.Unsupported, "an H1 link cannot be scanned offline")
+	}
+	link, err := b.link(ctx)
+	if err != nil {
+		return nil, err
+	}
+	link.Resweep()
+	nodes, err := ffassign.Survey(ctx, link)
+	if err = errors.Join(err, context.Cause(link.Context())); err != nil {
+		return nil, err
+	}
+	var found []dtm.Found
+	for _, node := range nodes {
+		if !errors.Is(node.Err, h1link.ErrAbsent) {
+			found = append(found, dtm.Found{Identity: h1channel.Identity(node), Err: node.Err})
+		}
+	}
+	return found, nil
+}
+
+func (b *bus) Assign(ctx context.Context, wanted dtm.Assignment) (dtm.Identity, error) {
+	return h1channel.Assign(wanted, func(goal ffassign.Goal) (dtm.Identity, error) {
+		if err := b.avoidUnpolled(&goal); err != nil {
+			return dtm.Identity{}, err
+		}
+		if err := b.assigning.Acquire(ctx, 1); err != nil {
+			return dtm.Identity{}, err
+		}
+		defer b.assigning.Release(1)
+		link, err := b.link(ctx)
+		if err != nil {
+			return dtm.Identity{}, err
+		}
+		link.Resweep()
+		node, err := ffassign.Assign(ctx, link, goal)
+		return h1channel.Identity(node), err
+	})
+}
+
+// avoidUnpolled keeps a device from an address at which nobody would find it again.
+func (b *bus) avoidUnpolled(goal *ffassign.Goal) error {
+	unpolled := b.config.Unpolled
+	if unpolled.Contains(goal.Address) {
+		return fault.New(fault.Invalid, "address %s is among the unpolled ones (fun, nun), where a device stays invisible", ffassign.FormatAddress(goal.Address))
+	}
+	for i := range unpolled.Count {
+		goal.Reserved = append(goal.Reserved, unpolled.First+i)
+	}
+	return nil
+}
