@@ -35,7 +35,7 @@ func (d *device) connect(ctx context.Context) (*dtm.Conn, error) {
 	return conn, err
 }
 
-// identifyNode asks who is at the address, and fails if it is another device.
+// identifyNode asks who is at the address, and fails if it is another device or has another tag.
 func (d *device) identifyNode(ctx context.Context) (*ffh1.SmIdentifyResponseEntry, error) {
 	node, err := d.node()
 	if err != nil {
@@ -49,7 +49,7 @@ func (d *device) identifyNode(ctx context.Context) (*ffh1.SmIdentifyResponseEntr
 	err = refusalOr(response, err)
 	answer, _ := response.(*ffh1.SmIdentifyResponse)
 	entries := answer.GetSmIdentifyResponseEntry()
-	switch serial := d.env.Identity().Serial; {
+	switch serial, tag := d.env.Identity().Serial, d.env.Identity().Tag; {
 	case err != nil && fault.KindOf(err) != fault.Refused:
 		return nil, fmt.Errorf("%s at 0x%02X: %w", d.name(), node, err)
 	case err != nil:
@@ -59,6 +59,8 @@ func (d *device) identifyNode(ctx context.Context) (*ffh1.SmIdentifyResponseEntr
 	case serial != "" && ff.DecodeString([]byte(entries[0].GetDevId())) != serial:
 		return nil, fault.New(fault.Conflict, "the device at 0x%02X is %q, not %s with id %q: scan the bus again",
 			node, entries[0].GetDevId(), d.name(), serial)
+	case tag != "" && ff.DecodeString([]byte(entries[0].GetTag())) != tag:
+		return nil, fault.New(fault.Conflict, "the device at 0x%02X now has the tag %q, not %q: scan the bus again", node, entries[0].GetTag(), tag)
 	}
 	return entries[0], nil
 }

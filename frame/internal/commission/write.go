@@ -6,9 +6,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
-	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/internal/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
@@ -16,8 +14,31 @@ import (
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
+// outdated is a DTM's word, before anything is written, that the device is no longer what the last scan found.
+type outdated struct{ error }
+
+func (o outdated) Unwrap() error { return o.error }
+
 // Write writes one parameter as a run of its own, and reads it back.
 func (e *Engine) Write(ctx context.Context, caller Caller, request *api.WriteRequest) (*api.WriteResponse, error) {
+	response, err := e.write(ctx, caller, request)
+	if _, ok := errors.AsType[outdated](err); !ok {
+		return response, err
+	}
+	if _, listErr := (&job{Engine: e}).list(ctx, nil); listErr != nil {
+		return nil, err
+	}
+	return e.write(ctx, caller, request)
+}
+
+func (b *blockGoal) unreadable(err error) error {
+	if err = fmt.Errorf("%s: %w", b.path, err); errors.Is(err, fault.Conflict) {
+		return outdated{err}
+	}
+	return err
+}
+
+func (e *Engine) write(ctx context.Context, caller Caller, request *api.WriteRequest) (*api.WriteResponse, error) {
 	b, target, err := e.writeGoal(ctx, request)
 	if err != nil {
 		return nil, err
@@ -103,7 +124,7 @@ func (e *Engine) planWrite(ctx context.Context, b *blockGoal, target item.Item, 
 	if request.GetExpected() != nil && target.Access != item.Command {
 		now := b.node.Read(ctx, []string{target.ID}, false)[0]
 		if now.Err != nil {
-			return nil, fmt.Errorf("%s: %w", b.path, now.Err)
+			return nil, b.unreadable(now.Err)
 		}
 		if err := checkExpected(b, target, request.GetExpected(), now.Value); err != nil {
 			return nil, err
@@ -114,7 +135,7 @@ func (e *Engine) planWrite(ctx context.Context, b *blockGoal, target item.Item, 
 	}
 	var err error
 	if b.plan, err = b.node.Plan(ctx, b.settings(nil), false); err != nil {
-		return nil, fmt.Errorf("%s: %w", b.path, err)
+		return nil, b.unreadable(err)
 	}
 	response := &api.WriteResponse{Plan: &api.Plan{}}
 	b.addTo(response.GetPlan(), b.plan)
@@ -133,54 +154,6 @@ func checkExpected(b *blockGoal, target item.Item, expected *data.Value, now ite
 		return nil
 	}
 	return fault.New(fault.Conflict, "%s/%s is now %q, not %q: someone else has changed it; nothing was written", b.path, target.ID, now, seen)
-}
-
-// edit changes a data set.
-func (e *Engine) edit(ctx context.Context, caller Caller, b *blockGoal, target item.Item, request *api.WriteRequest) (*api.WriteResponse, error) {
-	if target.Access == item.Command {
-		return nil, fault.New(fault.Invalid, "%s is a command, which a data set cannot hold", target.ID)
-	}
-	edited := func(old []item.Setting) []item.Setting {
-		if len(b.wanted) == 0 {
-			return slices.DeleteFunc(slices.Clone(old), func(s item.Setting) bool { return within(s.Item, target.ID) })
-		}
-		return overlay(old, b.settings(nil))
-	}
-	old, err := b.node.OfflineValues(ctx)
-	if err != nil {
-		return nil, err
-	}
-	objections, err := b.node.Validate(ctx, edited(old))
-	for _, objection := range objections {
-		err = errors.Join(err, fault.New(fault.Invalid, "%s/%s: %s", b.path, objection.GetItem(), objection.GetText()))
-	}
-	if err == nil && !request.GetDryRun() {
-		err = b.node.EditOffline(ctx, func(stored []item.Setting) ([]item.Setting, error) {
-			if old = stored; request.GetExpected() != nil {
-				return edited(old), checkExpected(b, target, request.GetExpected(), plant.ValueIn(old, target))
-			}
-			return edited(old), nil
-		})
-	}
-	if err != nil {
-		return nil, err
-	}
-	from, to := plant.ValueIn(old, target), plant.ValueIn(edited(old), target)
-	response := &api.WriteResponse{Plan: &api.Plan{Changes: differences(b.path+"/", old, edited(old))}}
-	if request.GetDryRun() {
-		return response, nil
-	}
-	response.Reading = &data.Reading{Item: request.GetPath(), Value: pbconv.ValueTo(to)}
-	return response, e.note(caller, store.Entry{Action: actionEdit, Device: b.device, Path: b.path + "/" + target.ID, Old: store.AuditText(from), New: store.AuditText(to)})
-}
-
-// note audits a change of the project that has been made.
-func (e *Engine) note(caller Caller, entry store.Entry) error {
-	entry.User, entry.Level, entry.Outcome = caller.User, caller.Level, store.Done
-	return e.store.Update(func(tx *store.Tx) error {
-		_, err := tx.Audit(entry)
-		return err
-	})
 }
 
 // within reports whether id is that of an item or of one of its members.

@@ -1,0 +1,63 @@
+package commission
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/fdtframe/fdtframe/frame/internal/plant"
+	"github.com/fdtframe/fdtframe/frame/internal/store"
+	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/proto/data"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+	"github.com/fdtframe/fdtframe/schemas/item"
+)
+
+// edit changes a data set.
+func (e *Engine) edit(ctx context.Context, caller Caller, b *blockGoal, target item.Item, request *api.WriteRequest) (*api.WriteResponse, error) {
+	if target.Access == item.Command {
+		return nil, fault.New(fault.Invalid, "%s is a command, which a data set cannot hold", target.ID)
+	}
+	edited := func(old []item.Setting) []item.Setting {
+		if len(b.wanted) == 0 {
+			return slices.DeleteFunc(slices.Clone(old), func(s item.Setting) bool { return within(s.Item, target.ID) })
+		}
+		return overlay(old, b.settings(nil))
+	}
+	old, err := b.node.OfflineValues(ctx)
+	if err != nil {
+		return nil, err
+	}
+	objections, err := b.node.Validate(ctx, edited(old))
+	for _, objection := range objections {
+		err = errors.Join(err, fault.New(fault.Invalid, "%s/%s: %s", b.path, objection.GetItem(), objection.GetText()))
+	}
+	if err == nil && !request.GetDryRun() {
+		err = b.node.EditOffline(ctx, func(stored []item.Setting) ([]item.Setting, error) {
+			if old = stored; request.GetExpected() != nil {
+				return edited(old), checkExpected(b, target, request.GetExpected(), plant.ValueIn(old, target))
+			}
+			return edited(old), nil
+		})
+	}
+	if err != nil {
+		return nil, err
+	}
+	from, to := plant.ValueIn(old, target), plant.ValueIn(edited(old), target)
+	response := &api.WriteResponse{Plan: &api.Plan{Changes: differences(b.path+"/", old, edited(old))}}
+	if request.GetDryRun() {
+		return response, nil
+	}
+	response.Reading = &data.Reading{Item: request.GetPath(), Value: pbconv.ValueTo(to)}
+	return response, e.note(caller, store.Entry{Action: actionEdit, Device: b.device, Path: b.path + "/" + target.ID, Old: store.AuditText(from), New: store.AuditText(to)})
+}
+
+// note audits a change of the project that has been made.
+func (e *Engine) note(caller Caller, entry store.Entry) error {
+	entry.User, entry.Level, entry.Outcome = caller.User, caller.Level, store.Done
+	return e.store.Update(func(tx *store.Tx) error {
+		_, err := tx.Audit(entry)
+		return err
+	})
+}
