@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"testing"
+	"time"
 
 	commdtm "github.com/fdtframe/fdtframe/comm-dtm"
 	"github.com/fdtframe/fdtframe/dtm"
@@ -121,7 +122,7 @@ func TestANodeThatDropsOutIsBadAndReturnsByItself(t *testing.T) {
 	r.expect(node, "OFFSET", "0")
 }
 
-func TestAnotherDeviceAtTheIDIsNeitherReadNorWritten(t *testing.T) {
+func TestANodeIsKnownByItsMACAddress(t *testing.T) {
 	r := demo(t)
 	node := r.device(sensor)
 	latest := r.watch(node, "TEMPERATURE")
@@ -134,6 +135,14 @@ func TestAnotherDeviceAtTheIDIsNeitherReadNorWritten(t *testing.T) {
 	if err := node.Write("OFFSET", "5"); !fault.HadNoEffect(err) || spare.Changes() != 0 {
 		t.Errorf("the write gives %v, and the spare has %d changes", err, spare.Changes())
 	}
+
+	original := r.Node(sensor)
+	original.SetPlugged(true)
+	dtmtest.Eventually(t, "the watch follows the node to its new ID", func() bool { return latest().Quality == item.Good })
+	r.must(node.Write("OFFSET", "5"))
+	if original.ID() == 1 || original.Value("OFFSET").Float() != 5 || spare.Changes() != 0 {
+		t.Errorf("node %d holds %v, and the spare has %d changes", original.ID(), original.Value("OFFSET"), spare.Changes())
+	}
 }
 
 func TestJoiningSurvivesLosses(t *testing.T) {
@@ -145,6 +154,24 @@ func TestJoiningSurvivesLosses(t *testing.T) {
 			node := r.device(sensor)
 			dtmtest.Eventually(t, "the first works", func() bool { return node.Read("TEMPERATURE").Err == nil })
 		})
+	}
+}
+
+func TestANewIDWhoseConfirmationIsLostIsAuditedAsGiven(t *testing.T) {
+	t.Parallel()
+	r := attach(t, startLine(t, type28sim.Config{Nodes: []type28sim.NodeConfig{{Device: "io", Tag: "NEW"}}}), dtm.Settings{})
+	r.Lose(wire.ConfirmID, 1)
+	r.expectCensus("253:NEW")
+	if audits := r.frame.Audits(); len(audits) != 1 || !audits[0].Done || audits[0].Err != nil {
+		t.Errorf("audits: %+v", audits)
+	}
+}
+
+func TestALineWithoutAnswersIsAnError(t *testing.T) {
+	t.Parallel()
+	r := attach(t, startLine(t, type28sim.Config{}), dtm.Settings{Timeout: 20 * time.Millisecond})
+	if _, err := r.bus.Instance.(dtm.Scanner).Scan(t.Context(), dtm.ScanRequest{}); !errors.Is(err, fault.NoConnection) {
+		t.Errorf("got %v", err)
 	}
 }
 

@@ -35,9 +35,7 @@ func (n *Node) manage(service wire.Service, puds [][]byte) ([][]byte, error) {
 	case wire.WorkNotice:
 		return nil, n.work()
 	case wire.Offline:
-		n.status, n.parked = wire.IsOffline, true
-		n.note("taken offline")
-		return nil, wire.Restart(n.publisher)
+		return nil, n.park()
 	case wire.GetNetworkID:
 		return [][]byte{n.identifier(n.id)}, nil
 	case wire.SetNetworkID:
@@ -88,6 +86,15 @@ func (n *Node) work() error {
 		ask := n.toManager(wire.TimeService)
 		ask.Times = []wire.Time{{Clock: wire.ClockID, Command: wire.AskReset}}
 		n.line.announce(ask)
+	}
+	return nil
+}
+
+func (n *Node) park() error {
+	n.status, n.parked = wire.IsOffline, true
+	n.note("taken offline")
+	if n.publisher.State() == wire.Active {
+		return n.publisher.Fire(wire.Stop)
 	}
 	return nil
 }

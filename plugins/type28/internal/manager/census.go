@@ -130,12 +130,7 @@ func (m *Manager) callRoll(ctx context.Context, called map[uint8]bool) (news boo
 			continue
 		}
 		called[target.Node], news = true, true
-		calls.Go(func() error {
-			return m.inTurn(ctx, m.nodes[target.Node], func(s *session) error {
-				s.node.checked = 0
-				return s.check(ctx, Target{})
-			})
-		})
+		calls.Go(func() error { return m.expect(ctx, Target{Node: target.Node}) })
 	}
 	_ = calls.Wait() // a node that did not answer is no longer present
 	return news

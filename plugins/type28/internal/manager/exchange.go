@@ -10,7 +10,7 @@ import (
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
-// Target is a node. With a MAC, nothing but a query for its identity reaches another device that has the ID.
+// Target is a node. With a MAC it is followed to another ID, and no other device is read or written in its place.
 type Target struct {
 	Node uint8
 	MAC  wire.MAC
@@ -28,6 +28,23 @@ type session struct {
 	node *node
 	// repeated says that the last reply came only after a repeat.
 	repeated bool
+}
+
+func (m *Manager) locate(target Target) *node {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.seatOf(target)
+}
+
+func (m *Manager) seatOf(target Target) *node {
+	if target.MAC != (wire.MAC{}) {
+		for _, n := range m.terminals() {
+			if n.mac == target.MAC {
+				return n
+			}
+		}
+	}
+	return m.nodes[target.Node]
 }
 
 // inTurn runs work once nobody else talks to the node. Those who waited while it went missing fail at once.
@@ -50,7 +67,7 @@ func (m *Manager) reading(ctx context.Context, target Target, work func(*session
 	if err := m.open(ctx); err != nil {
 		return err
 	}
-	return m.inTurn(ctx, m.nodes[target.Node], func(s *session) error {
+	return m.inTurn(ctx, m.locate(target), func(s *session) error {
 		if err := s.check(ctx, target); err != nil {
 			return err
 		}
@@ -66,7 +83,7 @@ func (m *Manager) changing(ctx context.Context, target Target, work func(*sessio
 	var begun bool
 	err := m.open(ctx)
 	if err == nil {
-		err = m.inTurn(ctx, m.nodes[target.Node], func(s *session) error {
+		err = m.inTurn(ctx, m.locate(target), func(s *session) error {
 			s.node.checked = 0
 			if err := s.check(ctx, target); err != nil {
 				return err
@@ -104,8 +121,8 @@ func (s *session) check(ctx context.Context, target Target) error {
 			return err
 		}
 		identifier, err := wire.UnpackOne[wire.Identifier](puds)
-		if err != nil {
-			return fault.New(fault.Other, "%s sent a bad identifier: %w", n.id, err)
+		if err != nil || identifier.MAC == (wire.MAC{}) {
+			return fault.New(fault.Other, "%s gives %X for its identifier", n.id, puds)
 		}
 		s.locked(func() { s.seat(n, identifier.MAC) })
 		if err := s.prime(ctx); err != nil {
@@ -114,7 +131,7 @@ func (s *session) check(ctx context.Context, target Target) error {
 		n.checked = epoch
 	}
 	if mac := s.mac(); target.MAC != (wire.MAC{}) && target.MAC != mac {
-		return fault.New(fault.Conflict, "%s is now the device %s, not %s: scan the bus again", n.id, mac, target.MAC)
+		return fault.New(fault.Conflict, "%s is now the device %s, and %s is not on the line", n.id, mac, target.MAC)
 	}
 	return nil
 }
@@ -128,10 +145,21 @@ func (s *session) mac() wire.MAC {
 // seat records, under the lock, that a device has this ID and no other.
 func (m *Manager) seat(n *node, mac wire.MAC) {
 	for _, other := range m.terminals() {
-		if other != n && other.mac == mac {
+		if other == n {
+			continue
+		}
+		if other.mac == mac {
 			other.mac = wire.MAC{}
 			m.drop(other)
 		}
+		for s := range other.subscribers {
+			if s.target.MAC == mac {
+				s.moveTo(n)
+			}
+		}
+	}
+	if n.mac != mac && n.mac != (wire.MAC{}) {
+		n.epoch++
 	}
 	n.mac = mac
 	if j := m.joiners[mac]; j != nil && !j.active {

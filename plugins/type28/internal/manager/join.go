@@ -195,6 +195,11 @@ func (m *Manager) offer(ctx context.Context, j *joiner, asked wire.Service, id u
 				return errIDInUse
 			}
 		case <-time.After(m.bus.Timeout()):
+			var heard bool
+			m.locked(func() { heard = m.nodes[id].present })
+			if heard && m.expect(ctx, Target{id, j.mac}) == nil {
+				return nil // only the confirmation was lost
+			}
 		case <-ctx.Done():
 			return ctx.Err()
 		}

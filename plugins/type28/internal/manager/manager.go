@@ -95,7 +95,7 @@ func New(bus *commdtm.Bus, config Config) *Manager {
 	m.alive, m.stop = context.WithCancel(context.Background())
 	m.markSurveyed = sync.OnceFunc(func() { close(m.surveyed) })
 	for i := range m.nodes {
-		m.nodes[i] = &node{id: m.ID(uint8(i)), turn: make(turn, 1), client: wire.ClientTable.New(), epoch: 1}
+		m.nodes[i] = &node{id: m.ID(uint8(i)), turn: make(turn, 1), client: wire.ClientTable.New(), epoch: 1, subscribers: map[*subscriber]bool{}}
 	}
 	return m
 }

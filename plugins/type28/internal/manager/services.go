@@ -107,7 +107,9 @@ func (m *Manager) allot(ctx context.Context, target Target, service wire.Service
 		return nil, err
 	}
 	defer m.allotting.release()
-	load, err := m.load(ctx, func(node uint8, r wire.Resource) bool { return node != target.Node || r.Number != wanted.Number })
+	load, err := m.load(ctx, func(node uint8, r wire.Resource) bool {
+		return node != m.locate(target).id.Node() || r.Number != wanted.Number
+	})
 	if err != nil {
 		return nil, notSent(err)
 	}
@@ -150,9 +152,16 @@ func (m *Manager) Renumber(ctx context.Context, target Target, id uint8) error {
 	if fault.HadNoEffect(err) {
 		return err
 	}
-	m.locked(func() { m.nodes[id].epoch++ })
-	if _, missing := m.Query(ctx, Target{id, target.MAC}, wire.NodeState); missing != nil {
+	if missing := m.expect(ctx, Target{id, target.MAC}); missing != nil {
 		return fault.New(fault.OutcomeUnknown, "%s is not found under its new ID: %w", target.MAC, missing)
 	}
 	return nil
+}
+
+// expect asks who has an ID, and fails unless that is the target.
+func (m *Manager) expect(ctx context.Context, target Target) error {
+	return m.inTurn(ctx, m.nodes[target.Node], func(s *session) error {
+		s.node.checked = 0
+		return s.check(ctx, target)
+	})
 }

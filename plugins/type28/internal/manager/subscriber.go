@@ -23,6 +23,7 @@ type Publication struct {
 
 type subscriber struct {
 	target  Target
+	node    *node // under the manager's lock
 	inbox   chan cycle
 	lost    atomic.Uint64
 	machine *wire.Machine[wire.Event]
@@ -38,6 +39,15 @@ type subscriber struct {
 type cycle struct {
 	data  []wire.Datum
 	epoch uint64
+}
+
+// moveTo has the subscriber listen to an ID, in an epoch later than any that it knows.
+func (s *subscriber) moveTo(n *node) {
+	if s.node != nil {
+		delete(s.node.subscribers, s)
+		n.epoch = max(n.epoch, s.node.epoch) + 1
+	}
+	s.node, n.subscribers[s] = n, true
 }
 
 func (m *Manager) deliver(n *node, a wire.APDU) {
@@ -64,15 +74,9 @@ func (m *Manager) Subscribe(ctx context.Context, target Target, report func(Publ
 	if err := m.open(ctx); err != nil {
 		return err
 	}
-	n := m.nodes[target.Node]
 	s := &subscriber{target: target, inbox: make(chan cycle, backlog), machine: wire.SubscriberTable.New(), report: report, silence: wire.ShortestSilence}
-	m.locked(func() {
-		if n.subscribers == nil {
-			n.subscribers = map[*subscriber]bool{}
-		}
-		n.subscribers[s] = true
-	})
-	defer m.locked(func() { delete(n.subscribers, s) })
+	m.locked(func() { s.moveTo(m.seatOf(target)) })
+	defer m.locked(func() { delete(s.node.subscribers, s) })
 	err := m.attend(ctx, s)
 	timer := time.NewTimer(s.silence)
 	defer timer.Stop()
@@ -140,7 +144,7 @@ func (s *subscriber) fallSilent() error {
 	if len(s.inbox) > 0 {
 		return nil
 	}
-	s.tell(fmt.Errorf("node %d has published nothing for %v", s.target.Node, s.silence))
+	s.tell(fmt.Errorf("the node has published nothing for %v", s.silence))
 	s.epoch = 0 // it may come back as another device, or with another cycle
 	if s.machine.State() != wire.Active {
 		return nil
