@@ -22,13 +22,20 @@ const (
 
 // Serve runs a plugin, and is all of its main function. It returns when the
 // frame is done with it, and ends the process when the frame has gone.
+//
+// Under a debugger, set FDTFRAME_DEBUG_SOCKET to a file name. The plugin then
+// waits there for frames that are run with --attach and that name.
 func Serve(p Plugin) {
 	s, err := newServer(p)
+	startedByFrame := os.Getenv(link.Handshake.MagicCookieKey) == link.Handshake.MagicCookieValue
+	if socket := os.Getenv(debugVariable); err == nil && socket != "" && !startedByFrame {
+		err = serveForDebugger(p, socket)
+	}
 	if err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}
-	if os.Getenv(link.Handshake.MagicCookieKey) != link.Handshake.MagicCookieValue {
+	if !startedByFrame {
 		fmt.Fprintf(os.Stderr, "%s %s is an fdtframe plugin. Put it in a folder and pass that to fdtframe with --plugin-dir.\n", p.Name, p.Version)
 		os.Exit(2)
 	}

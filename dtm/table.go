@@ -1,0 +1,167 @@
+package dtm
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/fdtframe/fdtframe/schemas/fault"
+	"github.com/fdtframe/fdtframe/schemas/item"
+)
+
+// Table declares the DTM of a device without blocks or modes: its parameters,
+// and how one is read and written on its bus. The SDK adds the connection,
+// plans, range checks and the audit trail.
+type Table struct {
+	// Name, Label and Matches are as in [Type].
+	Name, Label string
+	Matches     []Match
+	// Requires is the bus category that the parent channel must offer.
+	Requires Category
+	// Params are written in this order. None is a record. Address is the place
+	// for whatever Get and Set find a parameter by.
+	Params []Item
+
+	// Connect returns the bus's request for a connection to the device. Optional.
+	Connect func(device Identity) proto.Message
+	// Get reads one parameter. Text is taken for a value of the parameter's type.
+	Get func(ctx context.Context, conn *Conn, param Item) (Value, error)
+	// Set writes one parameter, once, and returns fault.Refused if the device
+	// says no. A table of read-only parameters needs none.
+	Set func(ctx context.Context, conn *Conn, param Item, value Value) error
+
+	// Validate checks wanted values without the bus. Optional.
+	Validate func(wanted []Setting) []Problem
+	// Health maps the device's parameters to findings. Optional.
+	Health     func(ctx context.Context, device *TableDevice) ([]Finding, error)
+	Procedures []TableProcedure
+
+	// Format and Upgrade are as in [Type]. Raise Format when a release renames or
+	// rescales a parameter, so that values engineered offline are converted.
+	Format  int
+	Upgrade func(ctx context.Context, old DataSet) (DataSet, error)
+}
+
+// TableProcedure is a named action on a device. Its fields are those of [Procedure].
+type TableProcedure struct {
+	Name, Label, Help string
+	Arguments         []Item
+	ReadOnly          bool
+	Run               func(ctx context.Context, device *TableDevice, call Call) (Value, error)
+}
+
+// DTM returns the DTM as a plugin lists it. A fault in the table is reported
+// when the frame makes an instance; [Table.Check] finds it sooner.
+func (t Table) DTM() Type {
+	mistake := t.Check()
+	return Type{
+		Name: t.Name, Label: t.Label, Matches: t.Matches, Requires: []Category{t.Requires}, Format: t.Format, Upgrade: t.Upgrade,
+		New: func(_ context.Context, env *Env) (Instance, error) {
+			if mistake != nil {
+				return nil, mistake
+			}
+			return newTableInstance(&t, env), nil
+		},
+	}
+}
+
+// Check finds mistakes in the declared table.
+func (t Table) Check() error {
+	if t.Get == nil {
+		return fault.New(fault.Invalid, "DTM %s has no Get function", t.Name)
+	}
+	seen := map[string]bool{}
+	for _, param := range t.Params {
+		var mistake string
+		switch {
+		case param.ID == "" || strings.ContainsAny(param.ID, " ./:"):
+			mistake = "needs an id without spaces, dots, slashes and colons"
+		case seen[strings.ToLower(param.ID)]:
+			mistake = "has the id of another"
+		case param.Type.Kind == item.KindNone:
+			mistake = "has no type"
+		case param.Type.Kind == item.KindRecord:
+			mistake = "is a record; declare its members one by one"
+		case param.Access != item.ReadOnly && t.Set == nil:
+			mistake = "is writable, but the table has no Set function"
+		}
+		if mistake != "" {
+			return fault.New(fault.Invalid, "DTM %s: parameter %q %s", t.Name, param.ID, mistake)
+		}
+		seen[strings.ToLower(param.ID)] = true
+	}
+	return nil
+}
+
+// TableDevice is a device, as the hooks of its [Table] see it.
+type TableDevice struct {
+	table  *Table
+	env    *Env
+	dialer *Dialer
+}
+
+// Identity returns what the scan found.
+func (d *TableDevice) Identity() Identity { return d.env.Identity() }
+
+// Get reads one parameter from the device.
+func (d *TableDevice) Get(ctx context.Context, id string) (Value, error) {
+	param, err := item.Find(d.table.Params, id)
+	if err != nil {
+		return Value{}, err
+	}
+	return d.get(ctx, param)
+}
+
+// Set writes one parameter, once, and records that in the audit trail.
+func (d *TableDevice) Set(ctx context.Context, id string, value Value) error {
+	param, err := item.Find(d.table.Params, id)
+	if err != nil {
+		return err
+	}
+	if param.Access == item.ReadOnly {
+		return fault.New(fault.Invalid, "%s is read-only", param.ID)
+	}
+	change := Change{Item: param.ID, Unit: param.Unit}
+	if change.To, err = param.Type.Coerce(value); err != nil {
+		return fmt.Errorf("%s: %w", param.ID, err)
+	}
+	if param.Access != item.Command {
+		if change.From, err = d.get(ctx, param); err != nil {
+			return err
+		}
+	}
+	return d.env.Audited(ctx, "", change, func(ctx context.Context) error { return d.set(ctx, param, change.To) })
+}
+
+func (d *TableDevice) get(ctx context.Context, param Item) (Value, error) {
+	if param.Access == item.Command {
+		return Value{}, fault.New(fault.Unsupported, "%s is a command, and cannot be read", param.ID)
+	}
+	conn, err := d.dialer.Conn(ctx)
+	if err != nil {
+		return Value{}, err
+	}
+	value, err := d.table.Get(ctx, conn, param)
+	// A failed sensor's NaN is a reading, though no user may write one.
+	if err != nil || value.Kind() == item.KindFloat && param.Type.Kind == item.KindFloat && !isFinite(value.Float()) {
+		return value, err
+	}
+	if value, err = relaxed(param.Type).Coerce(value); err != nil {
+		return Value{}, fault.New(fault.Other, "the device's %s: %s", param.ID, err.Error())
+	}
+	return value, nil
+}
+
+func (d *TableDevice) set(ctx context.Context, param Item, value Value) error {
+	conn, err := d.dialer.Conn(ctx)
+	if err != nil {
+		return err
+	}
+	err = d.table.Set(ctx, conn, param, value)
+	if err != nil && !fault.HadNoEffect(err) && fault.KindOf(err) != fault.OutcomeUnknown {
+		return fault.New(fault.OutcomeUnknown, "outcome unknown: %w", err)
+	}
+	return err
+}

@@ -1,0 +1,99 @@
+package dtm
+
+import (
+	"context"
+	"math"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+	"github.com/fdtframe/fdtframe/schemas/item"
+)
+
+// tableInstance keeps the methods that the frame calls out of the hooks' sight.
+type tableInstance struct{ device *TableDevice }
+
+// diagnosingTable is apart so that a table without Health is not shown as healthy.
+type diagnosingTable struct{ tableInstance }
+
+func newTableInstance(table *Table, env *Env) Instance {
+	in := tableInstance{&TableDevice{table: table, env: env, dialer: NewDialer(func(ctx context.Context) (*Conn, error) {
+		var request proto.Message
+		if table.Connect != nil {
+			request = table.Connect(env.Identity())
+		}
+		conn, _, err := env.Connect(ctx, request)
+		return conn, err
+	})}}
+	if table.Health != nil {
+		return diagnosingTable{in}
+	}
+	return in
+}
+
+func (in tableInstance) Items(context.Context) ([]Item, error) { return in.device.table.Params, nil }
+
+func (in tableInstance) Read(ctx context.Context, ids []string) ([]Reading, error) {
+	readings := make([]Reading, len(ids))
+	// A silent device costs one time-out, not one for each parameter.
+	var silence error
+	for i, id := range ids {
+		if silence != nil {
+			readings[i].Err = silence
+			continue
+		}
+		readings[i] = in.read(ctx, id)
+		if kind := fault.KindOf(readings[i].Err); kind == fault.Timeout || kind == fault.NoConnection || ctx.Err() != nil {
+			silence = readings[i].Err
+		}
+	}
+	return readings, nil
+}
+
+func (in tableInstance) read(ctx context.Context, id string) Reading {
+	param, err := item.Find(in.device.table.Params, id)
+	if err != nil {
+		return Reading{Err: err}
+	}
+	reading := Reading{Unit: param.Unit}
+	if reading.Value, reading.Err = in.device.get(ctx, param); reading.Err == nil && param.UnitItem != "" {
+		var unit Value
+		unit, reading.Err = in.device.Get(ctx, param.UnitItem)
+		reading.Unit = unit.String()
+	}
+	if math.IsNaN(reading.Value.Float()) {
+		reading.Quality = item.Bad
+	}
+	return reading
+}
+
+func isFinite(f float64) bool { return !math.IsNaN(f) && !math.IsInf(f, 0) }
+
+func (in tableInstance) Write(ctx context.Context, id string, value Value) error {
+	param, err := item.Find(in.device.table.Params, id)
+	if err != nil {
+		return err
+	}
+	return in.device.set(ctx, param, value)
+}
+
+func (in tableInstance) Validate(_ context.Context, wanted []Setting) []Problem {
+	if validate := in.device.table.Validate; validate != nil {
+		return validate(wanted)
+	}
+	return nil
+}
+
+func (in tableInstance) Procedures() []Procedure {
+	return pbconv.Map(in.device.table.Procedures, func(p TableProcedure) Procedure {
+		return Procedure{
+			Name: p.Name, Label: p.Label, Help: p.Help, Arguments: p.Arguments, ReadOnly: p.ReadOnly,
+			Run: func(ctx context.Context, call Call) (Value, error) { return p.Run(ctx, in.device, call) },
+		}
+	})
+}
+
+func (in diagnosingTable) Diagnose(ctx context.Context) ([]Finding, error) {
+	return in.device.table.Health(ctx, in.device)
+}

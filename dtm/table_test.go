@@ -1,0 +1,121 @@
+package dtm_test
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/wrapperspb"
+
+	"github.com/fdtframe/fdtframe/dtm"
+	"github.com/fdtframe/fdtframe/dtm/dtmtest"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+	"github.com/fdtframe/fdtframe/schemas/item"
+)
+
+// textBus is a channel with the example's thermometer behind it.
+type textBus struct {
+	mu       sync.Mutex
+	values   map[string]string
+	failure  error
+	requests []string
+}
+
+func (*textBus) Items(context.Context) ([]dtm.Item, error) { return nil, nil }
+
+func (b *textBus) Connect(context.Context, *dtm.Peer, proto.Message) (dtm.Handler, proto.Message, error) {
+	return b, nil, nil
+}
+
+func (b *textBus) Transact(_ context.Context, request proto.Message) (proto.Message, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	text := request.(*wrapperspb.StringValue).GetValue()
+	b.requests = append(b.requests, text)
+	if address, value, isWrite := strings.Cut(text, "="); isWrite {
+		b.values[address] = value
+	}
+	return wrapperspb.String(b.values[text[:1]]), b.failure
+}
+
+func tableOn(t *testing.T, bus *textBus, table dtm.Table) (*dtmtest.Frame, *dtmtest.Node) {
+	frame := dtmtest.New(t, dtm.Plugin{Name: "acme", Version: "1.0.0", Types: []dtm.Type{table.DTM(), {
+		Name: "bus", New: func(context.Context, *dtm.Env) (dtm.Instance, error) { return bus, nil },
+	}}})
+	return frame, frame.Root("bus", dtm.Identity{}).Add("line", table.Name, dtm.Identity{})
+}
+
+func TestTableReadsPlansAndValidates(t *testing.T) {
+	bus := &textBus{values: map[string]string{"T": "21.5", "D": "99", "O": "0"}}
+	table := thermometer
+	table.Validate = func(wanted []dtm.Setting) []dtm.Problem {
+		if wanted[0].Value.Float() == 13 {
+			return []dtm.Problem{{Item: wanted[0].Item, Text: "resonates"}}
+		}
+		return nil
+	}
+	_, device := tableOn(t, bus, table)
+	if got := device.Read("Temperature"); !got.Value.Equal(item.Float(21.5)) || got.Unit != "°C" {
+		t.Errorf("read %+v", got)
+	}
+	if got := device.Read("damping"); got.Value.Float() != 99 {
+		t.Errorf("a value out of range read as %+v", got)
+	}
+	if err := device.Apply("damping", "13"); err == nil || !strings.Contains(err.Error(), "resonates") {
+		t.Errorf("validation gave %v", err)
+	}
+	if err := device.Apply("offset", "0", "damping", "2"); err != nil {
+		t.Fatal(err)
+	}
+	writes := slices.DeleteFunc(bus.requests, func(r string) bool { return !strings.Contains(r, "=") })
+	if !slices.Equal(writes, []string{"D=2"}) {
+		t.Errorf("wrote %v", writes)
+	}
+}
+
+func TestTableHooks(t *testing.T) {
+	frame, device := tableOn(t, &textBus{values: map[string]string{"T": "450", "O": "1.5"}}, thermometer)
+	findings, err := device.Instance.(dtm.Diagnoser).Diagnose(t.Context())
+	if err != nil || len(findings) != 1 || findings[0].Code != "too-hot" {
+		t.Errorf("findings %v, %v", findings, err)
+	}
+	if _, err := device.Instance.(dtm.ProcedureLister).Procedures()[0].Run(t.Context(), dtm.Call{}); err != nil {
+		t.Fatal(err)
+	}
+	if audits := frame.Audits(); len(audits) != 1 || audits[0].Change.From.Float() != 1.5 || !audits[0].Done {
+		t.Errorf("audit trail %+v", audits)
+	}
+	if got := device.Read("offset"); !got.Value.Equal(item.Float(0)) {
+		t.Errorf("offset is %+v", got)
+	}
+}
+
+func TestTableOnASilentDevice(t *testing.T) {
+	bus := &textBus{values: map[string]string{}, failure: fault.New(fault.Timeout, "no answer")}
+	_, device := tableOn(t, bus, thermometer)
+	readings, _ := device.Instance.(dtm.Reader).Read(t.Context(), []string{"temperature", "damping"})
+	if !errors.Is(readings[1].Err, fault.Timeout) || len(bus.requests) != 1 {
+		t.Errorf("%v after %v", readings[1].Err, bus.requests)
+	}
+	if err := device.Write("damping", "2"); fault.KindOf(err) != fault.OutcomeUnknown {
+		t.Errorf("a write without an answer gave %v", err)
+	}
+}
+
+func TestTableMistakes(t *testing.T) {
+	for want, param := range map[string]dtm.Item{
+		"without spaces": {ID: "a b", Type: item.BoolType()},
+		"id of another":  {ID: "X", Type: item.BoolType()},
+		"no type":        {ID: "y"},
+		"no Set":         {ID: "y", Type: item.BoolType(), Access: item.Config},
+	} {
+		table := dtm.Table{Get: thermometer.Get, Params: []dtm.Item{{ID: "x", Type: item.BoolType()}, param}}
+		if err := table.Check(); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, not %q", err, want)
+		}
+	}
+}
