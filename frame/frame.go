@@ -15,11 +15,11 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/fdtframe/fdtframe/frame/internal/catalog"
 	"github.com/fdtframe/fdtframe/frame/internal/plant"
 	"github.com/fdtframe/fdtframe/frame/internal/service"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
-	"github.com/fdtframe/fdtframe/frame/internal/supervisor"
+	"github.com/fdtframe/fdtframe/internal/catalog"
+	"github.com/fdtframe/fdtframe/internal/supervisor"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/api/apiconnect"
 )

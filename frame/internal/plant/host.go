@@ -9,12 +9,12 @@ import (
 
 	"google.golang.org/grpc"
 
-	"github.com/fdtframe/fdtframe/frame/internal/catalog"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
-	"github.com/fdtframe/fdtframe/frame/internal/supervisor"
+	"github.com/fdtframe/fdtframe/internal/catalog"
 	"github.com/fdtframe/fdtframe/internal/pbconv"
 	"github.com/fdtframe/fdtframe/internal/pluginpb"
 	"github.com/fdtframe/fdtframe/internal/router"
+	"github.com/fdtframe/fdtframe/internal/supervisor"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 

@@ -13,11 +13,11 @@ import (
 	"sync"
 	"time"
 
-	"github.com/fdtframe/fdtframe/frame/internal/catalog"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
-	"github.com/fdtframe/fdtframe/frame/internal/supervisor"
+	"github.com/fdtframe/fdtframe/internal/catalog"
 	"github.com/fdtframe/fdtframe/internal/pluginpb"
 	"github.com/fdtframe/fdtframe/internal/router"
+	"github.com/fdtframe/fdtframe/internal/supervisor"
 )
 
 const (

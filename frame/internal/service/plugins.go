@@ -7,10 +7,10 @@ import (
 
 	"google.golang.org/protobuf/reflect/protoregistry"
 
-	"github.com/fdtframe/fdtframe/frame/internal/catalog"
 	"github.com/fdtframe/fdtframe/frame/internal/plant"
-	"github.com/fdtframe/fdtframe/frame/internal/supervisor"
+	"github.com/fdtframe/fdtframe/internal/catalog"
 	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/internal/supervisor"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/schemas/fdtxml"
 )

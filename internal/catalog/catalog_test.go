@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/fdtframe/fdtframe/frame/internal/supervisor"
 	"github.com/fdtframe/fdtframe/internal/pluginpb"
+	"github.com/fdtframe/fdtframe/internal/supervisor"
 	"github.com/fdtframe/fdtframe/proto/data"
 )
 
