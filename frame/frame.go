@@ -71,6 +71,9 @@ func (f *Frame) open(ctx context.Context, options Options) error {
 		return err
 	}
 	for _, entry := range plugins.Entries() {
+		if entry.Err != nil && entry.Attach != "" {
+			return entry.Err // going on would use the installed plugin instead
+		}
 		if entry.Err != nil {
 			log.Warn(entry.Err.Error())
 		}

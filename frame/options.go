@@ -1,16 +1,15 @@
 package frame
 
 import (
-	"fmt"
 	"log/slog"
 	"math"
 	"os"
 	"path/filepath"
-	"slices"
 	"time"
 
 	"github.com/fdtframe/fdtframe/internal/capture"
 	"github.com/fdtframe/fdtframe/internal/catalog"
+	"github.com/fdtframe/fdtframe/internal/packages"
 	"github.com/fdtframe/fdtframe/internal/pluginpb"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
@@ -25,6 +24,11 @@ type Options struct {
 	Shipped []string
 	// PluginDirs are folders of plugin executables.
 	PluginDirs []string
+	// PluginHome is the folder in which packages are installed. Without it none is used.
+	PluginHome string
+	// Attach names the sockets of plugins that run under a debugger. Each replaces
+	// the installed plugins of its name, and is never taken for frozen.
+	Attach []string
 	// DeviceFiles are folders of capability files and profiles.
 	DeviceFiles []string
 	// CacheDir keeps the plugins' descriptions; by default, the user's cache folder does.
@@ -47,22 +51,7 @@ type Options struct {
 }
 
 func (o Options) sources() ([]catalog.Source, error) {
-	executable, err := os.Executable()
-	if err != nil {
-		return nil, fmt.Errorf("finding this program's executable: %w", err)
-	}
-	sources := catalog.Shipped(executable, o.Shipped)
-	for _, dir := range o.PluginDirs {
-		found, err := catalog.InDir(dir)
-		if err != nil {
-			return nil, err
-		}
-		sources = append(sources, slices.DeleteFunc(found, func(s catalog.Source) bool {
-			// A folder may be named twice, or hold this very program.
-			return s.Path == executable || slices.ContainsFunc(sources, func(other catalog.Source) bool { return other.Path == s.Path })
-		})...)
-	}
-	return sources, nil
+	return catalog.Places{Shipped: o.Shipped, Home: packages.Home(o.PluginHome), Dirs: o.PluginDirs, Attach: o.Attach}.Sources()
 }
 
 func (o Options) settings() (*pluginpb.Settings, error) {

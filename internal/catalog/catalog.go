@@ -9,6 +9,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 
 	"golang.org/x/mod/semver"
 	"golang.org/x/sync/errgroup"
@@ -31,14 +32,18 @@ type Entry struct {
 	types []*Type
 }
 
-// Version returns the plugin's version, or "" for a broken one.
-func (e *Entry) Version() string { return e.Description.GetVersion() }
+// Version returns the plugin's version, or "" for a broken one that is in no package.
+func (e *Entry) Version() string { return cmp.Or(e.Description.GetVersion(), e.PackageVersion) }
 
-// Catalog is the installed plugins. It does not change once loaded.
+// Catalog is the installed plugins. Once it is loaded, only its pins change.
 type Catalog struct {
 	entries []*Entry
 	types   []*Type
 	cache   cache
+
+	mu      sync.RWMutex
+	chosen  map[string]*Entry // by name
+	offered []*Type
 }
 
 // Load describes each source, from the cache in cacheDir where it can and by
@@ -58,6 +63,7 @@ func Load(ctx context.Context, sources []Source, cacheDir string, options superv
 	if err := cmp.Or(group.Wait(), ctx.Err()); err != nil {
 		return nil, err
 	}
+	c.entries = preferAttached(c.entries)
 	for i, entry := range c.entries {
 		if entry.Err == nil {
 			entry.Err = entry.accept(c.entries[:i])
@@ -72,6 +78,7 @@ func Load(ctx context.Context, sources []Source, cacheDir string, options superv
 		return cmp.Or(compareBool(a.Plugin.Shipped, b.Plugin.Shipped), strings.Compare(a.Plugin.Name, b.Plugin.Name),
 			compareVersions(b.Plugin.Version(), a.Plugin.Version()))
 	})
+	c.offer()
 	return c, nil
 }
 
@@ -112,6 +119,9 @@ func (e *Entry) accept(earlier []*Entry) error {
 	if !pluginName.MatchString(name) {
 		return fault.New(fault.Invalid, "plugin %s calls itself %q; a name is up to 64 letters, digits, dots, dashes and underscores", e.Path, name)
 	}
+	if e.PackageVersion != "" && (name != e.Name || e.Version() != e.PackageVersion) {
+		return fault.New(fault.Invalid, "the package %s %s holds a plugin that calls itself %s %s", e.Name, e.PackageVersion, name, e.Version())
+	}
 	e.Name = name
 	for _, other := range earlier {
 		if other.Err == nil && other.Name == name && other.Version() == e.Version() {
@@ -143,9 +153,6 @@ func (e *Entry) find(name string) *Type {
 // Entries returns every plugin, broken ones too.
 func (c *Catalog) Entries() []*Entry { return c.entries }
 
-// Types returns the DTM types of all working plugins.
-func (c *Catalog) Types() []*Type { return c.types }
-
 // Pinned returns the type that a project's node was saved with: in that very
 // version, or else in the newest later one. Its error says what to install.
 func (c *Catalog) Pinned(plugin, version, name string) (*Type, error) {
@@ -154,6 +161,9 @@ func (c *Catalog) Pinned(plugin, version, name string) (*Type, error) {
 	for _, e := range c.entries {
 		switch {
 		case e.Name != plugin:
+		case e.Err != nil && e.PackageVersion == version:
+			// A damaged package is no reason to move the project to another version.
+			return nil, e.Err
 		case e.Err != nil:
 			broken = e.Err
 		case e.Version() == version && e.find(name) != nil:

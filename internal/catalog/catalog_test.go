@@ -65,6 +65,23 @@ func TestMatchPrefersSupportThenDetailThenVersion(t *testing.T) {
 	}
 }
 
+func TestNewNodesGetThePinnedVersion(t *testing.T) {
+	sources, dir := cachedSources(t, plugin("maker", "1.0.0", &pluginpb.Match{}), plugin("maker", "2.0.0", &pluginpb.Match{Type: "x"}))
+	c := load(t, sources, dir)
+	c.Pin(c.Entries()[0])
+	if got, _ := c.Match(bus, &data.Identity{Type: "x"}); got.Plugin.Version() != "1.0.0" {
+		t.Errorf("a new node gets %s", got.Plugin.Version())
+	}
+}
+
+func TestAPackageCannotPassForAnother(t *testing.T) {
+	sources, dir := cachedSources(t, plugin("hse", "9.0.0", &pluginpb.Match{}))
+	sources[0].PackageVersion = "9.0.0"
+	if err := load(t, sources, dir).Entries()[0].Err; err == nil || !strings.Contains(err.Error(), "calls itself hse") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestFaultyDescriptionsAndChangedFilesAffectOnlyTheirPlugin(t *testing.T) {
 	sources, dir := cachedSources(t,
 		plugin("good", "1.0.0", &pluginpb.Match{}), plugin("good", "1.0.0", &pluginpb.Match{}), plugin("../x", "1.0.0", &pluginpb.Match{}),

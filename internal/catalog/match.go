@@ -141,7 +141,7 @@ func number(text string) (uint64, bool) {
 // Match returns the DTM that best knows a device found on a channel with these
 // bus categories, or nil.
 func (c *Catalog) Match(offers []*data.Category, identity *data.Identity) (best *Type, bestFit Fit) {
-	for _, t := range c.types {
+	for _, t := range c.Types() {
 		if !t.Attaches(offers) {
 			continue
 		}
@@ -155,7 +155,7 @@ func (c *Catalog) Match(offers []*data.Category, identity *data.Identity) (best 
 // ForScheme returns the communication DTM of a URL scheme or top layer.
 func (c *Catalog) ForScheme(scheme string) (*Type, error) {
 	var known []string
-	for _, t := range c.types {
+	for _, t := range c.Types() {
 		if slices.ContainsFunc(t.GetSchemes(), func(s string) bool { return strings.EqualFold(s, scheme) }) {
 			return t, nil
 		}

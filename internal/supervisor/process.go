@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net"
 	"os"
 	"os/exec"
 	"slices"
@@ -36,6 +37,8 @@ type Command struct {
 	Env  []string // added to the frame's own
 	// Verify, if set, must pass before every start.
 	Verify func() error
+	// Attach, in place of Path, is the socket of a plugin that runs already.
+	Attach string
 }
 
 // Options hold the supervisor's patience. Zero values take the defaults.
@@ -69,6 +72,9 @@ const (
 // ErrSlowStart marks a plugin that neither completed the handshake nor exited.
 var ErrSlowStart = errors.New("no handshake")
 
+// ErrFrozen marks a plugin that was killed because it gave no sign of life.
+var ErrFrozen = errors.New("froze")
+
 // Process is one life of a plugin. Its calls fail with errors of package fault;
 // once it is dead, with one of kind Crashed that names it.
 type Process struct {
@@ -87,6 +93,9 @@ type Process struct {
 
 // Start runs a plugin once. Stop must follow, even after it has died.
 func Start(ctx context.Context, command Command, options Options) (*Process, error) {
+	if command.Attach != "" {
+		return attach(ctx, command)
+	}
 	options = options.withDefaults()
 	p := &Process{
 		name:   command.Name,
@@ -224,18 +233,24 @@ func (p *Process) watchForFreeze(limit time.Duration) {
 			return
 		}
 	}
-	p.Fail(fmt.Errorf("froze: no answer for %s", limit))
+	p.Fail(fmt.Errorf("%w: no answer for %s", ErrFrozen, limit))
 }
 
 // Fail kills a plugin that misbehaves. The reason follows its name in the error.
 func (p *Process) Fail(reason error) {
 	p.end(p.crash("%w", reason))
-	_ = p.child.Kill(p.life)
+	if !p.attached() {
+		_ = p.child.Kill(p.life)
+	}
 }
 
 // Stop asks the plugin to exit, kills it if it does not, and waits for it.
 func (p *Process) Stop() {
 	p.end(fault.New(fault.Canceled, "plugin %s was stopped", p.name))
+	if p.attached() {
+		p.work.Wait()
+		return
+	}
 	// go-plugin's request to shut down has no deadline.
 	timer := time.AfterFunc(stopTimeout, func() { _ = p.child.Kill(p.life) })
 	defer timer.Stop()
@@ -249,5 +264,26 @@ func (p *Process) Context() context.Context { return p.life }
 // Err says why the process has ended, and is nil while it runs.
 func (p *Process) Err() error { return context.Cause(p.life) }
 
-// PID returns the operating system's number for the process.
-func (p *Process) PID() int { return p.child.cmd.Process.Pid }
+// PID returns the operating system's number for the process, or 0 for an attached one.
+func (p *Process) PID() int {
+	if p.attached() {
+		return 0
+	}
+	return p.child.cmd.Process.Pid
+}
+
+// Address returns where a plugin that was started listens.
+func (p *Process) Address() net.Addr {
+	address, _ := p.client.Start() // it has succeeded already
+	return address
+}
+
+// ExitedCleanly reports whether a plugin that was started has ended with status 0.
+func (p *Process) ExitedCleanly() bool {
+	select {
+	case <-p.child.exited:
+		return p.child.exitErr == nil
+	default:
+		return false
+	}
+}

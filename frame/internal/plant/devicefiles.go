@@ -58,6 +58,7 @@ func (f *deviceFiles) use(dir string) {
 }
 
 func (p *Plant) loadDeviceFiles(ctx context.Context) error {
+	p.usePackagedFiles()
 	files, err := p.store.DeviceFiles(ctx)
 	if err != nil {
 		return err
@@ -70,6 +71,15 @@ func (p *Plant) loadDeviceFiles(ctx context.Context) error {
 		p.files.use(dir)
 	}
 	return nil
+}
+
+// usePackagedFiles adds the device files of the package versions that are in use.
+func (p *Plant) usePackagedFiles() {
+	for _, t := range p.catalog.Types() {
+		if dir := t.Plugin.DeviceFiles; dir != "" && !slices.Contains(p.files.current().GetDeviceFileDirs(), dir) {
+			p.files.use(dir)
+		}
+	}
 }
 
 // AddDeviceFile keeps a capability file or profile in the project, and returns

@@ -83,6 +83,9 @@ func (p *Plant) load(ctx context.Context) error {
 		if row.Plugin != "" {
 			info.DTM, info.unusable = p.catalog.Pinned(row.Plugin, row.Version, row.Type)
 		}
+		if info.DTM != nil {
+			p.catalog.Pin(info.DTM.Plugin)
+		}
 		p.set(p.nodes[row.ID], info)
 	}
 	if len(descend(p.roots)) != len(rows) {

@@ -29,16 +29,17 @@ func (s *Service) pluginOf(entry *catalog.Entry) *api.Plugin {
 	if entry.Shipped {
 		plugin.Origin = "shipped"
 	}
+	if entry.Attach != "" {
+		plugin.Origin = "attached at " + pbconv.Text(entry.Attach)
+	}
 	if entry.Err != nil || status.State == supervisor.Failed {
 		plugin.State = "broken"
 	}
-	for _, t := range s.plant.Catalog().Types() {
-		if t.Plugin == entry {
-			plugin.Types = append(plugin.Types, &api.PluginType{
-				Name: t.GetName(), Label: t.GetLabel(), Kind: plant.KindOf(t), Level: t.GetLevel(),
-				Requires: t.GetRequires(), Offers: t.GetOffers(), Schemes: t.GetSchemes(),
-			})
-		}
+	for _, t := range entry.Types() {
+		plugin.Types = append(plugin.Types, &api.PluginType{
+			Name: t.GetName(), Label: t.GetLabel(), Kind: plant.KindOf(t), Level: t.GetLevel(),
+			Requires: t.GetRequires(), Offers: t.GetOffers(), Schemes: t.GetSchemes(),
+		})
 	}
 	return plugin
 }
