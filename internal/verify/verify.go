@@ -1,0 +1,159 @@
+// Package verify checks a plugin executable, in any language, against the rules
+// of the plugin protocol. It plays the frame, and the plugin's parents and children.
+package verify
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/fdtframe/fdtframe/internal/catalog"
+	"github.com/fdtframe/fdtframe/internal/pluginpb"
+	"github.com/fdtframe/fdtframe/internal/supervisor"
+)
+
+// DefaultPatience is how long the frame lets a plugin be silent.
+const DefaultPatience = 10 * time.Second
+
+// Options say what to verify, and with what.
+type Options struct {
+	Command supervisor.Command
+	// Buses are URLs on which devices for the plugin are looked for. Nothing on them is changed.
+	Buses []string
+	// Others are the plugins that may be its parents and children on those buses.
+	Others []catalog.Source
+	// CacheDir keeps their descriptions. Optional.
+	CacheDir    string
+	DeviceFiles []string
+	// Patience is how long an answer may take that needs no bus.
+	Patience time.Duration
+}
+
+// Outcome is how a rule fared.
+type Outcome string
+
+const (
+	Passed  Outcome = "ok"
+	Failed  Outcome = "FAIL"
+	Skipped Outcome = "skipped"
+)
+
+// Result is one rule's outcome. Detail says what went wrong, or what was left out.
+type Result struct {
+	*Rule
+	Outcome Outcome
+	Detail  string
+}
+
+// Report has a result for every rule.
+type Report struct {
+	Name, Version string
+	Results       []Result
+}
+
+// Failures returns the results of the broken rules.
+func (r Report) Failures() (failed []Result) {
+	for _, result := range r.Results {
+		if result.Outcome == Failed {
+			failed = append(failed, result)
+		}
+	}
+	return failed
+}
+
+// skipped is why a check had nothing to try.
+type skipped string
+
+func (s skipped) Error() string { return string(s) }
+
+// run is the state of one verification.
+type run struct {
+	Options
+	described *pluginpb.DescribeResponse
+	specimens []*specimen
+
+	mu      sync.Mutex
+	results map[*Rule]Result
+}
+
+// Run checks a plugin. Its error is about the options or ctx, never the plugin.
+func Run(ctx context.Context, options Options) (Report, error) {
+	options.Patience = cmp.Or(options.Patience, DefaultPatience)
+	r := &run{Options: options, results: map[*Rule]Result{}}
+	// Each check has a process of its own, so that one failure does not cause the next.
+	for _, step := range []struct {
+		rule  *Rule
+		check func(*session) error
+	}{
+		{description, (*session).checkDescription}, {bus, (*session).checkOnBuses}, {items, (*session).checkItems},
+		{stateMachine, (*session).checkStateMachine}, {saveAndLoad, (*session).checkSaveAndLoad}, {upgrade, (*session).checkUpgrade},
+		{manyInstances, (*session).checkManyInstances}, {badRequests, (*session).checkBadRequests}, {readOnly, (*session).checkReadOnly},
+		{cancellation, (*session).checkCancellation}, {abort, (*session).checkAbort}, {channel, (*session).checkChannel},
+		{noFlood, (*session).checkQuiet}, {cleanExit, (*session).checkExit},
+	} {
+		err := r.inSession(ctx, step.check)
+		if ctx.Err() != nil {
+			return Report{}, ctx.Err()
+		}
+		if bad, ok := errors.AsType[badOption](err); ok {
+			return Report{}, bad.error
+		}
+		if fatal := r.failed(handshake, staysAlive, responsive, noFlood); fatal != nil {
+			return r.report("not tried, since " + fatal.ID + " failed"), nil
+		}
+		r.conclude(step.rule, err)
+		if r.failed(description) != nil {
+			return r.report("not tried, since description failed"), nil
+		}
+	}
+	for _, watched := range []*Rule{oneAnswer, ownReferences, staysAlive, responsive} {
+		r.conclude(watched, nil)
+	}
+	return r.report(""), nil
+}
+
+// badOption is the user's mistake, such as a bus URL that no plugin handles.
+type badOption struct{ error }
+
+// conclude records a rule's outcome, unless it has failed already.
+func (r *run) conclude(rule *Rule, err error) {
+	result := Result{Rule: rule, Outcome: Passed}
+	if err != nil {
+		result.Outcome, result.Detail = Failed, err.Error()
+	}
+	if _, ok := errors.AsType[skipped](err); ok {
+		result.Outcome = Skipped
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.results[rule].Outcome != Failed {
+		r.results[rule] = result
+	}
+}
+
+// fail records a violation, whichever check is running.
+func (r *run) fail(rule *Rule, format string, args ...any) {
+	r.conclude(rule, fmt.Errorf(format, args...))
+}
+
+func (r *run) failed(rules ...*Rule) *Rule {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, rule := range rules {
+		if r.results[rule].Outcome == Failed {
+			return rule
+		}
+	}
+	return nil
+}
+
+func (r *run) report(whyNotTried string) Report {
+	report := Report{Name: cmp.Or(r.described.GetName(), r.Command.Name), Version: r.described.GetVersion()}
+	for _, rule := range Rules {
+		report.Results = append(report.Results, cmp.Or(r.results[rule], Result{rule, Skipped, whyNotTried}))
+	}
+	return report
+}
