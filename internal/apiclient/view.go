@@ -89,33 +89,15 @@ func (f Failure) String() string {
 }
 
 type Change struct {
-	Path string     `json:"path"`
-	From item.Value `json:"from"`
-	To   item.Value `json:"to"`
-	// Unit is that of the new value.
-	Unit string `json:"unit"`
+	Path     string     `json:"path"`
+	From     item.Value `json:"from"`
+	To       item.Value `json:"to"`
+	Unit     string     `json:"unit"`
+	FromUnit string     `json:"from_unit"`
 }
 
 func ChangeOf(c *data.Change) Change {
-	return Change{c.GetItem(), pbconv.ValueFrom(c.GetFrom()), pbconv.ValueFrom(c.GetTo()), c.GetUnit()}
-}
-
-// OldUnits returns the unit of each change's old value, or "" where that is in
-// doubt because the block gets this very unit only now: 100 kPa must not show as 100 bar.
-func OldUnits(changes []Change) []string {
-	block := func(c Change) string { return c.Path[:strings.LastIndex(c.Path, "/")+1] }
-	isNew := map[[2]string]bool{}
-	for _, c := range changes {
-		if !c.From.Equal(c.To) {
-			isNew[[2]string{block(c), c.To.Text()}] = true
-		}
-	}
-	return Each(changes, func(c Change) string {
-		if isNew[[2]string{block(c), c.Unit}] {
-			return ""
-		}
-		return c.Unit
-	})
+	return Change{c.GetItem(), pbconv.ValueFrom(c.GetFrom()), pbconv.ValueFrom(c.GetTo()), c.GetUnit(), c.GetFromUnit()}
 }
 
 type ModeChange struct {

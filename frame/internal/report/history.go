@@ -7,6 +7,9 @@ import (
 	"github.com/fdtframe/fdtframe/proto/api"
 )
 
+// unitPair holds the engineering units of a value as found and as left.
+type unitPair struct{ found, left string }
+
 // AddEarlierChecks adds a script's checks. Runs are added newest first, and a
 // path that a later run checked again keeps only the later results.
 func (in *Input) AddEarlierChecks(script string, checks []*api.Check) {
@@ -29,7 +32,7 @@ func (in *Input) AddEarlierOutcome(units []*api.UnitOutcome) {
 				in.Undone = append(in.Undone, unit)
 			}
 			for _, change := range unit.GetChanges() {
-				in.Units[change.GetItem()] = cmp.Or(in.Units[change.GetItem()], change.GetUnit())
+				in.units[change.GetItem()] = unitPair{change.GetFromUnit(), cmp.Or(in.units[change.GetItem()].left, change.GetUnit())}
 			}
 		}
 	})
@@ -38,7 +41,7 @@ func (in *Input) AddEarlierOutcome(units []*api.UnitOutcome) {
 // claim lets one run ask for keys that no run added before it has asked for.
 func (in *Input) claim(add func(isNew func(key string) bool)) {
 	if in.claims == nil {
-		in.claims, in.Units = map[string]int{}, map[string]string{}
+		in.claims, in.units = map[string]int{}, map[string]unitPair{}
 	}
 	in.runs++
 	add(func(key string) bool {

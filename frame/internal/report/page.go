@@ -117,19 +117,11 @@ func (p *page) addValues(all sections) {
 			}
 			if values[leaf.Item] == nil {
 				name := strings.TrimLeft(strings.TrimPrefix(leaf.Item, entry.GetDevice()), "/.")
-				values[leaf.Item] = &value{Item: name, Unit: p.Units[leaf.Item], Found: old, Left: old}
+				values[leaf.Item] = &value{Item: name, FoundUnit: p.units[leaf.Item].found, Unit: p.units[leaf.Item].left, Found: old, Left: old}
 				s := all.of(entry.GetDevice())
 				s.Values = append(s.Values, values[leaf.Item])
 			}
 			values[leaf.Item].note(entry, leaf.Value)
-		}
-	}
-	for _, s := range all {
-		changes := apiclient.Each(s.Values, func(v *value) apiclient.Change {
-			return apiclient.Change{Path: v.Item, From: v.Found, To: v.Left, Unit: v.Unit}
-		})
-		for i, unit := range apiclient.OldUnits(changes) {
-			s.Values[i].FoundUnit = unit
 		}
 	}
 	for _, v := range values {

@@ -22,8 +22,6 @@ type Input struct {
 	Devices []*api.Node
 	// Audit is oldest first.
 	Audit []*api.AuditEntry
-	// Units are engineering units by path.
-	Units map[string]string
 	// Undone are the devices and blocks that were not brought to their wanted state.
 	Undone []*api.UnitOutcome
 	Checks []*api.Check
@@ -33,6 +31,7 @@ type Input struct {
 
 	runs   int
 	claims map[string]int
+	units  map[string]unitPair // by path
 }
 
 //go:embed report.html

@@ -20,7 +20,7 @@ func entry(action, path string, from, to item.Value, outcome string) *api.AuditE
 
 func TestAsFoundAndAsLeft(t *testing.T) {
 	n := item.Int
-	p := newPage(Input{Units: map[string]string{"A/B/TWICE": "bar", "A/C/SPAN": "bar"}, Audit: []*api.AuditEntry{
+	p := newPage(Input{units: map[string]unitPair{"A/B/TWICE": {"bar", "bar"}, "A/C/SPAN": {"kPa", "bar"}}, Audit: []*api.AuditEntry{
 		entry("write", "A/B/TWICE", n(1), n(2), "ok"),
 		entry("write", "A/B/TWICE", n(2), n(3), "ok"),
 		entry("write", "A/B/UNDONE", n(1), n(2), "ok"),
@@ -37,7 +37,7 @@ func TestAsFoundAndAsLeft(t *testing.T) {
 		got = append(got, fmt.Sprintf("%s|%s|%s|%s", v.Item, v.AsFound(), v.AsLeft(), v.Note))
 	}
 	want := []string{"B/TWICE|1 bar|3 bar|", "B/UNDONE|1|1|rolled back", "B/REFUSED|1|1|writing 2: refused", "B/LOST|1|unknown|writing 2: unknown",
-		"B/R.X|1|3|", "C/SPAN|100|1 bar|", "C/UNIT|kPa|bar|"}
+		"B/R.X|1|3|", "C/SPAN|100 kPa|1 bar|", "C/UNIT|kPa|bar|"}
 	if !slices.Equal(got, want) || p.Changed != 4 || p.Doubtful != 1 {
 		t.Errorf("got %q with %d changed and %d in doubt, want %q", got, p.Changed, p.Doubtful, want)
 	}

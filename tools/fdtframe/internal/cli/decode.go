@@ -74,6 +74,11 @@ type messageView struct {
 	Error    string     `json:"error,omitempty"`
 }
 
+// gist is the summary without the name, which some begin with.
+func (m messageView) gist() string {
+	return strings.TrimLeft(strings.TrimPrefix(m.Summary, m.Name), ":, ")
+}
+
 func messagesOf(traffic []*api.Traffic) (messages []messageView, undecoded int) {
 	messages = []messageView{}
 	for _, t := range traffic {
@@ -100,9 +105,9 @@ func (a *app) printTraffic(traffic []*api.Traffic, typed bool) error {
 			switch {
 			case !typed:
 				arrow := map[bool]string{true: "->", false: "<-"}[m.Outgoing]
-				a.printf("%s  %s %s %s  %s  %s", m.Time.Local().Format("15:04:05.000000"), m.Protocol, arrow, m.Peer, cmp.Or(m.Name, "undecoded"), cmp.Or(m.Error, m.Summary))
+				a.printf("%s  %s %s %s  %s  %s", m.Time.Local().Format("15:04:05.000000"), m.Protocol, arrow, m.Peer, cmp.Or(m.Name, "undecoded"), cmp.Or(m.Error, m.gist()))
 			case m.Error == "":
-				a.printf("%s  %s", m.Name, m.Summary)
+				a.printf("%s  %s", m.Name, m.gist())
 				a.printFields("  ", m.Fields)
 			}
 		}

@@ -122,10 +122,9 @@ func (a *app) printChanges(changes []apiclient.Change, modes []apiclient.ModeCha
 		}
 		return tables[owner]
 	}
-	oldUnits := apiclient.OldUnits(changes)
-	for i, c := range changes {
+	for _, c := range changes {
 		cut := strings.LastIndex(c.Path, "/")
-		under(c.Path[:max(cut, 0)]).add("  ~ "+c.Path[cut+1:], apiclient.Spell(c.From, oldUnits[i])+" -> "+apiclient.Spell(c.To, c.Unit))
+		under(c.Path[:max(cut, 0)]).add("  ~ "+c.Path[cut+1:], apiclient.Spell(c.From, c.FromUnit)+" -> "+apiclient.Spell(c.To, c.Unit))
 	}
 	for _, m := range modes {
 		under(m.Path).add("  ! mode", m.From+" -> "+m.During+" while it is written -> "+m.To)
