@@ -30,7 +30,7 @@ var File_fdtframe_api_v1_api_proto protoreflect.FileDescriptor
 
 const file_fdtframe_api_v1_api_proto_rawDesc = "" +
 	"\n" +
-	"\x19fdtframe/api/v1/api.proto\x12\x0ffdtframe.api.v1\x1a fdtframe/api/v1/commission.proto\x1a\x1cfdtframe/api/v1/device.proto\x1a\x1bfdtframe/api/v1/plant.proto\x1a\x1cfdtframe/api/v1/record.proto2\xb5\x19\n" +
+	"\x19fdtframe/api/v1/api.proto\x12\x0ffdtframe.api.v1\x1a fdtframe/api/v1/commission.proto\x1a\x1cfdtframe/api/v1/device.proto\x1a\x1bfdtframe/api/v1/plant.proto\x1a\x1cfdtframe/api/v1/record.proto\x1a\x1afdtframe/api/v1/user.proto2\xb9\x1d\n" +
 	"\fFrameService\x12L\n" +
 	"\aGetInfo\x12\x1f.fdtframe.api.v1.GetInfoRequest\x1a .fdtframe.api.v1.GetInfoResponse\x12X\n" +
 	"\vListPlugins\x12#.fdtframe.api.v1.ListPluginsRequest\x1a$.fdtframe.api.v1.ListPluginsResponse\x12R\n" +
@@ -72,7 +72,15 @@ const file_fdtframe_api_v1_api_proto_rawDesc = "" +
 	"\tGetReport\x12!.fdtframe.api.v1.GetReportRequest\x1a\".fdtframe.api.v1.GetReportResponse\x12R\n" +
 	"\tListAudit\x12!.fdtframe.api.v1.ListAuditRequest\x1a\".fdtframe.api.v1.ListAuditResponse\x12X\n" +
 	"\vVerifyAudit\x12#.fdtframe.api.v1.VerifyAuditRequest\x1a$.fdtframe.api.v1.VerifyAuditResponse\x12K\n" +
-	"\x06Backup\x12\x1e.fdtframe.api.v1.BackupRequest\x1a\x1f.fdtframe.api.v1.BackupResponse0\x01B(Z&github.com/fdtframe/fdtframe/proto/apib\x06proto3"
+	"\x06Backup\x12\x1e.fdtframe.api.v1.BackupRequest\x1a\x1f.fdtframe.api.v1.BackupResponse0\x01\x12R\n" +
+	"\tListUsers\x12!.fdtframe.api.v1.ListUsersRequest\x1a\".fdtframe.api.v1.ListUsersResponse\x12L\n" +
+	"\aAddUser\x12\x1f.fdtframe.api.v1.AddUserRequest\x1a .fdtframe.api.v1.AddUserResponse\x12U\n" +
+	"\n" +
+	"ChangeUser\x12\".fdtframe.api.v1.ChangeUserRequest\x1a#.fdtframe.api.v1.ChangeUserResponse\x12U\n" +
+	"\n" +
+	"RemoveUser\x12\".fdtframe.api.v1.RemoveUserRequest\x1a#.fdtframe.api.v1.RemoveUserResponse\x12X\n" +
+	"\vCreateToken\x12#.fdtframe.api.v1.CreateTokenRequest\x1a$.fdtframe.api.v1.CreateTokenResponse\x12X\n" +
+	"\vRevokeToken\x12#.fdtframe.api.v1.RevokeTokenRequest\x1a$.fdtframe.api.v1.RevokeTokenResponseB(Z&github.com/fdtframe/fdtframe/proto/apib\x06proto3"
 
 var file_fdtframe_api_v1_api_proto_goTypes = []any{
 	(*GetInfoRequest)(nil),           // 0: fdtframe.api.v1.GetInfoRequest
@@ -114,45 +122,57 @@ var file_fdtframe_api_v1_api_proto_goTypes = []any{
 	(*ListAuditRequest)(nil),         // 36: fdtframe.api.v1.ListAuditRequest
 	(*VerifyAuditRequest)(nil),       // 37: fdtframe.api.v1.VerifyAuditRequest
 	(*BackupRequest)(nil),            // 38: fdtframe.api.v1.BackupRequest
-	(*GetInfoResponse)(nil),          // 39: fdtframe.api.v1.GetInfoResponse
-	(*ListPluginsResponse)(nil),      // 40: fdtframe.api.v1.ListPluginsResponse
-	(*ListBusesResponse)(nil),        // 41: fdtframe.api.v1.ListBusesResponse
-	(*AddBusResponse)(nil),           // 42: fdtframe.api.v1.AddBusResponse
-	(*RemoveBusResponse)(nil),        // 43: fdtframe.api.v1.RemoveBusResponse
-	(*ScanResponse)(nil),             // 44: fdtframe.api.v1.ScanResponse
-	(*ListNodesResponse)(nil),        // 45: fdtframe.api.v1.ListNodesResponse
-	(*WatchNodesResponse)(nil),       // 46: fdtframe.api.v1.WatchNodesResponse
-	(*ListDeviceTypesResponse)(nil),  // 47: fdtframe.api.v1.ListDeviceTypesResponse
-	(*AddDeviceResponse)(nil),        // 48: fdtframe.api.v1.AddDeviceResponse
-	(*RemoveDeviceResponse)(nil),     // 49: fdtframe.api.v1.RemoveDeviceResponse
-	(*ListItemsResponse)(nil),        // 50: fdtframe.api.v1.ListItemsResponse
-	(*ReadResponse)(nil),             // 51: fdtframe.api.v1.ReadResponse
-	(*WatchResponse)(nil),            // 52: fdtframe.api.v1.WatchResponse
-	(*WatchEventsResponse)(nil),      // 53: fdtframe.api.v1.WatchEventsResponse
-	(*AcknowledgeEventResponse)(nil), // 54: fdtframe.api.v1.AcknowledgeEventResponse
-	(*GetHealthResponse)(nil),        // 55: fdtframe.api.v1.GetHealthResponse
-	(*ListChannelsResponse)(nil),     // 56: fdtframe.api.v1.ListChannelsResponse
-	(*SetChannelResponse)(nil),       // 57: fdtframe.api.v1.SetChannelResponse
-	(*TransactResponse)(nil),         // 58: fdtframe.api.v1.TransactResponse
-	(*ExportDocumentsResponse)(nil),  // 59: fdtframe.api.v1.ExportDocumentsResponse
-	(*ListProceduresResponse)(nil),   // 60: fdtframe.api.v1.ListProceduresResponse
-	(*InvokeResponse)(nil),           // 61: fdtframe.api.v1.InvokeResponse
-	(*DecodeResponse)(nil),           // 62: fdtframe.api.v1.DecodeResponse
-	(*MonitorResponse)(nil),          // 63: fdtframe.api.v1.MonitorResponse
-	(*WriteResponse)(nil),            // 64: fdtframe.api.v1.WriteResponse
-	(*PlanResponse)(nil),             // 65: fdtframe.api.v1.PlanResponse
-	(*ApplyResponse)(nil),            // 66: fdtframe.api.v1.ApplyResponse
-	(*ReplaceResponse)(nil),          // 67: fdtframe.api.v1.ReplaceResponse
-	(*StopRunResponse)(nil),          // 68: fdtframe.api.v1.StopRunResponse
-	(*ExportResponse)(nil),           // 69: fdtframe.api.v1.ExportResponse
-	(*UploadResponse)(nil),           // 70: fdtframe.api.v1.UploadResponse
-	(*DiffResponse)(nil),             // 71: fdtframe.api.v1.DiffResponse
-	(*ListRunsResponse)(nil),         // 72: fdtframe.api.v1.ListRunsResponse
-	(*RecordChecksResponse)(nil),     // 73: fdtframe.api.v1.RecordChecksResponse
-	(*GetReportResponse)(nil),        // 74: fdtframe.api.v1.GetReportResponse
-	(*ListAuditResponse)(nil),        // 75: fdtframe.api.v1.ListAuditResponse
-	(*VerifyAuditResponse)(nil),      // 76: fdtframe.api.v1.VerifyAuditResponse
-	(*BackupResponse)(nil),           // 77: fdtframe.api.v1.BackupResponse
+	(*ListUsersRequest)(nil),         // 39: fdtframe.api.v1.ListUsersRequest
+	(*AddUserRequest)(nil),           // 40: fdtframe.api.v1.AddUserRequest
+	(*ChangeUserRequest)(nil),        // 41: fdtframe.api.v1.ChangeUserRequest
+	(*RemoveUserRequest)(nil),        // 42: fdtframe.api.v1.RemoveUserRequest
+	(*CreateTokenRequest)(nil),       // 43: fdtframe.api.v1.CreateTokenRequest
+	(*RevokeTokenRequest)(nil),       // 44: fdtframe.api.v1.RevokeTokenRequest
+	(*GetInfoResponse)(nil),          // 45: fdtframe.api.v1.GetInfoResponse
+	(*ListPluginsResponse)(nil),      // 46: fdtframe.api.v1.ListPluginsResponse
+	(*ListBusesResponse)(nil),        // 47: fdtframe.api.v1.ListBusesResponse
+	(*AddBusResponse)(nil),           // 48: fdtframe.api.v1.AddBusResponse
+	(*RemoveBusResponse)(nil),        // 49: fdtframe.api.v1.RemoveBusResponse
+	(*ScanResponse)(nil),             // 50: fdtframe.api.v1.ScanResponse
+	(*ListNodesResponse)(nil),        // 51: fdtframe.api.v1.ListNodesResponse
+	(*WatchNodesResponse)(nil),       // 52: fdtframe.api.v1.WatchNodesResponse
+	(*ListDeviceTypesResponse)(nil),  // 53: fdtframe.api.v1.ListDeviceTypesResponse
+	(*AddDeviceResponse)(nil),        // 54: fdtframe.api.v1.AddDeviceResponse
+	(*RemoveDeviceResponse)(nil),     // 55: fdtframe.api.v1.RemoveDeviceResponse
+	(*ListItemsResponse)(nil),        // 56: fdtframe.api.v1.ListItemsResponse
+	(*ReadResponse)(nil),             // 57: fdtframe.api.v1.ReadResponse
+	(*WatchResponse)(nil),            // 58: fdtframe.api.v1.WatchResponse
+	(*WatchEventsResponse)(nil),      // 59: fdtframe.api.v1.WatchEventsResponse
+	(*AcknowledgeEventResponse)(nil), // 60: fdtframe.api.v1.AcknowledgeEventResponse
+	(*GetHealthResponse)(nil),        // 61: fdtframe.api.v1.GetHealthResponse
+	(*ListChannelsResponse)(nil),     // 62: fdtframe.api.v1.ListChannelsResponse
+	(*SetChannelResponse)(nil),       // 63: fdtframe.api.v1.SetChannelResponse
+	(*TransactResponse)(nil),         // 64: fdtframe.api.v1.TransactResponse
+	(*ExportDocumentsResponse)(nil),  // 65: fdtframe.api.v1.ExportDocumentsResponse
+	(*ListProceduresResponse)(nil),   // 66: fdtframe.api.v1.ListProceduresResponse
+	(*InvokeResponse)(nil),           // 67: fdtframe.api.v1.InvokeResponse
+	(*DecodeResponse)(nil),           // 68: fdtframe.api.v1.DecodeResponse
+	(*MonitorResponse)(nil),          // 69: fdtframe.api.v1.MonitorResponse
+	(*WriteResponse)(nil),            // 70: fdtframe.api.v1.WriteResponse
+	(*PlanResponse)(nil),             // 71: fdtframe.api.v1.PlanResponse
+	(*ApplyResponse)(nil),            // 72: fdtframe.api.v1.ApplyResponse
+	(*ReplaceResponse)(nil),          // 73: fdtframe.api.v1.ReplaceResponse
+	(*StopRunResponse)(nil),          // 74: fdtframe.api.v1.StopRunResponse
+	(*ExportResponse)(nil),           // 75: fdtframe.api.v1.ExportResponse
+	(*UploadResponse)(nil),           // 76: fdtframe.api.v1.UploadResponse
+	(*DiffResponse)(nil),             // 77: fdtframe.api.v1.DiffResponse
+	(*ListRunsResponse)(nil),         // 78: fdtframe.api.v1.ListRunsResponse
+	(*RecordChecksResponse)(nil),     // 79: fdtframe.api.v1.RecordChecksResponse
+	(*GetReportResponse)(nil),        // 80: fdtframe.api.v1.GetReportResponse
+	(*ListAuditResponse)(nil),        // 81: fdtframe.api.v1.ListAuditResponse
+	(*VerifyAuditResponse)(nil),      // 82: fdtframe.api.v1.VerifyAuditResponse
+	(*BackupResponse)(nil),           // 83: fdtframe.api.v1.BackupResponse
+	(*ListUsersResponse)(nil),        // 84: fdtframe.api.v1.ListUsersResponse
+	(*AddUserResponse)(nil),          // 85: fdtframe.api.v1.AddUserResponse
+	(*ChangeUserResponse)(nil),       // 86: fdtframe.api.v1.ChangeUserResponse
+	(*RemoveUserResponse)(nil),       // 87: fdtframe.api.v1.RemoveUserResponse
+	(*CreateTokenResponse)(nil),      // 88: fdtframe.api.v1.CreateTokenResponse
+	(*RevokeTokenResponse)(nil),      // 89: fdtframe.api.v1.RevokeTokenResponse
 }
 var file_fdtframe_api_v1_api_proto_depIdxs = []int32{
 	0,  // 0: fdtframe.api.v1.FrameService.GetInfo:input_type -> fdtframe.api.v1.GetInfoRequest
@@ -194,47 +214,59 @@ var file_fdtframe_api_v1_api_proto_depIdxs = []int32{
 	36, // 36: fdtframe.api.v1.FrameService.ListAudit:input_type -> fdtframe.api.v1.ListAuditRequest
 	37, // 37: fdtframe.api.v1.FrameService.VerifyAudit:input_type -> fdtframe.api.v1.VerifyAuditRequest
 	38, // 38: fdtframe.api.v1.FrameService.Backup:input_type -> fdtframe.api.v1.BackupRequest
-	39, // 39: fdtframe.api.v1.FrameService.GetInfo:output_type -> fdtframe.api.v1.GetInfoResponse
-	40, // 40: fdtframe.api.v1.FrameService.ListPlugins:output_type -> fdtframe.api.v1.ListPluginsResponse
-	41, // 41: fdtframe.api.v1.FrameService.ListBuses:output_type -> fdtframe.api.v1.ListBusesResponse
-	42, // 42: fdtframe.api.v1.FrameService.AddBus:output_type -> fdtframe.api.v1.AddBusResponse
-	43, // 43: fdtframe.api.v1.FrameService.RemoveBus:output_type -> fdtframe.api.v1.RemoveBusResponse
-	44, // 44: fdtframe.api.v1.FrameService.Scan:output_type -> fdtframe.api.v1.ScanResponse
-	45, // 45: fdtframe.api.v1.FrameService.ListNodes:output_type -> fdtframe.api.v1.ListNodesResponse
-	46, // 46: fdtframe.api.v1.FrameService.WatchNodes:output_type -> fdtframe.api.v1.WatchNodesResponse
-	47, // 47: fdtframe.api.v1.FrameService.ListDeviceTypes:output_type -> fdtframe.api.v1.ListDeviceTypesResponse
-	48, // 48: fdtframe.api.v1.FrameService.AddDevice:output_type -> fdtframe.api.v1.AddDeviceResponse
-	49, // 49: fdtframe.api.v1.FrameService.RemoveDevice:output_type -> fdtframe.api.v1.RemoveDeviceResponse
-	50, // 50: fdtframe.api.v1.FrameService.ListItems:output_type -> fdtframe.api.v1.ListItemsResponse
-	51, // 51: fdtframe.api.v1.FrameService.Read:output_type -> fdtframe.api.v1.ReadResponse
-	52, // 52: fdtframe.api.v1.FrameService.Watch:output_type -> fdtframe.api.v1.WatchResponse
-	53, // 53: fdtframe.api.v1.FrameService.WatchEvents:output_type -> fdtframe.api.v1.WatchEventsResponse
-	54, // 54: fdtframe.api.v1.FrameService.AcknowledgeEvent:output_type -> fdtframe.api.v1.AcknowledgeEventResponse
-	55, // 55: fdtframe.api.v1.FrameService.GetHealth:output_type -> fdtframe.api.v1.GetHealthResponse
-	56, // 56: fdtframe.api.v1.FrameService.ListChannels:output_type -> fdtframe.api.v1.ListChannelsResponse
-	57, // 57: fdtframe.api.v1.FrameService.SetChannel:output_type -> fdtframe.api.v1.SetChannelResponse
-	58, // 58: fdtframe.api.v1.FrameService.Transact:output_type -> fdtframe.api.v1.TransactResponse
-	59, // 59: fdtframe.api.v1.FrameService.ExportDocuments:output_type -> fdtframe.api.v1.ExportDocumentsResponse
-	60, // 60: fdtframe.api.v1.FrameService.ListProcedures:output_type -> fdtframe.api.v1.ListProceduresResponse
-	61, // 61: fdtframe.api.v1.FrameService.Invoke:output_type -> fdtframe.api.v1.InvokeResponse
-	62, // 62: fdtframe.api.v1.FrameService.Decode:output_type -> fdtframe.api.v1.DecodeResponse
-	63, // 63: fdtframe.api.v1.FrameService.Monitor:output_type -> fdtframe.api.v1.MonitorResponse
-	64, // 64: fdtframe.api.v1.FrameService.Write:output_type -> fdtframe.api.v1.WriteResponse
-	65, // 65: fdtframe.api.v1.FrameService.Plan:output_type -> fdtframe.api.v1.PlanResponse
-	66, // 66: fdtframe.api.v1.FrameService.Apply:output_type -> fdtframe.api.v1.ApplyResponse
-	67, // 67: fdtframe.api.v1.FrameService.Replace:output_type -> fdtframe.api.v1.ReplaceResponse
-	68, // 68: fdtframe.api.v1.FrameService.StopRun:output_type -> fdtframe.api.v1.StopRunResponse
-	69, // 69: fdtframe.api.v1.FrameService.Export:output_type -> fdtframe.api.v1.ExportResponse
-	70, // 70: fdtframe.api.v1.FrameService.Upload:output_type -> fdtframe.api.v1.UploadResponse
-	71, // 71: fdtframe.api.v1.FrameService.Diff:output_type -> fdtframe.api.v1.DiffResponse
-	72, // 72: fdtframe.api.v1.FrameService.ListRuns:output_type -> fdtframe.api.v1.ListRunsResponse
-	73, // 73: fdtframe.api.v1.FrameService.RecordChecks:output_type -> fdtframe.api.v1.RecordChecksResponse
-	74, // 74: fdtframe.api.v1.FrameService.GetReport:output_type -> fdtframe.api.v1.GetReportResponse
-	75, // 75: fdtframe.api.v1.FrameService.ListAudit:output_type -> fdtframe.api.v1.ListAuditResponse
-	76, // 76: fdtframe.api.v1.FrameService.VerifyAudit:output_type -> fdtframe.api.v1.VerifyAuditResponse
-	77, // 77: fdtframe.api.v1.FrameService.Backup:output_type -> fdtframe.api.v1.BackupResponse
-	39, // [39:78] is the sub-list for method output_type
-	0,  // [0:39] is the sub-list for method input_type
+	39, // 39: fdtframe.api.v1.FrameService.ListUsers:input_type -> fdtframe.api.v1.ListUsersRequest
+	40, // 40: fdtframe.api.v1.FrameService.AddUser:input_type -> fdtframe.api.v1.AddUserRequest
+	41, // 41: fdtframe.api.v1.FrameService.ChangeUser:input_type -> fdtframe.api.v1.ChangeUserRequest
+	42, // 42: fdtframe.api.v1.FrameService.RemoveUser:input_type -> fdtframe.api.v1.RemoveUserRequest
+	43, // 43: fdtframe.api.v1.FrameService.CreateToken:input_type -> fdtframe.api.v1.CreateTokenRequest
+	44, // 44: fdtframe.api.v1.FrameService.RevokeToken:input_type -> fdtframe.api.v1.RevokeTokenRequest
+	45, // 45: fdtframe.api.v1.FrameService.GetInfo:output_type -> fdtframe.api.v1.GetInfoResponse
+	46, // 46: fdtframe.api.v1.FrameService.ListPlugins:output_type -> fdtframe.api.v1.ListPluginsResponse
+	47, // 47: fdtframe.api.v1.FrameService.ListBuses:output_type -> fdtframe.api.v1.ListBusesResponse
+	48, // 48: fdtframe.api.v1.FrameService.AddBus:output_type -> fdtframe.api.v1.AddBusResponse
+	49, // 49: fdtframe.api.v1.FrameService.RemoveBus:output_type -> fdtframe.api.v1.RemoveBusResponse
+	50, // 50: fdtframe.api.v1.FrameService.Scan:output_type -> fdtframe.api.v1.ScanResponse
+	51, // 51: fdtframe.api.v1.FrameService.ListNodes:output_type -> fdtframe.api.v1.ListNodesResponse
+	52, // 52: fdtframe.api.v1.FrameService.WatchNodes:output_type -> fdtframe.api.v1.WatchNodesResponse
+	53, // 53: fdtframe.api.v1.FrameService.ListDeviceTypes:output_type -> fdtframe.api.v1.ListDeviceTypesResponse
+	54, // 54: fdtframe.api.v1.FrameService.AddDevice:output_type -> fdtframe.api.v1.AddDeviceResponse
+	55, // 55: fdtframe.api.v1.FrameService.RemoveDevice:output_type -> fdtframe.api.v1.RemoveDeviceResponse
+	56, // 56: fdtframe.api.v1.FrameService.ListItems:output_type -> fdtframe.api.v1.ListItemsResponse
+	57, // 57: fdtframe.api.v1.FrameService.Read:output_type -> fdtframe.api.v1.ReadResponse
+	58, // 58: fdtframe.api.v1.FrameService.Watch:output_type -> fdtframe.api.v1.WatchResponse
+	59, // 59: fdtframe.api.v1.FrameService.WatchEvents:output_type -> fdtframe.api.v1.WatchEventsResponse
+	60, // 60: fdtframe.api.v1.FrameService.AcknowledgeEvent:output_type -> fdtframe.api.v1.AcknowledgeEventResponse
+	61, // 61: fdtframe.api.v1.FrameService.GetHealth:output_type -> fdtframe.api.v1.GetHealthResponse
+	62, // 62: fdtframe.api.v1.FrameService.ListChannels:output_type -> fdtframe.api.v1.ListChannelsResponse
+	63, // 63: fdtframe.api.v1.FrameService.SetChannel:output_type -> fdtframe.api.v1.SetChannelResponse
+	64, // 64: fdtframe.api.v1.FrameService.Transact:output_type -> fdtframe.api.v1.TransactResponse
+	65, // 65: fdtframe.api.v1.FrameService.ExportDocuments:output_type -> fdtframe.api.v1.ExportDocumentsResponse
+	66, // 66: fdtframe.api.v1.FrameService.ListProcedures:output_type -> fdtframe.api.v1.ListProceduresResponse
+	67, // 67: fdtframe.api.v1.FrameService.Invoke:output_type -> fdtframe.api.v1.InvokeResponse
+	68, // 68: fdtframe.api.v1.FrameService.Decode:output_type -> fdtframe.api.v1.DecodeResponse
+	69, // 69: fdtframe.api.v1.FrameService.Monitor:output_type -> fdtframe.api.v1.MonitorResponse
+	70, // 70: fdtframe.api.v1.FrameService.Write:output_type -> fdtframe.api.v1.WriteResponse
+	71, // 71: fdtframe.api.v1.FrameService.Plan:output_type -> fdtframe.api.v1.PlanResponse
+	72, // 72: fdtframe.api.v1.FrameService.Apply:output_type -> fdtframe.api.v1.ApplyResponse
+	73, // 73: fdtframe.api.v1.FrameService.Replace:output_type -> fdtframe.api.v1.ReplaceResponse
+	74, // 74: fdtframe.api.v1.FrameService.StopRun:output_type -> fdtframe.api.v1.StopRunResponse
+	75, // 75: fdtframe.api.v1.FrameService.Export:output_type -> fdtframe.api.v1.ExportResponse
+	76, // 76: fdtframe.api.v1.FrameService.Upload:output_type -> fdtframe.api.v1.UploadResponse
+	77, // 77: fdtframe.api.v1.FrameService.Diff:output_type -> fdtframe.api.v1.DiffResponse
+	78, // 78: fdtframe.api.v1.FrameService.ListRuns:output_type -> fdtframe.api.v1.ListRunsResponse
+	79, // 79: fdtframe.api.v1.FrameService.RecordChecks:output_type -> fdtframe.api.v1.RecordChecksResponse
+	80, // 80: fdtframe.api.v1.FrameService.GetReport:output_type -> fdtframe.api.v1.GetReportResponse
+	81, // 81: fdtframe.api.v1.FrameService.ListAudit:output_type -> fdtframe.api.v1.ListAuditResponse
+	82, // 82: fdtframe.api.v1.FrameService.VerifyAudit:output_type -> fdtframe.api.v1.VerifyAuditResponse
+	83, // 83: fdtframe.api.v1.FrameService.Backup:output_type -> fdtframe.api.v1.BackupResponse
+	84, // 84: fdtframe.api.v1.FrameService.ListUsers:output_type -> fdtframe.api.v1.ListUsersResponse
+	85, // 85: fdtframe.api.v1.FrameService.AddUser:output_type -> fdtframe.api.v1.AddUserResponse
+	86, // 86: fdtframe.api.v1.FrameService.ChangeUser:output_type -> fdtframe.api.v1.ChangeUserResponse
+	87, // 87: fdtframe.api.v1.FrameService.RemoveUser:output_type -> fdtframe.api.v1.RemoveUserResponse
+	88, // 88: fdtframe.api.v1.FrameService.CreateToken:output_type -> fdtframe.api.v1.CreateTokenResponse
+	89, // 89: fdtframe.api.v1.FrameService.RevokeToken:output_type -> fdtframe.api.v1.RevokeTokenResponse
+	45, // [45:90] is the sub-list for method output_type
+	0,  // [0:45] is the sub-list for method input_type
 	0,  // [0:0] is the sub-list for extension type_name
 	0,  // [0:0] is the sub-list for extension extendee
 	0,  // [0:0] is the sub-list for field type_name
@@ -249,6 +281,7 @@ func file_fdtframe_api_v1_api_proto_init() {
 	file_fdtframe_api_v1_device_proto_init()
 	file_fdtframe_api_v1_plant_proto_init()
 	file_fdtframe_api_v1_record_proto_init()
+	file_fdtframe_api_v1_user_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"strings"
 	"time"
 
 	"github.com/fdtframe/fdtframe/frame/internal/store"
@@ -81,7 +80,7 @@ func (g *Gate) Token(secret string) Credential {
 // Password returns a credential that holds until the password is changed. An
 // unknown name takes the same time, and runs out of tries in the same way.
 func (g *Gate) Password(ctx context.Context, peer netip.Addr, name, password string) (Credential, error) {
-	name = strings.ToLower(strings.TrimSpace(name))
+	name = FoldName(name)
 	// Tries are taken first, so that guesses sent all at once count too.
 	if wait := g.byPeer.take(network(peer), g.now()); wait > 0 {
 		return nil, &TooManyError{wait}

@@ -33,7 +33,7 @@ func (s *Server) knownCallersOnly(next http.Handler) http.Handler {
 		who, err := credential(r.Context())
 		if errors.Is(err, auth.ErrUnknown) {
 			w.Header().Set("WWW-Authenticate", "Bearer")
-			s.refuseCall(w, r, "credentials", service.Unauthenticated("log in, or give a valid token"))
+			s.refuseCall(w, r, "credentials", service.Unauthenticated("log in, or give a token that is valid"))
 			return
 		} else if err != nil {
 			s.cannotCheck(w, r, err)

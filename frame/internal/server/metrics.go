@@ -22,10 +22,9 @@ type metrics struct {
 	refused  *prometheus.CounterVec
 }
 
-func newMetrics(more ...prometheus.Collector) *metrics {
+func newMetrics(frame prometheus.Collector) *metrics {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	registry.MustRegister(more...)
+	registry.MustRegister(frame, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	with := promauto.With(registry)
 	return &metrics{
 		registry: registry,

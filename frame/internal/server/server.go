@@ -43,7 +43,7 @@ func New(listener *Listener, frame *service.Service, log *slog.Logger) (_ *Serve
 	return &Server{
 		listener: listener, service: frame, log: cmp.Or(log, slog.New(slog.DiscardHandler)),
 		gate: gate, limits: usualLimits, calls: openCalls{byUser: map[string]int{}},
-		metrics: newMetrics(), callErrors: connect.NewErrorWriter(),
+		metrics: newMetrics(frame.Collector()), callErrors: connect.NewErrorWriter(),
 	}, startupToken
 }
 
@@ -101,7 +101,7 @@ func (s *Server) routes() http.Handler {
 
 	private := func(pattern string, handler http.Handler) { mux.Handle(pattern, s.knownCallersOnly(handler)) }
 	private("GET /metrics", s.metrics.handler())
-	private("/"+apiconnect.FrameServiceName+"/", fewLargeRequests(s.service.Handler()))
+	private("/"+apiconnect.FrameServiceName+"/", fewLargeRequests(s.service.Handler(s.metrics)))
 	reflector, short := grpcreflect.NewStaticReflector(apiconnect.FrameServiceName), connect.WithReadMaxBytes(maxHeaderSize)
 	private(grpcreflect.NewHandlerV1(reflector, short))
 	private(grpcreflect.NewHandlerV1Alpha(reflector, short))

@@ -37,6 +37,8 @@ type demand struct {
 	level api.Level
 	// changes marks what alters a device or the engineered data, and so is refused when read-only.
 	changes bool
+	// grants marks what alters who may get in. That must be possible even when read-only.
+	grants bool
 }
 
 var (
@@ -48,6 +50,7 @@ var (
 	connectBus = demand{level: api.Level_LEVEL_PLANNING_ENGINEER}
 	engineer   = demand{level: api.Level_LEVEL_PLANNING_ENGINEER, changes: true}
 	administer = demand{level: api.Level_LEVEL_ADMINISTRATOR}
+	grant      = demand{level: api.Level_LEVEL_ADMINISTRATOR, grants: true}
 )
 
 // demands has every method. See refine for those that depend on the request.
@@ -67,7 +70,8 @@ var demands = map[string]demand{
 	"Write": maintain, "Replace": maintain, "Upload": maintain,
 	"AddBus": connectBus, "RemoveBus": engineer, "AddDevice": engineer, "RemoveDevice": engineer,
 	"SetChannel": engineer, "Apply": engineer,
-	"Backup": administer,
+	"Backup": administer, "ListUsers": administer,
+	"AddUser": grant, "ChangeUser": grant, "RemoveUser": grant, "CreateToken": grant, "RevokeToken": grant,
 }
 
 // refine returns what this very request demands.
@@ -122,7 +126,11 @@ func (s *Service) admit(ctx context.Context, method string, request any) error {
 	if r, ok := request.(interface{ GetPath() string }); ok {
 		path = r.GetPath()
 	}
-	return s.require(ctx, s.refine(ctx, usual, request), method, path)
+	needed := s.refine(ctx, usual, request)
+	if r, ok := request.(*api.AddBusRequest); ok && needed == connectBus {
+		return s.mayAddBus(ctx, r.GetBus().GetUrl())
+	}
+	return s.require(ctx, needed, method, path)
 }
 
 // require refuses what the caller or the frame does not allow. A refused change is audited.
@@ -136,7 +144,7 @@ func (s *Service) require(ctx context.Context, d demand, what, path string) erro
 	default:
 		return nil
 	}
-	if d.changes && !s.store.ReadOnly() {
+	if (d.changes || d.grants) && !s.store.ReadOnly() {
 		const longestPath = 200
 		entry := store.Entry{Action: strings.ToLower(what), Path: strings.ToValidUTF8(path[:min(len(path), longestPath)], "")}
 		if target := s.plant.Lookup(path); target.Err == nil {

@@ -17,7 +17,7 @@ func (s *Service) commissioner(ctx context.Context) commission.Caller {
 	c := caller(ctx)
 	return commission.Caller{
 		User: c.User, Level: levelName(c.Level),
-		MayAddBus: func(url string) error { return s.require(ctx, connectBus, "Adding a bus", url) },
+		MayAddBus: func(url string) error { return s.mayAddBus(ctx, url) },
 	}
 }
 

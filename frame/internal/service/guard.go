@@ -67,16 +67,21 @@ func (g guard) run(ctx context.Context, call func(context.Context) error) (err e
 	s.calls.Add(1)
 	s.mu.Unlock()
 	defer s.calls.Done()
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	defer context.AfterFunc(s.open, cancel)()
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	defer context.AfterFunc(s.open, func() { cancel(wireError(fault.New(fault.NoConnection, "the frame is stopping"))) })()
 	defer func() {
 		if cause := recover(); cause != nil {
 			s.log.Error("internal error", "panic", cause, "stack", string(debug.Stack()))
 			err = fault.New(fault.Other, "internal error: %v", cause)
 		}
 	}()
-	return call(ctx)
+	err = call(ctx)
+	// A caller who did not give up is told who did, and why.
+	if reason, ok := errors.AsType[*connect.Error](context.Cause(ctx)); ok && fault.KindOf(err) == fault.Canceled {
+		return reason
+	}
+	return err
 }
 
 func wireError(err error) error {

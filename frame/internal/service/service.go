@@ -70,14 +70,16 @@ func New(config Config) *Service {
 	return s
 }
 
-// Handler serves the API to requests whose context has a caller.
-func (s *Service) Handler() http.Handler {
-	_, handler := apiconnect.NewFrameServiceHandler(s, connect.WithInterceptors(guard{s}), connect.WithReadMaxBytes(maxRequestSize))
+// Handler serves the API to requests whose context has a caller. Observers see
+// each call's end, even if it is refused.
+func (s *Service) Handler(observers ...connect.Interceptor) http.Handler {
+	_, handler := apiconnect.NewFrameServiceHandler(s,
+		connect.WithInterceptors(observers...), connect.WithInterceptors(guard{s}), connect.WithReadMaxBytes(maxRequestSize))
 	refuser := connect.NewErrorWriter()
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		// Before the body is read, so that a stranger costs nothing.
 		if caller(r.Context()).Level == api.Level_LEVEL_UNSPECIFIED {
-			_ = refuser.Write(w, r, withDetail(connect.CodeUnauthenticated, fault.New(fault.Denied, "log in, or give a token")))
+			_ = refuser.Write(w, r, Unauthenticated("log in, or give a token"))
 			return
 		}
 		handler.ServeHTTP(w, r)

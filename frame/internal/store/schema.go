@@ -104,6 +104,23 @@ CREATE UNIQUE INDEX audit_by_intent ON audit (intent) WHERE intent > 0;
 
 CREATE TABLE audit_head (seq INTEGER NOT NULL, hash TEXT NOT NULL) STRICT;
 INSERT INTO audit_head VALUES (0, '');
+
+CREATE TABLE users (
+	id INTEGER PRIMARY KEY AUTOINCREMENT,
+	name TEXT NOT NULL UNIQUE,
+	level INTEGER NOT NULL,
+	password TEXT NOT NULL,
+	created INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE tokens (
+	id INTEGER PRIMARY KEY AUTOINCREMENT,
+	user INTEGER NOT NULL REFERENCES users ON DELETE CASCADE,
+	label TEXT NOT NULL,
+	hash TEXT NOT NULL UNIQUE,
+	created INTEGER NOT NULL,
+	expires INTEGER NOT NULL
+) STRICT;
 `}
 
 // inspect returns the format of an existing file, 0 for an empty one, or the

@@ -33,7 +33,9 @@ const (
 	selectTokens = `SELECT id, user, label, hash, created, expires FROM tokens `
 )
 
-func userFields(u *User) []any { return []any{&u.ID, &u.Name, &u.Level, &u.Password, stamp{&u.Created}} }
+func userFields(u *User) []any {
+	return []any{&u.ID, &u.Name, &u.Level, &u.Password, stamp{&u.Created}}
+}
 
 func tokenFields(t *Token) []any {
 	return []any{&t.ID, &t.User, &t.Label, &t.Hash, stamp{&t.Created}, stamp{&t.Expires}}
@@ -49,7 +51,7 @@ func (s *Store) User(ctx context.Context, id int64) (User, error) {
 	return first(list(ctx, s, userFields, selectUsers+`WHERE id = ?`, id))
 }
 
-// UserNamed returns the user with this name in any letter case, or ErrNotFound.
+// UserNamed returns the user with this name, or ErrNotFound.
 func (s *Store) UserNamed(ctx context.Context, name string) (User, error) {
 	return first(list(ctx, s, userFields, selectUsers+`WHERE name = ?`, name))
 }
@@ -76,14 +78,10 @@ func (tx *Tx) AddUser(u *User) error {
 		[]any{u.Name, u.Level, u.Password, nanos(u.Created)}, &u.ID)
 }
 
-// SetUserLevel changes what a user may do.
-func (tx *Tx) SetUserLevel(id int64, level int32) error {
-	return tx.execOne(`UPDATE users SET level = ? WHERE id = ?`, level, id)
-}
-
-// SetUserPassword replaces the hash of a user's password.
-func (tx *Tx) SetUserPassword(id int64, hash string) error {
-	return tx.execOne(`UPDATE users SET password = ? WHERE id = ?`, hash, id)
+// ChangeUser sets a user's level and password hash. One that is zero stays as it is.
+func (tx *Tx) ChangeUser(id int64, level int32, password string) error {
+	return tx.execOne(`UPDATE users SET level = ifnull(nullif(?, 0), level), password = ifnull(nullif(?, ''), password) WHERE id = ?`,
+		level, password, id)
 }
 
 // RemoveUser removes a user and the user's tokens.

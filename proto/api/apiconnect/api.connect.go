@@ -127,6 +127,20 @@ const (
 	FrameServiceVerifyAuditProcedure = "/fdtframe.api.v1.FrameService/VerifyAudit"
 	// FrameServiceBackupProcedure is the fully-qualified name of the FrameService's Backup RPC.
 	FrameServiceBackupProcedure = "/fdtframe.api.v1.FrameService/Backup"
+	// FrameServiceListUsersProcedure is the fully-qualified name of the FrameService's ListUsers RPC.
+	FrameServiceListUsersProcedure = "/fdtframe.api.v1.FrameService/ListUsers"
+	// FrameServiceAddUserProcedure is the fully-qualified name of the FrameService's AddUser RPC.
+	FrameServiceAddUserProcedure = "/fdtframe.api.v1.FrameService/AddUser"
+	// FrameServiceChangeUserProcedure is the fully-qualified name of the FrameService's ChangeUser RPC.
+	FrameServiceChangeUserProcedure = "/fdtframe.api.v1.FrameService/ChangeUser"
+	// FrameServiceRemoveUserProcedure is the fully-qualified name of the FrameService's RemoveUser RPC.
+	FrameServiceRemoveUserProcedure = "/fdtframe.api.v1.FrameService/RemoveUser"
+	// FrameServiceCreateTokenProcedure is the fully-qualified name of the FrameService's CreateToken
+	// RPC.
+	FrameServiceCreateTokenProcedure = "/fdtframe.api.v1.FrameService/CreateToken"
+	// FrameServiceRevokeTokenProcedure is the fully-qualified name of the FrameService's RevokeToken
+	// RPC.
+	FrameServiceRevokeTokenProcedure = "/fdtframe.api.v1.FrameService/RevokeToken"
 )
 
 // FrameServiceClient is a client for the fdtframe.api.v1.FrameService service.
@@ -181,6 +195,13 @@ type FrameServiceClient interface {
 	VerifyAudit(context.Context, *api.VerifyAuditRequest) (*api.VerifyAuditResponse, error)
 	// Streams a consistent copy of the project file.
 	Backup(context.Context, *api.BackupRequest) (*connect.ServerStreamForClient[api.BackupResponse], error)
+	ListUsers(context.Context, *api.ListUsersRequest) (*api.ListUsersResponse, error)
+	AddUser(context.Context, *api.AddUserRequest) (*api.AddUserResponse, error)
+	ChangeUser(context.Context, *api.ChangeUserRequest) (*api.ChangeUserResponse, error)
+	// Also ends the user's tokens, sessions and open streams.
+	RemoveUser(context.Context, *api.RemoveUserRequest) (*api.RemoveUserResponse, error)
+	CreateToken(context.Context, *api.CreateTokenRequest) (*api.CreateTokenResponse, error)
+	RevokeToken(context.Context, *api.RevokeTokenRequest) (*api.RevokeTokenResponse, error)
 }
 
 // NewFrameServiceClient constructs a client for the fdtframe.api.v1.FrameService service. By
@@ -428,6 +449,42 @@ func NewFrameServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 			connect.WithSchema(frameServiceMethods.ByName("Backup")),
 			connect.WithClientOptions(opts...),
 		),
+		listUsers: connect.NewClient[api.ListUsersRequest, api.ListUsersResponse](
+			httpClient,
+			baseURL+FrameServiceListUsersProcedure,
+			connect.WithSchema(frameServiceMethods.ByName("ListUsers")),
+			connect.WithClientOptions(opts...),
+		),
+		addUser: connect.NewClient[api.AddUserRequest, api.AddUserResponse](
+			httpClient,
+			baseURL+FrameServiceAddUserProcedure,
+			connect.WithSchema(frameServiceMethods.ByName("AddUser")),
+			connect.WithClientOptions(opts...),
+		),
+		changeUser: connect.NewClient[api.ChangeUserRequest, api.ChangeUserResponse](
+			httpClient,
+			baseURL+FrameServiceChangeUserProcedure,
+			connect.WithSchema(frameServiceMethods.ByName("ChangeUser")),
+			connect.WithClientOptions(opts...),
+		),
+		removeUser: connect.NewClient[api.RemoveUserRequest, api.RemoveUserResponse](
+			httpClient,
+			baseURL+FrameServiceRemoveUserProcedure,
+			connect.WithSchema(frameServiceMethods.ByName("RemoveUser")),
+			connect.WithClientOptions(opts...),
+		),
+		createToken: connect.NewClient[api.CreateTokenRequest, api.CreateTokenResponse](
+			httpClient,
+			baseURL+FrameServiceCreateTokenProcedure,
+			connect.WithSchema(frameServiceMethods.ByName("CreateToken")),
+			connect.WithClientOptions(opts...),
+		),
+		revokeToken: connect.NewClient[api.RevokeTokenRequest, api.RevokeTokenResponse](
+			httpClient,
+			baseURL+FrameServiceRevokeTokenProcedure,
+			connect.WithSchema(frameServiceMethods.ByName("RevokeToken")),
+			connect.WithClientOptions(opts...),
+		),
 	}
 }
 
@@ -472,6 +529,12 @@ type frameServiceClient struct {
 	listAudit        *connect.Client[api.ListAuditRequest, api.ListAuditResponse]
 	verifyAudit      *connect.Client[api.VerifyAuditRequest, api.VerifyAuditResponse]
 	backup           *connect.Client[api.BackupRequest, api.BackupResponse]
+	listUsers        *connect.Client[api.ListUsersRequest, api.ListUsersResponse]
+	addUser          *connect.Client[api.AddUserRequest, api.AddUserResponse]
+	changeUser       *connect.Client[api.ChangeUserRequest, api.ChangeUserResponse]
+	removeUser       *connect.Client[api.RemoveUserRequest, api.RemoveUserResponse]
+	createToken      *connect.Client[api.CreateTokenRequest, api.CreateTokenResponse]
+	revokeToken      *connect.Client[api.RevokeTokenRequest, api.RevokeTokenResponse]
 }
 
 // GetInfo calls fdtframe.api.v1.FrameService.GetInfo.
@@ -785,6 +848,60 @@ func (c *frameServiceClient) Backup(ctx context.Context, req *api.BackupRequest)
 	return c.backup.CallServerStream(ctx, connect.NewRequest(req))
 }
 
+// ListUsers calls fdtframe.api.v1.FrameService.ListUsers.
+func (c *frameServiceClient) ListUsers(ctx context.Context, req *api.ListUsersRequest) (*api.ListUsersResponse, error) {
+	response, err := c.listUsers.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// AddUser calls fdtframe.api.v1.FrameService.AddUser.
+func (c *frameServiceClient) AddUser(ctx context.Context, req *api.AddUserRequest) (*api.AddUserResponse, error) {
+	response, err := c.addUser.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// ChangeUser calls fdtframe.api.v1.FrameService.ChangeUser.
+func (c *frameServiceClient) ChangeUser(ctx context.Context, req *api.ChangeUserRequest) (*api.ChangeUserResponse, error) {
+	response, err := c.changeUser.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// RemoveUser calls fdtframe.api.v1.FrameService.RemoveUser.
+func (c *frameServiceClient) RemoveUser(ctx context.Context, req *api.RemoveUserRequest) (*api.RemoveUserResponse, error) {
+	response, err := c.removeUser.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// CreateToken calls fdtframe.api.v1.FrameService.CreateToken.
+func (c *frameServiceClient) CreateToken(ctx context.Context, req *api.CreateTokenRequest) (*api.CreateTokenResponse, error) {
+	response, err := c.createToken.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// RevokeToken calls fdtframe.api.v1.FrameService.RevokeToken.
+func (c *frameServiceClient) RevokeToken(ctx context.Context, req *api.RevokeTokenRequest) (*api.RevokeTokenResponse, error) {
+	response, err := c.revokeToken.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
 // FrameServiceHandler is an implementation of the fdtframe.api.v1.FrameService service.
 type FrameServiceHandler interface {
 	GetInfo(context.Context, *api.GetInfoRequest) (*api.GetInfoResponse, error)
@@ -837,6 +954,13 @@ type FrameServiceHandler interface {
 	VerifyAudit(context.Context, *api.VerifyAuditRequest) (*api.VerifyAuditResponse, error)
 	// Streams a consistent copy of the project file.
 	Backup(context.Context, *api.BackupRequest, *connect.ServerStream[api.BackupResponse]) error
+	ListUsers(context.Context, *api.ListUsersRequest) (*api.ListUsersResponse, error)
+	AddUser(context.Context, *api.AddUserRequest) (*api.AddUserResponse, error)
+	ChangeUser(context.Context, *api.ChangeUserRequest) (*api.ChangeUserResponse, error)
+	// Also ends the user's tokens, sessions and open streams.
+	RemoveUser(context.Context, *api.RemoveUserRequest) (*api.RemoveUserResponse, error)
+	CreateToken(context.Context, *api.CreateTokenRequest) (*api.CreateTokenResponse, error)
+	RevokeToken(context.Context, *api.RevokeTokenRequest) (*api.RevokeTokenResponse, error)
 }
 
 // NewFrameServiceHandler builds an HTTP handler from the service implementation. It returns the
@@ -1080,6 +1204,42 @@ func NewFrameServiceHandler(svc FrameServiceHandler, opts ...connect.HandlerOpti
 		connect.WithSchema(frameServiceMethods.ByName("Backup")),
 		connect.WithHandlerOptions(opts...),
 	)
+	frameServiceListUsersHandler := connect.NewUnaryHandlerSimple(
+		FrameServiceListUsersProcedure,
+		svc.ListUsers,
+		connect.WithSchema(frameServiceMethods.ByName("ListUsers")),
+		connect.WithHandlerOptions(opts...),
+	)
+	frameServiceAddUserHandler := connect.NewUnaryHandlerSimple(
+		FrameServiceAddUserProcedure,
+		svc.AddUser,
+		connect.WithSchema(frameServiceMethods.ByName("AddUser")),
+		connect.WithHandlerOptions(opts...),
+	)
+	frameServiceChangeUserHandler := connect.NewUnaryHandlerSimple(
+		FrameServiceChangeUserProcedure,
+		svc.ChangeUser,
+		connect.WithSchema(frameServiceMethods.ByName("ChangeUser")),
+		connect.WithHandlerOptions(opts...),
+	)
+	frameServiceRemoveUserHandler := connect.NewUnaryHandlerSimple(
+		FrameServiceRemoveUserProcedure,
+		svc.RemoveUser,
+		connect.WithSchema(frameServiceMethods.ByName("RemoveUser")),
+		connect.WithHandlerOptions(opts...),
+	)
+	frameServiceCreateTokenHandler := connect.NewUnaryHandlerSimple(
+		FrameServiceCreateTokenProcedure,
+		svc.CreateToken,
+		connect.WithSchema(frameServiceMethods.ByName("CreateToken")),
+		connect.WithHandlerOptions(opts...),
+	)
+	frameServiceRevokeTokenHandler := connect.NewUnaryHandlerSimple(
+		FrameServiceRevokeTokenProcedure,
+		svc.RevokeToken,
+		connect.WithSchema(frameServiceMethods.ByName("RevokeToken")),
+		connect.WithHandlerOptions(opts...),
+	)
 	return "/fdtframe.api.v1.FrameService/", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch r.URL.Path {
 		case FrameServiceGetInfoProcedure:
@@ -1160,6 +1320,18 @@ func NewFrameServiceHandler(svc FrameServiceHandler, opts ...connect.HandlerOpti
 			frameServiceVerifyAuditHandler.ServeHTTP(w, r)
 		case FrameServiceBackupProcedure:
 			frameServiceBackupHandler.ServeHTTP(w, r)
+		case FrameServiceListUsersProcedure:
+			frameServiceListUsersHandler.ServeHTTP(w, r)
+		case FrameServiceAddUserProcedure:
+			frameServiceAddUserHandler.ServeHTTP(w, r)
+		case FrameServiceChangeUserProcedure:
+			frameServiceChangeUserHandler.ServeHTTP(w, r)
+		case FrameServiceRemoveUserProcedure:
+			frameServiceRemoveUserHandler.ServeHTTP(w, r)
+		case FrameServiceCreateTokenProcedure:
+			frameServiceCreateTokenHandler.ServeHTTP(w, r)
+		case FrameServiceRevokeTokenProcedure:
+			frameServiceRevokeTokenHandler.ServeHTTP(w, r)
 		default:
 			http.NotFound(w, r)
 		}
@@ -1323,4 +1495,28 @@ func (UnimplementedFrameServiceHandler) VerifyAudit(context.Context, *api.Verify
 
 func (UnimplementedFrameServiceHandler) Backup(context.Context, *api.BackupRequest, *connect.ServerStream[api.BackupResponse]) error {
 	return connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.Backup is not implemented"))
+}
+
+func (UnimplementedFrameServiceHandler) ListUsers(context.Context, *api.ListUsersRequest) (*api.ListUsersResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.ListUsers is not implemented"))
+}
+
+func (UnimplementedFrameServiceHandler) AddUser(context.Context, *api.AddUserRequest) (*api.AddUserResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.AddUser is not implemented"))
+}
+
+func (UnimplementedFrameServiceHandler) ChangeUser(context.Context, *api.ChangeUserRequest) (*api.ChangeUserResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.ChangeUser is not implemented"))
+}
+
+func (UnimplementedFrameServiceHandler) RemoveUser(context.Context, *api.RemoveUserRequest) (*api.RemoveUserResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.RemoveUser is not implemented"))
+}
+
+func (UnimplementedFrameServiceHandler) CreateToken(context.Context, *api.CreateTokenRequest) (*api.CreateTokenResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.CreateToken is not implemented"))
+}
+
+func (UnimplementedFrameServiceHandler) RevokeToken(context.Context, *api.RevokeTokenRequest) (*api.RevokeTokenResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.RevokeToken is not implemented"))
 }

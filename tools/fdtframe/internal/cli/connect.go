@@ -3,10 +3,14 @@ package cli
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
+	"crypto/x509"
 	"log/slog"
 	"net/http"
 	"net/netip"
 	"net/url"
+	"strings"
+	"time"
 
 	"github.com/fdtframe/fdtframe/frame"
 	"github.com/fdtframe/fdtframe/internal/apiclient"
@@ -46,18 +50,45 @@ func (a *app) dial() (apiclient.Client, error) {
 		return nil, badInputf("--capture does not work with --server, which has the bus connections; give it to 'fdtframe serve'")
 	}
 	// The address that a server prints for browsers may be pasted as it is.
-	token := cmp.Or(a.settings.Token, server.Query().Get("token"))
+	pasted, _ := url.ParseQuery(server.Fragment)
+	token := cmp.Or(pasted.Get("token"), server.Query().Get("token"), a.settings.Token)
 	server.RawQuery, server.Fragment = "", ""
 	a.settings.Server = server.Redacted()
-	return apiconnect.NewFrameServiceClient(bearer(token), server.String()), nil
+	transport, err := trusting(a.settings.ServerCA)
+	if err != nil {
+		return nil, err
+	}
+	return apiconnect.NewFrameServiceClient(bearer{strings.TrimSpace(token), transport}, server.String()), nil
+}
+
+// trusting returns a transport that trusts only the certificates in a file, or without one the system's.
+func trusting(caFile string) (http.RoundTripper, error) {
+	if caFile == "" {
+		return http.DefaultTransport, nil
+	}
+	file, err := apiclient.ReadFile(caFile)
+	if err != nil {
+		return nil, err
+	}
+	roots := x509.NewCertPool()
+	if !roots.AppendCertsFromPEM(file.GetContent()) {
+		return nil, badInputf("%s holds no certificate in PEM", caFile)
+	}
+	return &http.Transport{
+		Proxy: http.ProxyFromEnvironment, ForceAttemptHTTP2: true, TLSHandshakeTimeout: 10 * time.Second,
+		TLSClientConfig: &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12},
+	}, nil
 }
 
 // bearer is an HTTP client that sends a token, and follows no redirect with it.
-type bearer string
+type bearer struct {
+	token     string
+	transport http.RoundTripper
+}
 
-func (token bearer) Do(request *http.Request) (*http.Response, error) {
-	if token != "" {
-		request.Header.Set("Authorization", "Bearer "+string(token))
+func (b bearer) Do(request *http.Request) (*http.Response, error) {
+	if b.token != "" {
+		request.Header.Set("Authorization", "Bearer "+b.token)
 	}
-	return http.DefaultTransport.RoundTrip(request)
+	return b.transport.RoundTrip(request)
 }

@@ -30,6 +30,7 @@ type settings struct {
 	Only        []string
 	Server      string
 	Token       string
+	ServerCA    string
 }
 
 func declareSharedFlags(flags *pflag.FlagSet) {
@@ -44,6 +45,7 @@ func declareSharedFlags(flags *pflag.FlagSet) {
 	flags.StringArray("only", nil, "limit the command to the tags that match `PATTERN` (* and ?); repeatable")
 	flags.String("server", "", "use the running server at `URL` in place of a project file")
 	flags.String("token", "", "API `TOKEN` for --server (FDTFRAME_TOKEN keeps it out of the process list)")
+	flags.String("server-ca", "", "trust the certificates in `FILE` for --server, in place of the system's")
 }
 
 func (s *settings) load(flags *pflag.FlagSet) error {
@@ -68,6 +70,7 @@ func (s *settings) load(flags *pflag.FlagSet) error {
 	s.Project = v.GetString("project")
 	s.Capture = v.GetString("capture")
 	s.Server = v.GetString("server")
+	s.ServerCA = v.GetString("server-ca")
 	s.Token = v.GetString("token")
 	s.Buses = listSetting(v, "bus", strings.Fields)
 	s.Only = listSetting(v, "only", func(s string) []string { return []string{s} })

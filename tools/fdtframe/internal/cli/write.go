@@ -5,10 +5,12 @@ import (
 	"context"
 
 	"github.com/spf13/cobra"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/fdtframe/fdtframe/internal/apiclient"
 	"github.com/fdtframe/fdtframe/internal/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
@@ -45,14 +47,25 @@ func writeCommand(a *app) *cobra.Command {
 }
 
 func (s *session) confirmWrite(ctx context.Context, request *api.WriteRequest) error {
-	trial, err := s.client.Write(ctx, &api.WriteRequest{Path: request.Path, Value: request.Value, AllowModeChange: true, DryRun: true})
+	dryRun := &api.WriteRequest{Path: request.Path, Value: request.Value, AllowModeChange: true, DryRun: true}
+	shown, err := s.client.Write(ctx, dryRun)
 	if err != nil {
 		return err
 	}
-	if len(trial.GetPlan().GetChanges()) == 0 {
-		return s.confirm(ctx, "Write "+request.Path+"?")
+	if len(shown.GetPlan().GetChanges()) == 0 {
+		err = s.confirm(ctx, "Write "+request.Path+"?")
+	} else {
+		err = s.confirmPlan(ctx, shown.GetPlan(), request.AllowModeChange)
 	}
-	return s.confirmPlan(ctx, trial.GetPlan(), request.AllowModeChange)
+	if err != nil {
+		return err
+	}
+	// The question may have stood for a long time.
+	now, err := s.client.Write(ctx, dryRun)
+	if err == nil && !proto.Equal(now.GetPlan(), shown.GetPlan()) {
+		return fault.New(fault.Conflict, "%s is no longer as it was shown: someone else has changed it; nothing was written", request.Path)
+	}
+	return err
 }
 
 func (s *session) write(ctx context.Context, request *api.WriteRequest) error {
