@@ -77,7 +77,9 @@ func (r *runner) applyForReal(request *api.ApplyRequest) (apiclient.Outcome, err
 	var plan *api.Plan
 	outcome, err := apiclient.FollowRun(r.ctx, r.client, func(ctx context.Context) iter.Seq2[*api.ApplyResponse, error] {
 		return apiclient.Responses(r.client.Apply(ctx, request))
-	}, func(response *api.ApplyResponse) { plan = cmp.Or(plan, response.GetPlan()) })
+	}, func(response *api.ApplyResponse) { plan = cmp.Or(plan, response.GetPlan()) }, func() {
+		r.printf("Stopping: the blocks in hand are finished first.")
+	})
 	return apiclient.OutcomeOf(outcome, plan), err
 }
 

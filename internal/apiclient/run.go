@@ -21,13 +21,15 @@ type RunResponse interface {
 
 // FollowRun starts a run and passes on its responses. When ctx ends it does not
 // hang up, but asks the run to stop and listens on, so that the outcome says what is left.
-func FollowRun[R RunResponse](ctx context.Context, client Client, start func(context.Context) iter.Seq2[R, error], each func(R)) (*api.Outcome, error) {
+// Stopping is called once the run has been asked, and never at the same time as each.
+func FollowRun[R RunResponse](ctx context.Context, client Client, start func(context.Context) iter.Seq2[R, error], each func(R), stopping func()) (*api.Outcome, error) {
 	call, hangUp := context.WithCancel(context.WithoutCancel(ctx))
 	var stopper sync.WaitGroup
 	defer stopper.Wait()
 	defer hangUp()
 
 	var planned atomic.Bool
+	var telling sync.Mutex
 	started := make(chan uint64, 1)
 	stopper.Go(func() {
 		select {
@@ -43,7 +45,11 @@ func FollowRun[R RunResponse](ctx context.Context, client Client, start func(con
 		case <-call.Done():
 		case run := <-started:
 			// If this fails the run has ended, or the stream fails too.
-			_, _ = client.StopRun(call, &api.StopRunRequest{Run: run})
+			if _, err := client.StopRun(call, &api.StopRunRequest{Run: run}); err == nil {
+				telling.Lock()
+				defer telling.Unlock()
+				stopping()
+			}
 		}
 	})
 
@@ -63,7 +69,9 @@ func FollowRun[R RunResponse](ctx context.Context, client Client, start func(con
 			run = response.GetRun()
 			started <- run
 		}
+		telling.Lock()
 		each(response)
+		telling.Unlock()
 		if outcome := response.GetOutcome(); outcome != nil {
 			return outcome, nil
 		}

@@ -70,19 +70,16 @@ func (s *session) apply(ctx context.Context, o applyOptions, args []string) erro
 func followRun[R apiclient.RunResponse](ctx context.Context, s *session, shown bool, start func(context.Context) iter.Seq2[R, error]) error {
 	bar := s.newProgress("Reading")
 	var plan *api.Plan
-	stopping := false
 	outcome, err := apiclient.FollowRun(ctx, s.client, start, func(response R) {
 		if response.GetPlan() != nil {
 			bar.clear()
 			plan, bar.title = response.GetPlan(), "Writing"
 			s.showRunPlan(plan, shown)
 		}
-		if ctx.Err() != nil && !stopping {
-			stopping = true
-			bar.clear()
-			s.notef("Stopping: the blocks in hand are finished first.")
-		}
 		bar.update(response.GetProgress())
+	}, func() {
+		bar.clear()
+		s.notef("Stopping: the blocks in hand are finished first.")
 	})
 	bar.clear()
 	if err != nil {
