@@ -30,7 +30,7 @@ var File_fdtframe_api_v1_api_proto protoreflect.FileDescriptor
 
 const file_fdtframe_api_v1_api_proto_rawDesc = "" +
 	"\n" +
-	"\x19fdtframe/api/v1/api.proto\x12\x0ffdtframe.api.v1\x1a fdtframe/api/v1/commission.proto\x1a\x1cfdtframe/api/v1/device.proto\x1a\x1bfdtframe/api/v1/plant.proto\x1a\x1cfdtframe/api/v1/record.proto\x1a\x1afdtframe/api/v1/user.proto2\xb9\x1d\n" +
+	"\x19fdtframe/api/v1/api.proto\x12\x0ffdtframe.api.v1\x1a\x1dfdtframe/api/v1/capture.proto\x1a fdtframe/api/v1/commission.proto\x1a\x1cfdtframe/api/v1/device.proto\x1a\x1bfdtframe/api/v1/plant.proto\x1a\x1cfdtframe/api/v1/record.proto\x1a\x1afdtframe/api/v1/user.proto2\x99\x1e\n" +
 	"\fFrameService\x12L\n" +
 	"\aGetInfo\x12\x1f.fdtframe.api.v1.GetInfoRequest\x1a .fdtframe.api.v1.GetInfoResponse\x12X\n" +
 	"\vListPlugins\x12#.fdtframe.api.v1.ListPluginsRequest\x1a$.fdtframe.api.v1.ListPluginsResponse\x12R\n" +
@@ -58,7 +58,8 @@ const file_fdtframe_api_v1_api_proto_rawDesc = "" +
 	"\x0eListProcedures\x12&.fdtframe.api.v1.ListProceduresRequest\x1a'.fdtframe.api.v1.ListProceduresResponse\x12K\n" +
 	"\x06Invoke\x12\x1e.fdtframe.api.v1.InvokeRequest\x1a\x1f.fdtframe.api.v1.InvokeResponse0\x01\x12I\n" +
 	"\x06Decode\x12\x1e.fdtframe.api.v1.DecodeRequest\x1a\x1f.fdtframe.api.v1.DecodeResponse\x12N\n" +
-	"\aMonitor\x12\x1f.fdtframe.api.v1.MonitorRequest\x1a .fdtframe.api.v1.MonitorResponse0\x01\x12F\n" +
+	"\aMonitor\x12\x1f.fdtframe.api.v1.MonitorRequest\x1a .fdtframe.api.v1.MonitorResponse0\x01\x12^\n" +
+	"\rExportCapture\x12%.fdtframe.api.v1.ExportCaptureRequest\x1a&.fdtframe.api.v1.ExportCaptureResponse\x12F\n" +
 	"\x05Write\x12\x1d.fdtframe.api.v1.WriteRequest\x1a\x1e.fdtframe.api.v1.WriteResponse\x12E\n" +
 	"\x04Plan\x12\x1c.fdtframe.api.v1.PlanRequest\x1a\x1d.fdtframe.api.v1.PlanResponse0\x01\x12H\n" +
 	"\x05Apply\x12\x1d.fdtframe.api.v1.ApplyRequest\x1a\x1e.fdtframe.api.v1.ApplyResponse0\x01\x12N\n" +
@@ -108,71 +109,73 @@ var file_fdtframe_api_v1_api_proto_goTypes = []any{
 	(*InvokeRequest)(nil),            // 22: fdtframe.api.v1.InvokeRequest
 	(*DecodeRequest)(nil),            // 23: fdtframe.api.v1.DecodeRequest
 	(*MonitorRequest)(nil),           // 24: fdtframe.api.v1.MonitorRequest
-	(*WriteRequest)(nil),             // 25: fdtframe.api.v1.WriteRequest
-	(*PlanRequest)(nil),              // 26: fdtframe.api.v1.PlanRequest
-	(*ApplyRequest)(nil),             // 27: fdtframe.api.v1.ApplyRequest
-	(*ReplaceRequest)(nil),           // 28: fdtframe.api.v1.ReplaceRequest
-	(*StopRunRequest)(nil),           // 29: fdtframe.api.v1.StopRunRequest
-	(*ExportRequest)(nil),            // 30: fdtframe.api.v1.ExportRequest
-	(*UploadRequest)(nil),            // 31: fdtframe.api.v1.UploadRequest
-	(*DiffRequest)(nil),              // 32: fdtframe.api.v1.DiffRequest
-	(*ListRunsRequest)(nil),          // 33: fdtframe.api.v1.ListRunsRequest
-	(*RecordChecksRequest)(nil),      // 34: fdtframe.api.v1.RecordChecksRequest
-	(*GetReportRequest)(nil),         // 35: fdtframe.api.v1.GetReportRequest
-	(*ListAuditRequest)(nil),         // 36: fdtframe.api.v1.ListAuditRequest
-	(*VerifyAuditRequest)(nil),       // 37: fdtframe.api.v1.VerifyAuditRequest
-	(*BackupRequest)(nil),            // 38: fdtframe.api.v1.BackupRequest
-	(*ListUsersRequest)(nil),         // 39: fdtframe.api.v1.ListUsersRequest
-	(*AddUserRequest)(nil),           // 40: fdtframe.api.v1.AddUserRequest
-	(*ChangeUserRequest)(nil),        // 41: fdtframe.api.v1.ChangeUserRequest
-	(*RemoveUserRequest)(nil),        // 42: fdtframe.api.v1.RemoveUserRequest
-	(*CreateTokenRequest)(nil),       // 43: fdtframe.api.v1.CreateTokenRequest
-	(*RevokeTokenRequest)(nil),       // 44: fdtframe.api.v1.RevokeTokenRequest
-	(*GetInfoResponse)(nil),          // 45: fdtframe.api.v1.GetInfoResponse
-	(*ListPluginsResponse)(nil),      // 46: fdtframe.api.v1.ListPluginsResponse
-	(*ListBusesResponse)(nil),        // 47: fdtframe.api.v1.ListBusesResponse
-	(*AddBusResponse)(nil),           // 48: fdtframe.api.v1.AddBusResponse
-	(*RemoveBusResponse)(nil),        // 49: fdtframe.api.v1.RemoveBusResponse
-	(*ScanResponse)(nil),             // 50: fdtframe.api.v1.ScanResponse
-	(*ListNodesResponse)(nil),        // 51: fdtframe.api.v1.ListNodesResponse
-	(*WatchNodesResponse)(nil),       // 52: fdtframe.api.v1.WatchNodesResponse
-	(*ListDeviceTypesResponse)(nil),  // 53: fdtframe.api.v1.ListDeviceTypesResponse
-	(*AddDeviceResponse)(nil),        // 54: fdtframe.api.v1.AddDeviceResponse
-	(*RemoveDeviceResponse)(nil),     // 55: fdtframe.api.v1.RemoveDeviceResponse
-	(*ListItemsResponse)(nil),        // 56: fdtframe.api.v1.ListItemsResponse
-	(*ReadResponse)(nil),             // 57: fdtframe.api.v1.ReadResponse
-	(*WatchResponse)(nil),            // 58: fdtframe.api.v1.WatchResponse
-	(*WatchEventsResponse)(nil),      // 59: fdtframe.api.v1.WatchEventsResponse
-	(*AcknowledgeEventResponse)(nil), // 60: fdtframe.api.v1.AcknowledgeEventResponse
-	(*GetHealthResponse)(nil),        // 61: fdtframe.api.v1.GetHealthResponse
-	(*ListChannelsResponse)(nil),     // 62: fdtframe.api.v1.ListChannelsResponse
-	(*SetChannelResponse)(nil),       // 63: fdtframe.api.v1.SetChannelResponse
-	(*TransactResponse)(nil),         // 64: fdtframe.api.v1.TransactResponse
-	(*ExportDocumentsResponse)(nil),  // 65: fdtframe.api.v1.ExportDocumentsResponse
-	(*ListProceduresResponse)(nil),   // 66: fdtframe.api.v1.ListProceduresResponse
-	(*InvokeResponse)(nil),           // 67: fdtframe.api.v1.InvokeResponse
-	(*DecodeResponse)(nil),           // 68: fdtframe.api.v1.DecodeResponse
-	(*MonitorResponse)(nil),          // 69: fdtframe.api.v1.MonitorResponse
-	(*WriteResponse)(nil),            // 70: fdtframe.api.v1.WriteResponse
-	(*PlanResponse)(nil),             // 71: fdtframe.api.v1.PlanResponse
-	(*ApplyResponse)(nil),            // 72: fdtframe.api.v1.ApplyResponse
-	(*ReplaceResponse)(nil),          // 73: fdtframe.api.v1.ReplaceResponse
-	(*StopRunResponse)(nil),          // 74: fdtframe.api.v1.StopRunResponse
-	(*ExportResponse)(nil),           // 75: fdtframe.api.v1.ExportResponse
-	(*UploadResponse)(nil),           // 76: fdtframe.api.v1.UploadResponse
-	(*DiffResponse)(nil),             // 77: fdtframe.api.v1.DiffResponse
-	(*ListRunsResponse)(nil),         // 78: fdtframe.api.v1.ListRunsResponse
-	(*RecordChecksResponse)(nil),     // 79: fdtframe.api.v1.RecordChecksResponse
-	(*GetReportResponse)(nil),        // 80: fdtframe.api.v1.GetReportResponse
-	(*ListAuditResponse)(nil),        // 81: fdtframe.api.v1.ListAuditResponse
-	(*VerifyAuditResponse)(nil),      // 82: fdtframe.api.v1.VerifyAuditResponse
-	(*BackupResponse)(nil),           // 83: fdtframe.api.v1.BackupResponse
-	(*ListUsersResponse)(nil),        // 84: fdtframe.api.v1.ListUsersResponse
-	(*AddUserResponse)(nil),          // 85: fdtframe.api.v1.AddUserResponse
-	(*ChangeUserResponse)(nil),       // 86: fdtframe.api.v1.ChangeUserResponse
-	(*RemoveUserResponse)(nil),       // 87: fdtframe.api.v1.RemoveUserResponse
-	(*CreateTokenResponse)(nil),      // 88: fdtframe.api.v1.CreateTokenResponse
-	(*RevokeTokenResponse)(nil),      // 89: fdtframe.api.v1.RevokeTokenResponse
+	(*ExportCaptureRequest)(nil),     // 25: fdtframe.api.v1.ExportCaptureRequest
+	(*WriteRequest)(nil),             // 26: fdtframe.api.v1.WriteRequest
+	(*PlanRequest)(nil),              // 27: fdtframe.api.v1.PlanRequest
+	(*ApplyRequest)(nil),             // 28: fdtframe.api.v1.ApplyRequest
+	(*ReplaceRequest)(nil),           // 29: fdtframe.api.v1.ReplaceRequest
+	(*StopRunRequest)(nil),           // 30: fdtframe.api.v1.StopRunRequest
+	(*ExportRequest)(nil),            // 31: fdtframe.api.v1.ExportRequest
+	(*UploadRequest)(nil),            // 32: fdtframe.api.v1.UploadRequest
+	(*DiffRequest)(nil),              // 33: fdtframe.api.v1.DiffRequest
+	(*ListRunsRequest)(nil),          // 34: fdtframe.api.v1.ListRunsRequest
+	(*RecordChecksRequest)(nil),      // 35: fdtframe.api.v1.RecordChecksRequest
+	(*GetReportRequest)(nil),         // 36: fdtframe.api.v1.GetReportRequest
+	(*ListAuditRequest)(nil),         // 37: fdtframe.api.v1.ListAuditRequest
+	(*VerifyAuditRequest)(nil),       // 38: fdtframe.api.v1.VerifyAuditRequest
+	(*BackupRequest)(nil),            // 39: fdtframe.api.v1.BackupRequest
+	(*ListUsersRequest)(nil),         // 40: fdtframe.api.v1.ListUsersRequest
+	(*AddUserRequest)(nil),           // 41: fdtframe.api.v1.AddUserRequest
+	(*ChangeUserRequest)(nil),        // 42: fdtframe.api.v1.ChangeUserRequest
+	(*RemoveUserRequest)(nil),        // 43: fdtframe.api.v1.RemoveUserRequest
+	(*CreateTokenRequest)(nil),       // 44: fdtframe.api.v1.CreateTokenRequest
+	(*RevokeTokenRequest)(nil),       // 45: fdtframe.api.v1.RevokeTokenRequest
+	(*GetInfoResponse)(nil),          // 46: fdtframe.api.v1.GetInfoResponse
+	(*ListPluginsResponse)(nil),      // 47: fdtframe.api.v1.ListPluginsResponse
+	(*ListBusesResponse)(nil),        // 48: fdtframe.api.v1.ListBusesResponse
+	(*AddBusResponse)(nil),           // 49: fdtframe.api.v1.AddBusResponse
+	(*RemoveBusResponse)(nil),        // 50: fdtframe.api.v1.RemoveBusResponse
+	(*ScanResponse)(nil),             // 51: fdtframe.api.v1.ScanResponse
+	(*ListNodesResponse)(nil),        // 52: fdtframe.api.v1.ListNodesResponse
+	(*WatchNodesResponse)(nil),       // 53: fdtframe.api.v1.WatchNodesResponse
+	(*ListDeviceTypesResponse)(nil),  // 54: fdtframe.api.v1.ListDeviceTypesResponse
+	(*AddDeviceResponse)(nil),        // 55: fdtframe.api.v1.AddDeviceResponse
+	(*RemoveDeviceResponse)(nil),     // 56: fdtframe.api.v1.RemoveDeviceResponse
+	(*ListItemsResponse)(nil),        // 57: fdtframe.api.v1.ListItemsResponse
+	(*ReadResponse)(nil),             // 58: fdtframe.api.v1.ReadResponse
+	(*WatchResponse)(nil),            // 59: fdtframe.api.v1.WatchResponse
+	(*WatchEventsResponse)(nil),      // 60: fdtframe.api.v1.WatchEventsResponse
+	(*AcknowledgeEventResponse)(nil), // 61: fdtframe.api.v1.AcknowledgeEventResponse
+	(*GetHealthResponse)(nil),        // 62: fdtframe.api.v1.GetHealthResponse
+	(*ListChannelsResponse)(nil),     // 63: fdtframe.api.v1.ListChannelsResponse
+	(*SetChannelResponse)(nil),       // 64: fdtframe.api.v1.SetChannelResponse
+	(*TransactResponse)(nil),         // 65: fdtframe.api.v1.TransactResponse
+	(*ExportDocumentsResponse)(nil),  // 66: fdtframe.api.v1.ExportDocumentsResponse
+	(*ListProceduresResponse)(nil),   // 67: fdtframe.api.v1.ListProceduresResponse
+	(*InvokeResponse)(nil),           // 68: fdtframe.api.v1.InvokeResponse
+	(*DecodeResponse)(nil),           // 69: fdtframe.api.v1.DecodeResponse
+	(*MonitorResponse)(nil),          // 70: fdtframe.api.v1.MonitorResponse
+	(*ExportCaptureResponse)(nil),    // 71: fdtframe.api.v1.ExportCaptureResponse
+	(*WriteResponse)(nil),            // 72: fdtframe.api.v1.WriteResponse
+	(*PlanResponse)(nil),             // 73: fdtframe.api.v1.PlanResponse
+	(*ApplyResponse)(nil),            // 74: fdtframe.api.v1.ApplyResponse
+	(*ReplaceResponse)(nil),          // 75: fdtframe.api.v1.ReplaceResponse
+	(*StopRunResponse)(nil),          // 76: fdtframe.api.v1.StopRunResponse
+	(*ExportResponse)(nil),           // 77: fdtframe.api.v1.ExportResponse
+	(*UploadResponse)(nil),           // 78: fdtframe.api.v1.UploadResponse
+	(*DiffResponse)(nil),             // 79: fdtframe.api.v1.DiffResponse
+	(*ListRunsResponse)(nil),         // 80: fdtframe.api.v1.ListRunsResponse
+	(*RecordChecksResponse)(nil),     // 81: fdtframe.api.v1.RecordChecksResponse
+	(*GetReportResponse)(nil),        // 82: fdtframe.api.v1.GetReportResponse
+	(*ListAuditResponse)(nil),        // 83: fdtframe.api.v1.ListAuditResponse
+	(*VerifyAuditResponse)(nil),      // 84: fdtframe.api.v1.VerifyAuditResponse
+	(*BackupResponse)(nil),           // 85: fdtframe.api.v1.BackupResponse
+	(*ListUsersResponse)(nil),        // 86: fdtframe.api.v1.ListUsersResponse
+	(*AddUserResponse)(nil),          // 87: fdtframe.api.v1.AddUserResponse
+	(*ChangeUserResponse)(nil),       // 88: fdtframe.api.v1.ChangeUserResponse
+	(*RemoveUserResponse)(nil),       // 89: fdtframe.api.v1.RemoveUserResponse
+	(*CreateTokenResponse)(nil),      // 90: fdtframe.api.v1.CreateTokenResponse
+	(*RevokeTokenResponse)(nil),      // 91: fdtframe.api.v1.RevokeTokenResponse
 }
 var file_fdtframe_api_v1_api_proto_depIdxs = []int32{
 	0,  // 0: fdtframe.api.v1.FrameService.GetInfo:input_type -> fdtframe.api.v1.GetInfoRequest
@@ -200,73 +203,75 @@ var file_fdtframe_api_v1_api_proto_depIdxs = []int32{
 	22, // 22: fdtframe.api.v1.FrameService.Invoke:input_type -> fdtframe.api.v1.InvokeRequest
 	23, // 23: fdtframe.api.v1.FrameService.Decode:input_type -> fdtframe.api.v1.DecodeRequest
 	24, // 24: fdtframe.api.v1.FrameService.Monitor:input_type -> fdtframe.api.v1.MonitorRequest
-	25, // 25: fdtframe.api.v1.FrameService.Write:input_type -> fdtframe.api.v1.WriteRequest
-	26, // 26: fdtframe.api.v1.FrameService.Plan:input_type -> fdtframe.api.v1.PlanRequest
-	27, // 27: fdtframe.api.v1.FrameService.Apply:input_type -> fdtframe.api.v1.ApplyRequest
-	28, // 28: fdtframe.api.v1.FrameService.Replace:input_type -> fdtframe.api.v1.ReplaceRequest
-	29, // 29: fdtframe.api.v1.FrameService.StopRun:input_type -> fdtframe.api.v1.StopRunRequest
-	30, // 30: fdtframe.api.v1.FrameService.Export:input_type -> fdtframe.api.v1.ExportRequest
-	31, // 31: fdtframe.api.v1.FrameService.Upload:input_type -> fdtframe.api.v1.UploadRequest
-	32, // 32: fdtframe.api.v1.FrameService.Diff:input_type -> fdtframe.api.v1.DiffRequest
-	33, // 33: fdtframe.api.v1.FrameService.ListRuns:input_type -> fdtframe.api.v1.ListRunsRequest
-	34, // 34: fdtframe.api.v1.FrameService.RecordChecks:input_type -> fdtframe.api.v1.RecordChecksRequest
-	35, // 35: fdtframe.api.v1.FrameService.GetReport:input_type -> fdtframe.api.v1.GetReportRequest
-	36, // 36: fdtframe.api.v1.FrameService.ListAudit:input_type -> fdtframe.api.v1.ListAuditRequest
-	37, // 37: fdtframe.api.v1.FrameService.VerifyAudit:input_type -> fdtframe.api.v1.VerifyAuditRequest
-	38, // 38: fdtframe.api.v1.FrameService.Backup:input_type -> fdtframe.api.v1.BackupRequest
-	39, // 39: fdtframe.api.v1.FrameService.ListUsers:input_type -> fdtframe.api.v1.ListUsersRequest
-	40, // 40: fdtframe.api.v1.FrameService.AddUser:input_type -> fdtframe.api.v1.AddUserRequest
-	41, // 41: fdtframe.api.v1.FrameService.ChangeUser:input_type -> fdtframe.api.v1.ChangeUserRequest
-	42, // 42: fdtframe.api.v1.FrameService.RemoveUser:input_type -> fdtframe.api.v1.RemoveUserRequest
-	43, // 43: fdtframe.api.v1.FrameService.CreateToken:input_type -> fdtframe.api.v1.CreateTokenRequest
-	44, // 44: fdtframe.api.v1.FrameService.RevokeToken:input_type -> fdtframe.api.v1.RevokeTokenRequest
-	45, // 45: fdtframe.api.v1.FrameService.GetInfo:output_type -> fdtframe.api.v1.GetInfoResponse
-	46, // 46: fdtframe.api.v1.FrameService.ListPlugins:output_type -> fdtframe.api.v1.ListPluginsResponse
-	47, // 47: fdtframe.api.v1.FrameService.ListBuses:output_type -> fdtframe.api.v1.ListBusesResponse
-	48, // 48: fdtframe.api.v1.FrameService.AddBus:output_type -> fdtframe.api.v1.AddBusResponse
-	49, // 49: fdtframe.api.v1.FrameService.RemoveBus:output_type -> fdtframe.api.v1.RemoveBusResponse
-	50, // 50: fdtframe.api.v1.FrameService.Scan:output_type -> fdtframe.api.v1.ScanResponse
-	51, // 51: fdtframe.api.v1.FrameService.ListNodes:output_type -> fdtframe.api.v1.ListNodesResponse
-	52, // 52: fdtframe.api.v1.FrameService.WatchNodes:output_type -> fdtframe.api.v1.WatchNodesResponse
-	53, // 53: fdtframe.api.v1.FrameService.ListDeviceTypes:output_type -> fdtframe.api.v1.ListDeviceTypesResponse
-	54, // 54: fdtframe.api.v1.FrameService.AddDevice:output_type -> fdtframe.api.v1.AddDeviceResponse
-	55, // 55: fdtframe.api.v1.FrameService.RemoveDevice:output_type -> fdtframe.api.v1.RemoveDeviceResponse
-	56, // 56: fdtframe.api.v1.FrameService.ListItems:output_type -> fdtframe.api.v1.ListItemsResponse
-	57, // 57: fdtframe.api.v1.FrameService.Read:output_type -> fdtframe.api.v1.ReadResponse
-	58, // 58: fdtframe.api.v1.FrameService.Watch:output_type -> fdtframe.api.v1.WatchResponse
-	59, // 59: fdtframe.api.v1.FrameService.WatchEvents:output_type -> fdtframe.api.v1.WatchEventsResponse
-	60, // 60: fdtframe.api.v1.FrameService.AcknowledgeEvent:output_type -> fdtframe.api.v1.AcknowledgeEventResponse
-	61, // 61: fdtframe.api.v1.FrameService.GetHealth:output_type -> fdtframe.api.v1.GetHealthResponse
-	62, // 62: fdtframe.api.v1.FrameService.ListChannels:output_type -> fdtframe.api.v1.ListChannelsResponse
-	63, // 63: fdtframe.api.v1.FrameService.SetChannel:output_type -> fdtframe.api.v1.SetChannelResponse
-	64, // 64: fdtframe.api.v1.FrameService.Transact:output_type -> fdtframe.api.v1.TransactResponse
-	65, // 65: fdtframe.api.v1.FrameService.ExportDocuments:output_type -> fdtframe.api.v1.ExportDocumentsResponse
-	66, // 66: fdtframe.api.v1.FrameService.ListProcedures:output_type -> fdtframe.api.v1.ListProceduresResponse
-	67, // 67: fdtframe.api.v1.FrameService.Invoke:output_type -> fdtframe.api.v1.InvokeResponse
-	68, // 68: fdtframe.api.v1.FrameService.Decode:output_type -> fdtframe.api.v1.DecodeResponse
-	69, // 69: fdtframe.api.v1.FrameService.Monitor:output_type -> fdtframe.api.v1.MonitorResponse
-	70, // 70: fdtframe.api.v1.FrameService.Write:output_type -> fdtframe.api.v1.WriteResponse
-	71, // 71: fdtframe.api.v1.FrameService.Plan:output_type -> fdtframe.api.v1.PlanResponse
-	72, // 72: fdtframe.api.v1.FrameService.Apply:output_type -> fdtframe.api.v1.ApplyResponse
-	73, // 73: fdtframe.api.v1.FrameService.Replace:output_type -> fdtframe.api.v1.ReplaceResponse
-	74, // 74: fdtframe.api.v1.FrameService.StopRun:output_type -> fdtframe.api.v1.StopRunResponse
-	75, // 75: fdtframe.api.v1.FrameService.Export:output_type -> fdtframe.api.v1.ExportResponse
-	76, // 76: fdtframe.api.v1.FrameService.Upload:output_type -> fdtframe.api.v1.UploadResponse
-	77, // 77: fdtframe.api.v1.FrameService.Diff:output_type -> fdtframe.api.v1.DiffResponse
-	78, // 78: fdtframe.api.v1.FrameService.ListRuns:output_type -> fdtframe.api.v1.ListRunsResponse
-	79, // 79: fdtframe.api.v1.FrameService.RecordChecks:output_type -> fdtframe.api.v1.RecordChecksResponse
-	80, // 80: fdtframe.api.v1.FrameService.GetReport:output_type -> fdtframe.api.v1.GetReportResponse
-	81, // 81: fdtframe.api.v1.FrameService.ListAudit:output_type -> fdtframe.api.v1.ListAuditResponse
-	82, // 82: fdtframe.api.v1.FrameService.VerifyAudit:output_type -> fdtframe.api.v1.VerifyAuditResponse
-	83, // 83: fdtframe.api.v1.FrameService.Backup:output_type -> fdtframe.api.v1.BackupResponse
-	84, // 84: fdtframe.api.v1.FrameService.ListUsers:output_type -> fdtframe.api.v1.ListUsersResponse
-	85, // 85: fdtframe.api.v1.FrameService.AddUser:output_type -> fdtframe.api.v1.AddUserResponse
-	86, // 86: fdtframe.api.v1.FrameService.ChangeUser:output_type -> fdtframe.api.v1.ChangeUserResponse
-	87, // 87: fdtframe.api.v1.FrameService.RemoveUser:output_type -> fdtframe.api.v1.RemoveUserResponse
-	88, // 88: fdtframe.api.v1.FrameService.CreateToken:output_type -> fdtframe.api.v1.CreateTokenResponse
-	89, // 89: fdtframe.api.v1.FrameService.RevokeToken:output_type -> fdtframe.api.v1.RevokeTokenResponse
-	45, // [45:90] is the sub-list for method output_type
-	0,  // [0:45] is the sub-list for method input_type
+	25, // 25: fdtframe.api.v1.FrameService.ExportCapture:input_type -> fdtframe.api.v1.ExportCaptureRequest
+	26, // 26: fdtframe.api.v1.FrameService.Write:input_type -> fdtframe.api.v1.WriteRequest
+	27, // 27: fdtframe.api.v1.FrameService.Plan:input_type -> fdtframe.api.v1.PlanRequest
+	28, // 28: fdtframe.api.v1.FrameService.Apply:input_type -> fdtframe.api.v1.ApplyRequest
+	29, // 29: fdtframe.api.v1.FrameService.Replace:input_type -> fdtframe.api.v1.ReplaceRequest
+	30, // 30: fdtframe.api.v1.FrameService.StopRun:input_type -> fdtframe.api.v1.StopRunRequest
+	31, // 31: fdtframe.api.v1.FrameService.Export:input_type -> fdtframe.api.v1.ExportRequest
+	32, // 32: fdtframe.api.v1.FrameService.Upload:input_type -> fdtframe.api.v1.UploadRequest
+	33, // 33: fdtframe.api.v1.FrameService.Diff:input_type -> fdtframe.api.v1.DiffRequest
+	34, // 34: fdtframe.api.v1.FrameService.ListRuns:input_type -> fdtframe.api.v1.ListRunsRequest
+	35, // 35: fdtframe.api.v1.FrameService.RecordChecks:input_type -> fdtframe.api.v1.RecordChecksRequest
+	36, // 36: fdtframe.api.v1.FrameService.GetReport:input_type -> fdtframe.api.v1.GetReportRequest
+	37, // 37: fdtframe.api.v1.FrameService.ListAudit:input_type -> fdtframe.api.v1.ListAuditRequest
+	38, // 38: fdtframe.api.v1.FrameService.VerifyAudit:input_type -> fdtframe.api.v1.VerifyAuditRequest
+	39, // 39: fdtframe.api.v1.FrameService.Backup:input_type -> fdtframe.api.v1.BackupRequest
+	40, // 40: fdtframe.api.v1.FrameService.ListUsers:input_type -> fdtframe.api.v1.ListUsersRequest
+	41, // 41: fdtframe.api.v1.FrameService.AddUser:input_type -> fdtframe.api.v1.AddUserRequest
+	42, // 42: fdtframe.api.v1.FrameService.ChangeUser:input_type -> fdtframe.api.v1.ChangeUserRequest
+	43, // 43: fdtframe.api.v1.FrameService.RemoveUser:input_type -> fdtframe.api.v1.RemoveUserRequest
+	44, // 44: fdtframe.api.v1.FrameService.CreateToken:input_type -> fdtframe.api.v1.CreateTokenRequest
+	45, // 45: fdtframe.api.v1.FrameService.RevokeToken:input_type -> fdtframe.api.v1.RevokeTokenRequest
+	46, // 46: fdtframe.api.v1.FrameService.GetInfo:output_type -> fdtframe.api.v1.GetInfoResponse
+	47, // 47: fdtframe.api.v1.FrameService.ListPlugins:output_type -> fdtframe.api.v1.ListPluginsResponse
+	48, // 48: fdtframe.api.v1.FrameService.ListBuses:output_type -> fdtframe.api.v1.ListBusesResponse
+	49, // 49: fdtframe.api.v1.FrameService.AddBus:output_type -> fdtframe.api.v1.AddBusResponse
+	50, // 50: fdtframe.api.v1.FrameService.RemoveBus:output_type -> fdtframe.api.v1.RemoveBusResponse
+	51, // 51: fdtframe.api.v1.FrameService.Scan:output_type -> fdtframe.api.v1.ScanResponse
+	52, // 52: fdtframe.api.v1.FrameService.ListNodes:output_type -> fdtframe.api.v1.ListNodesResponse
+	53, // 53: fdtframe.api.v1.FrameService.WatchNodes:output_type -> fdtframe.api.v1.WatchNodesResponse
+	54, // 54: fdtframe.api.v1.FrameService.ListDeviceTypes:output_type -> fdtframe.api.v1.ListDeviceTypesResponse
+	55, // 55: fdtframe.api.v1.FrameService.AddDevice:output_type -> fdtframe.api.v1.AddDeviceResponse
+	56, // 56: fdtframe.api.v1.FrameService.RemoveDevice:output_type -> fdtframe.api.v1.RemoveDeviceResponse
+	57, // 57: fdtframe.api.v1.FrameService.ListItems:output_type -> fdtframe.api.v1.ListItemsResponse
+	58, // 58: fdtframe.api.v1.FrameService.Read:output_type -> fdtframe.api.v1.ReadResponse
+	59, // 59: fdtframe.api.v1.FrameService.Watch:output_type -> fdtframe.api.v1.WatchResponse
+	60, // 60: fdtframe.api.v1.FrameService.WatchEvents:output_type -> fdtframe.api.v1.WatchEventsResponse
+	61, // 61: fdtframe.api.v1.FrameService.AcknowledgeEvent:output_type -> fdtframe.api.v1.AcknowledgeEventResponse
+	62, // 62: fdtframe.api.v1.FrameService.GetHealth:output_type -> fdtframe.api.v1.GetHealthResponse
+	63, // 63: fdtframe.api.v1.FrameService.ListChannels:output_type -> fdtframe.api.v1.ListChannelsResponse
+	64, // 64: fdtframe.api.v1.FrameService.SetChannel:output_type -> fdtframe.api.v1.SetChannelResponse
+	65, // 65: fdtframe.api.v1.FrameService.Transact:output_type -> fdtframe.api.v1.TransactResponse
+	66, // 66: fdtframe.api.v1.FrameService.ExportDocuments:output_type -> fdtframe.api.v1.ExportDocumentsResponse
+	67, // 67: fdtframe.api.v1.FrameService.ListProcedures:output_type -> fdtframe.api.v1.ListProceduresResponse
+	68, // 68: fdtframe.api.v1.FrameService.Invoke:output_type -> fdtframe.api.v1.InvokeResponse
+	69, // 69: fdtframe.api.v1.FrameService.Decode:output_type -> fdtframe.api.v1.DecodeResponse
+	70, // 70: fdtframe.api.v1.FrameService.Monitor:output_type -> fdtframe.api.v1.MonitorResponse
+	71, // 71: fdtframe.api.v1.FrameService.ExportCapture:output_type -> fdtframe.api.v1.ExportCaptureResponse
+	72, // 72: fdtframe.api.v1.FrameService.Write:output_type -> fdtframe.api.v1.WriteResponse
+	73, // 73: fdtframe.api.v1.FrameService.Plan:output_type -> fdtframe.api.v1.PlanResponse
+	74, // 74: fdtframe.api.v1.FrameService.Apply:output_type -> fdtframe.api.v1.ApplyResponse
+	75, // 75: fdtframe.api.v1.FrameService.Replace:output_type -> fdtframe.api.v1.ReplaceResponse
+	76, // 76: fdtframe.api.v1.FrameService.StopRun:output_type -> fdtframe.api.v1.StopRunResponse
+	77, // 77: fdtframe.api.v1.FrameService.Export:output_type -> fdtframe.api.v1.ExportResponse
+	78, // 78: fdtframe.api.v1.FrameService.Upload:output_type -> fdtframe.api.v1.UploadResponse
+	79, // 79: fdtframe.api.v1.FrameService.Diff:output_type -> fdtframe.api.v1.DiffResponse
+	80, // 80: fdtframe.api.v1.FrameService.ListRuns:output_type -> fdtframe.api.v1.ListRunsResponse
+	81, // 81: fdtframe.api.v1.FrameService.RecordChecks:output_type -> fdtframe.api.v1.RecordChecksResponse
+	82, // 82: fdtframe.api.v1.FrameService.GetReport:output_type -> fdtframe.api.v1.GetReportResponse
+	83, // 83: fdtframe.api.v1.FrameService.ListAudit:output_type -> fdtframe.api.v1.ListAuditResponse
+	84, // 84: fdtframe.api.v1.FrameService.VerifyAudit:output_type -> fdtframe.api.v1.VerifyAuditResponse
+	85, // 85: fdtframe.api.v1.FrameService.Backup:output_type -> fdtframe.api.v1.BackupResponse
+	86, // 86: fdtframe.api.v1.FrameService.ListUsers:output_type -> fdtframe.api.v1.ListUsersResponse
+	87, // 87: fdtframe.api.v1.FrameService.AddUser:output_type -> fdtframe.api.v1.AddUserResponse
+	88, // 88: fdtframe.api.v1.FrameService.ChangeUser:output_type -> fdtframe.api.v1.ChangeUserResponse
+	89, // 89: fdtframe.api.v1.FrameService.RemoveUser:output_type -> fdtframe.api.v1.RemoveUserResponse
+	90, // 90: fdtframe.api.v1.FrameService.CreateToken:output_type -> fdtframe.api.v1.CreateTokenResponse
+	91, // 91: fdtframe.api.v1.FrameService.RevokeToken:output_type -> fdtframe.api.v1.RevokeTokenResponse
+	46, // [46:92] is the sub-list for method output_type
+	0,  // [0:46] is the sub-list for method input_type
 	0,  // [0:0] is the sub-list for extension type_name
 	0,  // [0:0] is the sub-list for extension extendee
 	0,  // [0:0] is the sub-list for field type_name
@@ -277,6 +282,7 @@ func file_fdtframe_api_v1_api_proto_init() {
 	if File_fdtframe_api_v1_api_proto != nil {
 		return
 	}
+	file_fdtframe_api_v1_capture_proto_init()
 	file_fdtframe_api_v1_commission_proto_init()
 	file_fdtframe_api_v1_device_proto_init()
 	file_fdtframe_api_v1_plant_proto_init()

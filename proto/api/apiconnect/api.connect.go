@@ -97,6 +97,9 @@ const (
 	FrameServiceDecodeProcedure = "/fdtframe.api.v1.FrameService/Decode"
 	// FrameServiceMonitorProcedure is the fully-qualified name of the FrameService's Monitor RPC.
 	FrameServiceMonitorProcedure = "/fdtframe.api.v1.FrameService/Monitor"
+	// FrameServiceExportCaptureProcedure is the fully-qualified name of the FrameService's
+	// ExportCapture RPC.
+	FrameServiceExportCaptureProcedure = "/fdtframe.api.v1.FrameService/ExportCapture"
 	// FrameServiceWriteProcedure is the fully-qualified name of the FrameService's Write RPC.
 	FrameServiceWriteProcedure = "/fdtframe.api.v1.FrameService/Write"
 	// FrameServicePlanProcedure is the fully-qualified name of the FrameService's Plan RPC.
@@ -175,6 +178,7 @@ type FrameServiceClient interface {
 	Invoke(context.Context, *api.InvokeRequest) (*connect.ServerStreamForClient[api.InvokeResponse], error)
 	Decode(context.Context, *api.DecodeRequest) (*api.DecodeResponse, error)
 	Monitor(context.Context, *api.MonitorRequest) (*connect.ServerStreamForClient[api.MonitorResponse], error)
+	ExportCapture(context.Context, *api.ExportCaptureRequest) (*api.ExportCaptureResponse, error)
 	// Writes one parameter and reads it back, with the mode guard and the journal.
 	Write(context.Context, *api.WriteRequest) (*api.WriteResponse, error)
 	Plan(context.Context, *api.PlanRequest) (*connect.ServerStreamForClient[api.PlanResponse], error)
@@ -365,6 +369,12 @@ func NewFrameServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 			connect.WithSchema(frameServiceMethods.ByName("Monitor")),
 			connect.WithClientOptions(opts...),
 		),
+		exportCapture: connect.NewClient[api.ExportCaptureRequest, api.ExportCaptureResponse](
+			httpClient,
+			baseURL+FrameServiceExportCaptureProcedure,
+			connect.WithSchema(frameServiceMethods.ByName("ExportCapture")),
+			connect.WithClientOptions(opts...),
+		),
 		write: connect.NewClient[api.WriteRequest, api.WriteResponse](
 			httpClient,
 			baseURL+FrameServiceWriteProcedure,
@@ -515,6 +525,7 @@ type frameServiceClient struct {
 	invoke           *connect.Client[api.InvokeRequest, api.InvokeResponse]
 	decode           *connect.Client[api.DecodeRequest, api.DecodeResponse]
 	monitor          *connect.Client[api.MonitorRequest, api.MonitorResponse]
+	exportCapture    *connect.Client[api.ExportCaptureRequest, api.ExportCaptureResponse]
 	write            *connect.Client[api.WriteRequest, api.WriteResponse]
 	plan             *connect.Client[api.PlanRequest, api.PlanResponse]
 	apply            *connect.Client[api.ApplyRequest, api.ApplyResponse]
@@ -738,6 +749,15 @@ func (c *frameServiceClient) Monitor(ctx context.Context, req *api.MonitorReques
 	return c.monitor.CallServerStream(ctx, connect.NewRequest(req))
 }
 
+// ExportCapture calls fdtframe.api.v1.FrameService.ExportCapture.
+func (c *frameServiceClient) ExportCapture(ctx context.Context, req *api.ExportCaptureRequest) (*api.ExportCaptureResponse, error) {
+	response, err := c.exportCapture.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
 // Write calls fdtframe.api.v1.FrameService.Write.
 func (c *frameServiceClient) Write(ctx context.Context, req *api.WriteRequest) (*api.WriteResponse, error) {
 	response, err := c.write.CallUnary(ctx, connect.NewRequest(req))
@@ -934,6 +954,7 @@ type FrameServiceHandler interface {
 	Invoke(context.Context, *api.InvokeRequest, *connect.ServerStream[api.InvokeResponse]) error
 	Decode(context.Context, *api.DecodeRequest) (*api.DecodeResponse, error)
 	Monitor(context.Context, *api.MonitorRequest, *connect.ServerStream[api.MonitorResponse]) error
+	ExportCapture(context.Context, *api.ExportCaptureRequest) (*api.ExportCaptureResponse, error)
 	// Writes one parameter and reads it back, with the mode guard and the journal.
 	Write(context.Context, *api.WriteRequest) (*api.WriteResponse, error)
 	Plan(context.Context, *api.PlanRequest, *connect.ServerStream[api.PlanResponse]) error
@@ -1120,6 +1141,12 @@ func NewFrameServiceHandler(svc FrameServiceHandler, opts ...connect.HandlerOpti
 		connect.WithSchema(frameServiceMethods.ByName("Monitor")),
 		connect.WithHandlerOptions(opts...),
 	)
+	frameServiceExportCaptureHandler := connect.NewUnaryHandlerSimple(
+		FrameServiceExportCaptureProcedure,
+		svc.ExportCapture,
+		connect.WithSchema(frameServiceMethods.ByName("ExportCapture")),
+		connect.WithHandlerOptions(opts...),
+	)
 	frameServiceWriteHandler := connect.NewUnaryHandlerSimple(
 		FrameServiceWriteProcedure,
 		svc.Write,
@@ -1292,6 +1319,8 @@ func NewFrameServiceHandler(svc FrameServiceHandler, opts ...connect.HandlerOpti
 			frameServiceDecodeHandler.ServeHTTP(w, r)
 		case FrameServiceMonitorProcedure:
 			frameServiceMonitorHandler.ServeHTTP(w, r)
+		case FrameServiceExportCaptureProcedure:
+			frameServiceExportCaptureHandler.ServeHTTP(w, r)
 		case FrameServiceWriteProcedure:
 			frameServiceWriteHandler.ServeHTTP(w, r)
 		case FrameServicePlanProcedure:
@@ -1439,6 +1468,10 @@ func (UnimplementedFrameServiceHandler) Decode(context.Context, *api.DecodeReque
 
 func (UnimplementedFrameServiceHandler) Monitor(context.Context, *api.MonitorRequest, *connect.ServerStream[api.MonitorResponse]) error {
 	return connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.Monitor is not implemented"))
+}
+
+func (UnimplementedFrameServiceHandler) ExportCapture(context.Context, *api.ExportCaptureRequest) (*api.ExportCaptureResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.ExportCapture is not implemented"))
 }
 
 func (UnimplementedFrameServiceHandler) Write(context.Context, *api.WriteRequest) (*api.WriteResponse, error) {
