@@ -1,0 +1,93 @@
+// The audit trail, and the runs with their reports.
+import { call } from '../core/api.js';
+import { Latest } from '../core/async.js';
+import { csv, download } from '../core/files.js';
+import { capital, count, dateTime } from '../core/format.js';
+import { downloadReport } from '../core/runs.js';
+import { spell } from '../core/values.js';
+import { button, inlineField, pageHead, textInput, toolbar } from '../ui/controls.js';
+import { fill, h } from '../ui/dom.js';
+import { pathLink } from '../ui/links.js';
+import { chip, notice, report } from '../ui/notices.js';
+import { table } from '../ui/table.js';
+
+const pageSize = 100;
+
+/** @type {import('../ui/table.js').Column<api.AuditEntry>[]} */
+const columns = [
+  ['Time', (entry) => dateTime(entry.time), 'nowrap'],
+  ['User', (entry) => [entry.user, h('div', { class: 'detail' }, entry.level)], 'nowrap'],
+  ['Action', (entry) => entry.action, 'nowrap'],
+  ['Path', (entry) => pathLink(entry.path || entry.device)],
+  ['Old', (entry) => spell(entry.oldValue), 'muted'],
+  ['New', (entry) => spell(entry.newValue)],
+  ['Outcome', ({ outcome = '', detail }) => [chip(outcome === 'ok' ? 'good' : 'bad', outcome), h('div', { class: 'detail' }, detail)]],
+  ['Run', (entry) => entry.run],
+];
+
+/** @param {api.ListAuditRequest} filter */
+async function save(filter) {
+  const rows = [['time', 'user', 'level', 'action', 'path', 'old', 'new', 'outcome', 'detail', 'run']];
+  for (let pageToken = /** @type {string | undefined} */ (''); pageToken !== undefined; ) {
+    /** @type {api.ListAuditResponse} */
+    const { entries = [], nextPageToken } = await call('ListAudit', { ...filter, pageToken });
+    for (const e of entries) {
+      rows.push([e.time, e.user, e.level, e.action, e.path, spell(e.oldValue), spell(e.newValue), e.outcome, e.detail, e.run].map((cell) => cell ?? ''));
+    }
+    pageToken = nextPageToken;
+  }
+  download('audit.csv', csv(rows));
+}
+
+/** @param {AbortSignal} signal */
+export function auditPage(signal) {
+  const [tag, user] = [textInput({ placeholder: 'Such as PT-1*' }), textInput()];
+  const [since, until] = [h('input', { type: 'date' }), h('input', { type: 'date' })];
+  const [verdict, entries, runs] = [h('div'), h('div', { class: 'stack' }), h('div')];
+  const loading = new Latest();
+
+  /** @returns {api.ListAuditRequest} */
+  const filter = () => ({
+    only: tag.value.split(/[\s,]+/).filter(Boolean),
+    user: user.value.trim(),
+    since: since.value ? new Date(`${since.value}T00:00`).toISOString() : undefined,
+    until: until.value ? new Date(`${until.value}T23:59:59.999`).toISOString() : undefined,
+  });
+
+  /** @param {string[]} trail the tokens of the pages up to the one to show */
+  async function load(trail = []) {
+    const page = await call('ListAudit', { ...filter(), newestFirst: true, pageSize, pageToken: trail.at(-1) }, loading.next(signal));
+    const older = page.nextPageToken;
+    fill(entries, table(page.entries ?? [], columns, 'No entries.'),
+      toolbar(trail.length > 0 && button('Newer', () => load(trail.slice(0, -1))), older && button('Older', () => load([...trail, older]))));
+  }
+
+  async function loadRuns() {
+    const response = await call('ListRuns', { limit: 10 }, signal);
+    fill(runs, table(response.runs ?? [], [
+      ['Run', (run) => run.id],
+      ['Started', (run) => dateTime(run.started), 'nowrap'],
+      ['User', (run) => run.user],
+      ['What', (run) => `${run.kind} ${run.source ?? ''}`],
+      ['State', (run) => capital(run.state ?? '')],
+      ['', (run) => button(`Report of run ${run.id}`, () => downloadReport(run.id), { content: ['Report'] }), 'tools'],
+    ], 'Nothing has been run yet.'));
+  }
+
+  async function verify() {
+    const { entries: n = '0', head, problem } = await call('VerifyAudit', {}, signal);
+    const whole = `The chain of ${count(Number(n), 'entry', 'entries')} is whole.`;
+    fill(verdict, problem ? notice('bad', problem) : notice('good', whole, head && [' It ends in ', h('code', {}, head)]));
+  }
+
+  load().catch(report);
+  loadRuns().catch(report);
+  return h('div', { class: 'stack sections' },
+    h('div', { class: 'stack' },
+      pageHead('Audit trail', button('Verify', verify), button('Download CSV', () => save(filter()), { icon: 'download' })), verdict),
+    h('section', {}, h('header', {}, h('h2', {}, 'Latest runs')), runs),
+    h('section', { class: 'stack' }, h('h2', {}, 'Entries'),
+      h('div', { class: 'toolbar', change: () => load().catch(report) },
+        inlineField('Tag', tag), inlineField('User', user), inlineField('From', since), inlineField('To', until)),
+      entries));
+}

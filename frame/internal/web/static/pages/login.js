@@ -1,0 +1,32 @@
+// Logging in, with a password or a token.
+import { logIn } from '../core/session.js';
+import { field, textInput } from '../ui/controls.js';
+import { fill, h } from '../ui/dom.js';
+import { errorNotice, notice } from '../ui/notices.js';
+
+/** @param {string} [reason] why the user is here */
+export function loginPage(reason) {
+  const user = textInput({ name: 'user', autocomplete: 'username' });
+  const secret = h('input', { type: 'password', name: 'password', autocomplete: 'current-password', required: true });
+  const problem = h('div', {}, reason && notice('warn', reason));
+
+  /** @param {SubmitEvent} event */
+  async function submit(event) {
+    event.preventDefault();
+    try {
+      await logIn(user.value.trim() ? { user: user.value.trim(), password: secret.value } : { token: secret.value.trim() });
+      location.reload();
+    } catch (error) {
+      fill(problem, errorNotice(error));
+      secret.select();
+    }
+  }
+
+  queueMicrotask(() => user.focus());
+  return h('main', { class: 'login' }, h('form', { class: 'stack', submit },
+    h('h1', { class: 'brand' }, h('img', { src: 'icon.svg', alt: '' }), 'fdtframe'),
+    field('User', user),
+    field('Password', secret, 'Or leave the user empty, and give a token here.'),
+    problem,
+    h('button', { class: 'primary' }, 'Log in')));
+}

@@ -1,0 +1,131 @@
+// The live trend.
+import { call } from '../core/api.js';
+import { poll } from '../core/async.js';
+import { csv, download } from '../core/files.js';
+import { clock } from '../core/format.js';
+import { numberOf, rounded } from '../core/values.js';
+import { button, checkbox, inlineField, pageHead, select, textInput, toolbar } from '../ui/controls.js';
+import { fill, h } from '../ui/dom.js';
+import { pathLink } from '../ui/links.js';
+import { chip, emptyState, report } from '../ui/notices.js';
+import { readingView } from '../ui/readings.js';
+import { Table } from '../ui/table.js';
+import { addPen, record, removePen, trend } from './pens.js';
+import { margin, plot } from './plot.js';
+
+/** @import {Pen} from './pens.js' */
+
+let spanMs = 60_000;
+
+/** Samples further apart than this are not joined, and the last is stale. */
+const gapMs = () => Math.max(3 * trend.intervalMs, 5000);
+
+/** @param {string} path */
+async function addChecked(path) {
+  const { readings = [] } = await call('Read', { paths: [path] });
+  const [{ error, value } = {}] = readings;
+  if (error?.kind === 'ERROR_KIND_NOT_FOUND' || error?.kind === 'ERROR_KIND_INVALID') throw new Error(error.message);
+  if (readings.length !== 1 || (!error && value?.number === undefined && Number.isNaN(numberOf(value)))) {
+    throw new Error(`${path} is not a number. Name one parameter, and of a record one member.`);
+  }
+  addPen(path);
+}
+
+function save() {
+  const rows = trend.pens.flatMap(({ path, unit, samples }) =>
+    samples.map(({ time, value, quality }) => [new Date(time).toISOString(), path, Number.isFinite(value) ? value : '', unit, quality]));
+  download('trend.csv', csv([['time', 'path', 'value', 'unit', 'quality'], ...rows]));
+}
+
+/** @param {Pen} pen */
+function latest({ last, samples }) {
+  const stale = Date.now() - (samples.at(-1)?.time ?? Infinity) > gapMs();
+  return h('span', { class: stale ? 'reading stale' : 'reading' }, readingView(last, { brief: true }), stale && chip('warn', 'Stale'));
+}
+
+/** @param {AbortSignal} signal */
+export function trendPage(signal) {
+  /** Where the pointer is, from 0 to 1. @type {number | undefined} */
+  let pointer;
+  let to = Date.now();
+  const cursor = () => (pointer === undefined ? undefined : to - spanMs * (1 - pointer));
+
+  /** @param {Pen} pen */
+  const inView = (pen) => pen.samples.filter(({ time, value, quality }) => time >= to - spanMs && time <= to && quality !== 'bad' && Number.isFinite(value));
+
+  /** @type {(pen: Pen, choose: (a: number, b: number) => number) => string} */
+  const extreme = (pen, choose) => {
+    const values = inView(pen).map(({ value }) => value);
+    return values.length > 0 ? rounded(values.reduce((a, b) => choose(a, b))) : '–';
+  };
+
+  /** @param {Pen} pen */
+  function atCursor(pen) {
+    const time = cursor() ?? 0;
+    const sample = pen.samples.findLast((one) => one.time <= time && time - one.time <= gapMs());
+    return sample ? `${Number.isNaN(sample.value) ? 'No value' : rounded(sample.value)} at ${clock(sample.time)}` : '–';
+  }
+
+  /** @type {Table<Pen>} */
+  const legend = new Table([
+    ['Pen', (pen) => h('span', { class: 'labelled' }, h('span', { class: `swatch pen-${pen.slot}` }), pathLink(pen.path))],
+    ['Now', latest, 'measure'],
+    ['Lowest', (pen) => extreme(pen, Math.min), 'number'],
+    ['Highest', (pen) => extreme(pen, Math.max), 'number'],
+    ['At the pointer', atCursor, 'measure'],
+    ['', ({ path }) => button(`Remove ${path}`, () => removePen(path), { icon: 'close', iconOnly: true, style: 'quiet' }), 'tools'],
+  ]);
+  const canvas = h('div', {
+    class: 'plot',
+    pointermove(/** @type {PointerEvent} */ { clientX }) {
+      const { left, width } = canvas.getBoundingClientRect();
+      pointer = Math.min(Math.max((clientX - left - margin.left) / (width - margin.left - margin.right), 0), 1);
+      draw();
+    },
+    pointerleave() {
+      pointer = undefined;
+      draw();
+    },
+  });
+  const hold = checkbox('Hold');
+  const intro = emptyState('No pens yet', 'Press the trend symbol beside a value, or type its path above.');
+  const chart = h('div', { class: 'stack' }, canvas, legend.element,
+    h('small', { class: 'muted' }, 'A dashed line is uncertain. A red band is bad quality or no answer.'));
+
+  function draw() {
+    if (!hold.input.checked) to = Date.now();
+    chart.hidden = trend.pens.length === 0;
+    intro.hidden = !chart.hidden;
+    legend.show(trend.pens);
+    const [width, height] = [canvas.clientWidth, canvas.clientHeight];
+    if (width > 0) fill(canvas, plot(trend.pens, { from: to - spanMs, to, width, height, gapMs: gapMs(), cursor: cursor() }));
+  }
+
+  const path = textInput({ required: true, class: 'path', placeholder: 'DEVICE/BLOCK/PARAMETER.MEMBER', 'aria-label': 'Path of a new pen' });
+  const add = h('form', {
+    class: 'actions',
+    submit(/** @type {SubmitEvent} */ event) {
+      event.preventDefault();
+      addChecked(path.value.trim()).then(() => add.reset(), report);
+    },
+  }, path, h('button', {}, 'Add pen'));
+  const span = select([['60000', '1 min'], ['300000', '5 min'], ['900000', '15 min'], ['3600000', '1 h']], String(spanMs), {
+    change() {
+      spanMs = Number(span.value);
+      draw();
+    },
+  });
+  const interval = select([['500', '0.5 s'], ['1000', '1 s'], ['2000', '2 s'], ['5000', '5 s']], String(trend.intervalMs), {
+    change() {
+      trend.intervalMs = Number(interval.value);
+      record();
+    },
+  });
+
+  trend.changed.on(draw, signal);
+  poll(async () => draw(), () => 1000, signal);
+  return h('div', { class: 'stack' },
+    pageHead('Trend', button('Download CSV', save, { icon: 'download' })),
+    toolbar(add, h('span', { class: 'spacer' }), inlineField('Show', span), inlineField('Read every', interval), hold.label),
+    intro, chart);
+}

@@ -1,0 +1,92 @@
+// Commissioning, replacing, uploading and downloading one device.
+import { call, stream } from '../core/api.js';
+import { readFile } from '../core/files.js';
+import { count } from '../core/format.js';
+import { runJob } from '../core/jobs.js';
+import { followRun, makePlan } from '../core/runs.js';
+import { childrenOf, nameOf } from '../core/topology.js';
+import { field, select, textInput } from '../ui/controls.js';
+import { Dialog } from '../ui/dialog.js';
+import { h } from '../ui/dom.js';
+import { failureNotice, notice } from '../ui/notices.js';
+import { hasWork, jobView, modeConsent, outcomeView, planView } from '../ui/review.js';
+
+/** @import {PlantNode} from '../core/topology.js' */
+
+/**
+ * Shows a plan, and on confirmation runs it.
+ * @param {Dialog} dialog
+ * @param {api.Plan} plan
+ * @param {string} label
+ * @param {(allowModeChange: boolean) => AsyncIterable<api.ApplyResponse>} run
+ */
+function review(dialog, plan, label, run) {
+  const consent = modeConsent(plan);
+  const action = async () => {
+    dialog.show([jobView(dialog.signal)]);
+    dialog.show([outcomeView(await dialog.lockedDuring(followRun(run(consent.given()))))]);
+  };
+  dialog.show([planView(plan), consent.element], hasWork(plan) ? { label, action, risky: true } : undefined);
+}
+
+/**
+ * @param {Dialog} dialog
+ * @param {api.Wanted} wanted
+ * @param {string} label
+ */
+async function planAndReview(dialog, wanted, label) {
+  const plan = await makePlan({ wanted }, dialog.signal);
+  review(dialog, plan, label, (allowModeChange) => stream('Apply', { wanted, allowModeChange, digest: plan.digest }));
+}
+
+/** @param {PlantNode} node */
+export function commission({ identity }) {
+  const [tag, address] = [textInput({ required: true, value: identity.tag }), textInput()];
+  const dialog = new Dialog(`Commission ${identity.serial}`, true);
+  dialog.show([field('Tag', tag), field('Address', address, 'Optional; without one it gets a free address')], {
+    label: 'Review',
+    async action() {
+      const devices = { [tag.value.trim()]: { id: identity.serial, address: address.value.trim() || undefined } };
+      const file = await readFile(new File([JSON.stringify({ devices })], 'commission.json'));
+      await planAndReview(dialog, { file }, 'Commission');
+    },
+  });
+}
+
+/** @param {PlantNode} node */
+export function replace(node) {
+  const { tag } = node.identity;
+  const spares = childrenOf(node.parent ?? '').filter((other) => other.present && other.channel === node.channel && other.identity.unassigned);
+  const spare = select([['', 'The one that fits'], ...spares.map(({ identity: { serial = '' } }) => /** @type {[string, string]} */ ([serial, serial]))]);
+  const dialog = new Dialog(`Replace ${nameOf(node)}`, true);
+  dialog.show([
+    h('p', {}, 'Take the old device off the bus and connect the spare. It gets the tag, the address and the configuration that the project last read.'),
+    field('Spare', spare),
+  ], {
+    label: 'Review',
+    action: () => runJob('Looking for the spare', async () => {
+      for await (const { plan, spare: chosen } of stream('Replace', { tag, spare: spare.value, dryRun: true }, dialog.signal)) {
+        if (plan) review(dialog, plan, `Replace by ${chosen?.serial}`, () => stream('Replace', { tag, spare: chosen?.serial }));
+      }
+    }),
+  });
+}
+
+/** @param {PlantNode} node */
+export function downloadDataSet(node) {
+  const dialog = new Dialog(`Download the offline values to ${nameOf(node)}`, true);
+  dialog.show([jobView(dialog.signal)]);
+  planAndReview(dialog, { dataSets: true, only: [nameOf(node)] }, 'Write to device').catch((error) => dialog.fail(error));
+}
+
+/** @param {PlantNode} node */
+export function upload(node) {
+  const dialog = new Dialog(`Upload from ${nameOf(node)}`);
+  dialog.show([h('p', {}, 'This reads the device’s configuration into the project, in place of its offline values. Nothing changes in the device.')], {
+    label: 'Upload',
+    async action() {
+      const { values = 0, failures } = await dialog.lockedDuring(call('Upload', { paths: [node.path] }));
+      dialog.show([failureNotice('Could not be read', failures), notice(failures ? 'warn' : 'good', `Uploaded ${count(values, 'value')}.`)]);
+    },
+  });
+}

@@ -1,0 +1,84 @@
+// Finding, adding and removing buses and devices.
+import { call, stream } from '../core/api.js';
+import { readFile } from '../core/files.js';
+import { count } from '../core/format.js';
+import { runJob } from '../core/jobs.js';
+import { routeTo } from '../core/routes.js';
+import { isBlock, isBus, nameOf } from '../core/topology.js';
+import { field, select, textInput } from '../ui/controls.js';
+import { confirm, Dialog } from '../ui/dialog.js';
+import { h } from '../ui/dom.js';
+import { failureNotice, report, toast } from '../ui/notices.js';
+
+/** @import {PlantNode} from '../core/topology.js' */
+
+/** @param {string[]} [buses] all, unless named */
+export async function scan(buses) {
+  /** @type {api.Failure[]} */
+  const failures = [];
+  let devices = 0;
+  await runJob('Scanning', async (update) => {
+    const stopped = new AbortController();
+    update({ stop: () => stopped.abort() });
+    for await (const response of stream('Scan', { buses }, stopped.signal)) {
+      update({ progress: response.progress });
+      devices += response.nodes?.filter((node) => node.present && !isBlock(node) && !isBus(node)).length ?? 0;
+      failures.push(...(response.failures ?? []));
+    }
+  });
+  const result = `The scan found ${count(devices, 'device')}.`;
+  if (failures.length === 0) toast('good', result);
+  else new Dialog('Scan', true).show([h('p', {}, result), failureNotice('These could not be scanned', failures)]);
+}
+
+export async function addBus() {
+  const { plugins = [] } = await call('ListPlugins', {});
+  const schemes = plugins.flatMap((plugin) => plugin.types ?? []).flatMap((type) => type.schemes ?? []);
+  const { buses = [] } = await call('ListBuses', {});
+  const [url, name] = [textInput({ required: true }), textInput()];
+  const dialog = new Dialog('Add a bus');
+  dialog.show([
+    field('Address', url, `A URL or a layer id. The plugins know ${schemes.map((scheme) => `${scheme}://`).join(', ')}`),
+    field('Name', name, 'Optional, such as area1'),
+  ], {
+    label: 'Add and scan',
+    async action() {
+      const wanted = { name: name.value.trim(), url: url.value.trim() };
+      // The server would give that bus the new address.
+      if (buses.some((bus) => bus.name?.toLowerCase() === wanted.name.toLowerCase())) throw new Error(`There is a bus named ${wanted.name} already.`);
+      const { bus } = await call('AddBus', { bus: wanted });
+      dialog.close();
+      scan([bus?.name ?? wanted.url]).catch(report);
+    },
+  });
+}
+
+export async function addDevice() {
+  const { types = [] } = await call('ListDeviceTypes', {});
+  const [tag, file] = [textInput({ required: true }), h('input', { type: 'file' })];
+  const type = select(types.map(({ id = '', identity }) => [id, [identity?.vendor, identity?.model, `(${id})`].filter(Boolean).join(' ')]));
+  const dialog = new Dialog('Add a planned device');
+  dialog.show([
+    h('p', {}, 'Engineer a device before it arrives: fill in its offline values now, and download them once it is on the bus under this tag.'),
+    field('Tag', tag),
+    types.length > 0 && field('Type', type),
+    field(types.length > 0 ? 'Or from a capability file or profile' : 'Capability file or profile', file),
+  ], {
+    label: 'Add',
+    async action() {
+      const source = file.files?.[0] ? { deviceFile: await readFile(file.files[0]) } : { type: type.value };
+      const { nodes = [] } = await call('AddDevice', { tag: tag.value.trim(), ...source });
+      dialog.close();
+      location.hash = routeTo(nodes[0]);
+    },
+  });
+}
+
+/** @param {PlantNode} node */
+export function remove(node) {
+  const question = `This takes ${nameOf(node)} out of the project, with everything under it and its offline values. Nothing changes in the plant.`;
+  confirm(`Remove ${nameOf(node)}`, question, 'Remove', async () => {
+    await (isBus(node) ? call('RemoveBus', { bus: node.bus }) : call('RemoveDevice', { path: node.path }));
+    location.hash = '#/plant';
+  });
+}

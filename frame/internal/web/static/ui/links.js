@@ -1,0 +1,30 @@
+// Nodes as they appear outside the tree.
+import { routeTo } from '../core/routes.js';
+import { deviceAt, isBlock, isBus, isPlanned, nameOf } from '../core/topology.js';
+import { h } from './dom.js';
+
+/** @import {PlantNode} from '../core/topology.js' */
+
+/** @param {PlantNode} node */
+export const nodeLink = (node) => h('a', { href: routeTo(node) }, nameOf(node));
+
+/**
+ * A path, which leads to its device if the project still has that.
+ * @param {string} [path]
+ */
+export function pathLink(path) {
+  const device = deviceAt(path);
+  return device ? h('a', { href: routeTo(device) }, path) : path;
+}
+
+/**
+ * @param {PlantNode} node
+ * @returns {{tone: 'good' | 'warn' | 'bad' | 'plain', text: string}}
+ */
+export function conditionOf(node) {
+  if (isPlanned(node)) return { tone: 'plain', text: 'Planned' };
+  if (!node.present && !isBus(node)) return { tone: 'bad', text: 'Missing' };
+  if (node.identity.unassigned && !isBlock(node)) return { tone: 'warn', text: 'New' };
+  if (node.error) return { tone: 'bad', text: 'No DTM' };
+  return node.state === 'online' ? { tone: 'good', text: 'Online' } : { tone: 'plain', text: 'Not connected' };
+}

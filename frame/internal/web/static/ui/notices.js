@@ -1,0 +1,66 @@
+// Messages: those that stay in a page, and those that pass.
+import { isAbort, messageOf } from '../core/api.js';
+import { h } from './dom.js';
+
+/** @import {Child} from './dom.js' */
+/** @typedef {'info' | 'good' | 'warn' | 'bad'} Tone */
+
+const toastMs = 6000;
+const mostToasts = 4;
+
+export const toasts = h('div', { class: 'toasts', 'aria-live': 'polite' });
+
+/**
+ * @param {Tone} tone
+ * @param {...(Child | Child[])} content
+ */
+export const notice = (tone, ...content) => h('div', { class: `notice ${tone}`, role: tone === 'bad' ? 'alert' : 'status' }, ...content);
+
+/** @param {unknown} error */
+export const errorNotice = (error) => notice('bad', messageOf(error));
+
+/**
+ * @param {Tone} tone
+ * @param {string} title
+ * @param {string[]} lines
+ */
+export function listNotice(tone, title, lines) {
+  const shown = lines.slice(0, 50).map((line) => h('li', {}, line));
+  const more = lines.length > shown.length && h('li', {}, `and ${lines.length - shown.length} more`);
+  return lines.length > 0 && notice(tone, h('strong', {}, title), h('ul', {}, shown, more));
+}
+
+/**
+ * @param {string} title
+ * @param {api.Failure[]} [failures]
+ */
+export const failureNotice = (title, failures = []) => listNotice('bad', title, failures.map(({ path, error }) => `${path}: ${error?.message}`));
+
+/**
+ * A bad one stays until it is dismissed.
+ * @param {Tone} tone
+ * @param {string} text
+ */
+export function toast(tone, text) {
+  const message = notice(tone, h('span', {}, text), h('button', { class: 'quiet', 'aria-label': 'Dismiss', click: () => message.remove() }, '×'));
+  toasts.append(message);
+  if (toasts.childElementCount > mostToasts) toasts.firstElementChild?.remove();
+  if (tone !== 'bad') setTimeout(() => message.remove(), toastMs);
+}
+
+/** @param {unknown} error */
+export function report(error) {
+  if (!isAbort(error)) toast('bad', messageOf(error));
+}
+
+/**
+ * @param {string} title
+ * @param {...(Child | Child[])} advice
+ */
+export const emptyState = (title, ...advice) => h('div', { class: 'empty' }, h('strong', {}, title), h('p', {}, ...advice));
+
+/**
+ * @param {Tone | 'plain'} tone
+ * @param {string} text
+ */
+export const chip = (tone, text) => h('span', { class: `chip ${tone}` }, text);
