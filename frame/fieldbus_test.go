@@ -164,8 +164,8 @@ func TestEventsAreDeliveredAndAcknowledgedWhileTheBusIsMonitored(t *testing.T) {
 	if got, want := r.trail("acknowledge"), []string{"olga PT-101/AI1/HI_ALM ok"}; !slices.Equal(got, want) {
 		t.Errorf("audit trail %q, want %q", got, want)
 	}
-	for monitor.Receive() && len(monitor.Msg().GetTraffic()) == 0 {
-	}
+	monitor.Receive() // says only that it has begun
+	monitor.Receive()
 	if traffic := monitor.Msg().GetTraffic(); len(traffic) == 0 || len(traffic[0].GetMessages()) == 0 {
 		t.Errorf("monitor: %v, %v", traffic, monitor.Err())
 	}

@@ -123,7 +123,7 @@ func TestPaths(t *testing.T) {
 	}{
 		"TWINE/LEVEL":  {fault.NotFound, "did you mean TWIN?"},
 		"10/IN3/STATE": {fault.NotFound, "did you mean IN1?"},
-		"10/LEVLE":     {fault.NotFound, "did you mean LEVEL?"},
+		"10/LEVEX":     {fault.NotFound, "did you mean LEVEL?"},
 		"Twin/LEVEL":   {fault.Conflict, "s3 (address 3 on toy, channel a) or s4"},
 		"":             {fault.Invalid, "a path is"},
 	} {
@@ -156,6 +156,27 @@ func TestOtherOptionsChangeTheBusInsteadOfAddingOne(t *testing.T) {
 	if bus := added.GetBus(); bus.GetName() != "toy" || bus.GetUrl() != "toy://"+r.dir+"?outputs=on" || len(r.trail("change-bus")) != 1 {
 		t.Errorf("bus %v, audit trail %q", bus, r.trail("change-bus"))
 	}
+}
+
+func TestAnnouncedDeviceIsFoundWithoutAScan(t *testing.T) {
+	r := newRig(t)
+	r.options.Follow = true
+	r.reopen()
+	r.scan()
+	changes, err := r.WatchNodes(r.ctx, &api.WatchNodesRequest{})
+	r.must(err)
+	defer changes.Close()
+	changes.Receive()
+	first := changes.Msg().GetRevision()
+	r.plug(device("NEW", "s1", "1"))
+	r.must(r.invoke("toy", "announce"))
+	r.eventually("the new device's blocks", func() bool { return r.nodes()["NEW/IN1"] != nil })
+	for changes.Receive() {
+		if changes.Msg().GetRevision() > first {
+			return
+		}
+	}
+	t.Errorf("no change was told: %v", changes.Err())
 }
 
 func TestHealthFlagsDuplicateTagsAndAbsentDevices(t *testing.T) {

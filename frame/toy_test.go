@@ -45,12 +45,25 @@ func wirePlugin() dtm.Plugin {
 			if !filepath.IsAbs(dir) {
 				return nil, fault.New(fault.Invalid, "no folder")
 			}
-			return wire(dir), nil
+			return master{wire(dir), env}, nil
 		},
 	}}}
 }
 
 type wire string
+
+// master announces a change on its bus when it is asked to.
+type master struct {
+	wire
+	env *dtm.Env
+}
+
+func (m master) Procedures() []dtm.Procedure {
+	return []dtm.Procedure{{Name: "announce", ReadOnly: true, Run: func(context.Context, dtm.Call) (dtm.Value, error) {
+		m.env.ChannelChanged("a")
+		return dtm.Value{}, nil
+	}}}
+}
 
 func (wire) Items(context.Context) ([]dtm.Item, error) { return nil, nil }
 
@@ -189,10 +202,11 @@ func (m *meter) Read(ctx context.Context, ids []string) (readings []dtm.Reading,
 func (*meter) Write(context.Context, string, dtm.Value) error { return fault.Refused }
 
 func (m *meter) Watch(ctx context.Context, _ dtm.WatchRequest, send func(dtm.Update) error) error {
-	level, err := m.level(ctx)
+	_, err := m.level(ctx)
 	for update := (dtm.Update{}); err == nil; {
 		if err = send(update); err == nil {
 			time.Sleep(10 * time.Millisecond)
+			var level dtm.Value
 			level, err = m.level(ctx)
 			update.Readings = []dtm.Reading{{Item: "LEVEL", Value: level}}
 		}

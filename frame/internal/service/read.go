@@ -144,14 +144,14 @@ func readOffline(ctx context.Context, parameters []parameter, asked []string) (r
 				dataSets[p.node] = values
 			}
 		}
-		value := offlineValue(values, p.item)
+		value := plant.ValueIn(values, p.item)
 		switch {
 		case p.err != nil:
 			readings = append(readings, plant.FailedReading(p.path, p.err))
 		case !value.IsZero():
 			unit := p.item.Unit
 			if p.item.UnitItem != "" {
-				unit = offlineValue(values, item.Item{ID: p.item.UnitItem}).Text()
+				unit = plant.ValueIn(values, item.Item{ID: p.item.UnitItem}).Text()
 			}
 			readings = append(readings, pbconv.ReadingTo(item.Reading{Item: p.path, Value: value, Unit: unit}))
 		case slices.Contains(asked, p.path):
@@ -159,19 +159,4 @@ func readOffline(ctx context.Context, parameters []parameter, asked []string) (r
 		}
 	}
 	return readings
-}
-
-// offlineValue puts an item's value together from a data set, over its default.
-func offlineValue(values []item.Setting, it item.Item) item.Value {
-	value := it.Default
-	for _, setting := range values {
-		for _, leaf := range setting.Leaves() {
-			if leaf.Item == it.ID {
-				value = leaf.Value
-			} else if member, ok := strings.CutPrefix(leaf.Item, it.ID+"."); ok {
-				value = value.With(member, leaf.Value)
-			}
-		}
-	}
-	return value
 }
