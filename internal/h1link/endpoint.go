@@ -3,6 +3,7 @@ package h1link
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"time"
@@ -17,6 +18,8 @@ const (
 	repeatAfter     = 250 * time.Millisecond
 	repeatRotations = 4
 	maxRepeats      = 5
+	// A time-out waits for those rotations too, so that a busy link does not trip it, but no more than this many times as long.
+	slowLinkFactor = 10
 	// maxAnswers bounds what waits at an endpoint.
 	maxAnswers = 16
 	// firstGroupSelector starts our selectors for questions to a group, below those for one peer.
@@ -124,15 +127,15 @@ func (e *endpoint) ask(ctx context.Context, request h1wire.Message) (answer, err
 		timeout, repeats, unanswered = readTimeout, maxRepeats, fault.Timeout
 	}
 	timeout = cmp.Or(e.link.config.Timeout, timeout)
-	waiting, cancel := context.WithTimeout(ctx, timeout)
+	waiting, cancel := context.WithTimeout(ctx, slowLinkFactor*timeout)
 	defer cancel()
-	got, err := e.awaitAnswer(waiting, request, frame, repeats)
+	got, err := e.awaitAnswer(waiting, request, frame, timeout, repeats)
 	switch {
 	case err == nil && got.Role != h1wire.Response:
 		return got, &got.Error
 	case err == nil || ctx.Err() != nil || fault.HadNoEffect(err):
 		return got, err
-	case waiting.Err() != nil:
+	case errors.Is(err, context.DeadlineExceeded):
 		return got, fault.New(unanswered, "node 0x%02X has not answered %s within %s", e.peer.Node, request.Service, timeout)
 	case unanswered == fault.OutcomeUnknown:
 		return got, fault.New(unanswered, "%s got no answer: %s", request.Service, err.Error())
@@ -140,12 +143,13 @@ func (e *endpoint) ask(ctx context.Context, request h1wire.Message) (answer, err
 	return got, err
 }
 
-func (e *endpoint) awaitAnswer(ctx context.Context, request h1wire.Message, frame h1wire.Frame, repeats int) (answer, error) {
+func (e *endpoint) awaitAnswer(ctx context.Context, request h1wire.Message, frame h1wire.Frame, timeout time.Duration, repeats int) (answer, error) {
 	if err := e.link.enqueue(frame, ctx.Done()); err != nil {
 		return answer{}, err
 	}
-	sentIn := e.link.rotation.Load()
-	ticker := time.NewTicker(repeatAfter)
+	start, firstSentIn := time.Now(), e.link.rotation.Load()
+	sentIn := firstSentIn
+	ticker := time.NewTicker(min(repeatAfter, timeout))
 	defer ticker.Stop()
 	for {
 		select {
@@ -154,7 +158,11 @@ func (e *endpoint) awaitAnswer(ctx context.Context, request h1wire.Message, fram
 				return got, nil
 			}
 		case <-ticker.C:
-			if now := e.link.rotation.Load(); repeats > 0 && now-sentIn >= repeatRotations && e.link.enqueue(frame, ctx.Done()) == nil {
+			now := e.link.rotation.Load()
+			if time.Since(start) >= timeout && now-firstSentIn >= repeatRotations && len(e.answers) == 0 {
+				return answer{}, context.DeadlineExceeded
+			}
+			if repeats > 0 && now-sentIn >= repeatRotations && e.link.enqueue(frame, ctx.Done()) == nil {
 				repeats, sentIn = repeats-1, now
 			}
 		case <-ctx.Done():

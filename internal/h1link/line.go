@@ -83,9 +83,9 @@ func (l *line) listen(wait time.Duration, interrupt <-chan struct{}, hear hearer
 
 // exchange sends frames, and hears all that they give rise to. It tells whether another node is the scheduler.
 func (l *line) exchange(frames []h1wire.Frame, hear func(h1wire.Frame) error) (scheduled bool, err error) {
-	mark := l.newMark()
+	mark, extensions := l.newMark(), len(frames)
 	// Counting tries, not time, forgives a host that was itself held up.
-	for range l.patience / markRepeat {
+	for tries := time.Duration(0); tries < l.patience/markRepeat; tries++ {
 		if err := l.send(append(frames, mark.Frame())...); err != nil {
 			return false, err
 		}
@@ -94,6 +94,10 @@ func (l *line) exchange(frames []h1wire.Frame, hear func(h1wire.Frame) error) (s
 			if f.Control.Kind() == h1wire.KindMark && f.Mark().Number == mark.Number {
 				scheduled = f.Mark().Scheduled
 				return true, nil
+			}
+			if extensions > 0 {
+				// A slow line may take its time over each of our frames.
+				extensions, tries = extensions-1, 0
 			}
 			return false, hear(f)
 		})

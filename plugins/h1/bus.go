@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
 	"sync"
 	"time"
 
@@ -172,10 +173,10 @@ func (b *bus) Scan(ctx context.Context, request dtm.ScanRequest) ([]dtm.Found, e
 }
 
 func (b *bus) Assign(ctx context.Context, wanted dtm.Assignment) (dtm.Identity, error) {
+	if err := b.avoidUnpolled(&wanted); err != nil {
+		return dtm.Identity{}, err
+	}
 	return h1channel.Assign(wanted, func(goal ffassign.Goal) (dtm.Identity, error) {
-		if err := b.avoidUnpolled(&goal); err != nil {
-			return dtm.Identity{}, err
-		}
 		if err := b.assigning.Acquire(ctx, 1); err != nil {
 			return dtm.Identity{}, err
 		}
@@ -191,13 +192,14 @@ func (b *bus) Assign(ctx context.Context, wanted dtm.Assignment) (dtm.Identity, 
 }
 
 // avoidUnpolled keeps a device from an address at which nobody would find it again.
-func (b *bus) avoidUnpolled(goal *ffassign.Goal) error {
+func (b *bus) avoidUnpolled(wanted *dtm.Assignment) error {
 	unpolled := b.config.Unpolled
-	if unpolled.Contains(goal.Address) {
-		return fault.New(fault.Invalid, "address %s is among the unpolled ones (fun, nun), where a device stays invisible", ffassign.FormatAddress(goal.Address))
+	if address, err := ffassign.ParseAddress(wanted.Address); err == nil && unpolled.Contains(address) {
+		return fault.New(fault.Invalid, "address %s is among the unpolled ones (fun, nun), where a device stays invisible", ffassign.FormatAddress(address))
 	}
+	wanted.Reserved = slices.Clone(wanted.Reserved)
 	for i := range unpolled.Count {
-		goal.Reserved = append(goal.Reserved, unpolled.First+i)
+		wanted.Reserved = append(wanted.Reserved, ffassign.FormatAddress(unpolled.First+i))
 	}
 	return nil
 }

@@ -101,7 +101,8 @@ func (a *adapter) write() {
 func (l *Line) startScheduler() error {
 	near, far := net.Pipe()
 	l.tasks.Go(func() { l.serve(&adapter{stream: far, permanent: true}) })
-	link, err := h1link.Open(l.life, pipePort{near, splitting(near)}, h1link.Config{Role: h1link.Master})
+	// However long a request holds the line, this scheduler outwaits it.
+	link, err := h1link.Open(l.life, pipePort{near, splitting(near)}, h1link.Config{Role: h1link.Master, Timeout: time.Hour})
 	if err != nil {
 		l.end()
 		l.tasks.Wait()
