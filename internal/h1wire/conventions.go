@@ -118,41 +118,41 @@ const (
 // The low octet of a service is its tag. Those of 0 to 4 and 31 to 33 are
 // recalled, the other FMS ones are as on HSE, and the rest are ours.
 const (
-	Status           Service = familyConfirmed<<8 | 0
-	Identify         Service = familyConfirmed<<8 | 1
-	Read             Service = familyConfirmed<<8 | 2
-	Write            Service = familyConfirmed<<8 | 3
-	GetOD            Service = familyConfirmed<<8 | 4
-	DefineList       Service = familyConfirmed<<8 | 7
-	DeleteList       Service = familyConfirmed<<8 | 8
-	CreateProgram    Service = familyConfirmed<<8 | 17
-	DeleteProgram    Service = familyConfirmed<<8 | 18
-	Start            Service = familyConfirmed<<8 | 19
-	Stop             Service = familyConfirmed<<8 | 20
-	Resume           Service = familyConfirmed<<8 | 21
-	Reset            Service = familyConfirmed<<8 | 22
-	Kill             Service = familyConfirmed<<8 | 23
-	AcknowledgeEvent Service = familyConfirmed<<8 | 25
-	InitiateDownload Service = familyConfirmed<<8 | 31
-	DownloadSegment  Service = familyConfirmed<<8 | 32
-	EndDownload      Service = familyConfirmed<<8 | 33
+	Status           Service = familyConfirmed<<8 + 0
+	Identify         Service = familyConfirmed<<8 + 1
+	Read             Service = familyConfirmed<<8 + 2
+	Write            Service = familyConfirmed<<8 + 3
+	GetOD            Service = familyConfirmed<<8 + 4
+	DefineList       Service = familyConfirmed<<8 + 7
+	DeleteList       Service = familyConfirmed<<8 + 8
+	CreateProgram    Service = familyConfirmed<<8 + 17
+	DeleteProgram    Service = familyConfirmed<<8 + 18
+	Start            Service = familyConfirmed<<8 + 19
+	Stop             Service = familyConfirmed<<8 + 20
+	Resume           Service = familyConfirmed<<8 + 21
+	Reset            Service = familyConfirmed<<8 + 22
+	Kill             Service = familyConfirmed<<8 + 23
+	AcknowledgeEvent Service = familyConfirmed<<8 + 25
+	InitiateDownload Service = familyConfirmed<<8 + 31
+	DownloadSegment  Service = familyConfirmed<<8 + 32
+	EndDownload      Service = familyConfirmed<<8 + 33
 
-	InformationReport Service = familyUnconfirmed<<8 | 0
-	EventNotification Service = familyUnconfirmed<<8 | 2
+	InformationReport Service = familyUnconfirmed<<8 + 0
+	EventNotification Service = familyUnconfirmed<<8 + 2
 	Initiate          Service = familyInitiate << 8
 	Abort             Service = familyAbort << 8
 
-	SMIdentify   Service = familySM<<8 | 0
-	SetTag       Service = familySM<<8 | 1
-	WhoHasTag    Service = familySM<<8 | 2
-	SetAddress   Service = familySM<<8 | 3
-	EnableSM     Service = familySM<<8 | 4
-	ClearAddress Service = familySM<<8 | 5
-	FindTag      Service = familySM<<8 | 6
+	SMIdentify   Service = familySM<<8 + 0
+	SetTag       Service = familySM<<8 + 1
+	WhoHasTag    Service = familySM<<8 + 2
+	SetAddress   Service = familySM<<8 + 3
+	EnableSM     Service = familySM<<8 + 4
+	ClearAddress Service = familySM<<8 + 5
+	FindTag      Service = familySM<<8 + 6
 
-	Activate Service = familyLink<<8 | 0
-	LiveList Service = familyLink<<8 | 1
-	Leave    Service = familyLink<<8 | 2
+	Activate Service = familyLink<<8 + 0
+	LiveList Service = familyLink<<8 + 1
+	Leave    Service = familyLink<<8 + 2
 )
 
 // layouts has the components of each service, whose tags count from 0 (ours).
