@@ -58,6 +58,22 @@ func readSerialSettings(o *Options) serialSettings {
 	return s
 }
 
+// CharacterTime returns how long one character takes on a serial port, and 0 for any other bottom layer.
+func (s *Stack) CharacterTime() time.Duration {
+	if s.Transport() != Serial {
+		return 0
+	}
+	mode := readSerialSettings(s.bottomOptions).mode
+	bits := 1 + mode.DataBits + 1 // with start and stop
+	if mode.Parity != serial.NoParity {
+		bits++
+	}
+	if mode.StopBits != serial.OneStopBit {
+		bits++
+	}
+	return time.Duration(bits) * time.Second / time.Duration(mode.BaudRate)
+}
+
 func newSerial(o *Options, _ Opener) (Opener, error) {
 	settings := readSerialSettings(o)
 	return func(_ context.Context, target Target) (Layer, error) {
