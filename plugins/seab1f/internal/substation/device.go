@@ -1,0 +1,193 @@
+// Package substation is the device DTM for any substation of a SEAB 1F line.
+package substation
+
+import (
+	"context"
+	"errors"
+	"strconv"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/fdtframe/fdtframe/dtm"
+	wire "github.com/fdtframe/fdtframe/internal/seab1fwire"
+	pb "github.com/fdtframe/fdtframe/proto/seab1f"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+	"github.com/fdtframe/fdtframe/schemas/item"
+)
+
+// device is one station.
+type device struct {
+	dialer *dtm.Dialer
+	scales *scales
+	points []point
+	items  []dtm.Item
+}
+
+// New makes an instance for the station that a scan found.
+func New(_ context.Context, env *dtm.Env) (dtm.Instance, error) {
+	scales, err := loadScales(env)
+	if err != nil {
+		return nil, err
+	}
+	d := &device{scales: scales, points: listed(env.Identity().Details)}
+	d.dialer = dtm.NewDialer(func(ctx context.Context) (*dtm.Conn, error) {
+		station, _ := strconv.ParseUint(env.Identity().Address, 10, 8) // the channel refuses a bad one
+		conn, _, err := env.Connect(ctx, &pb.ConnectRequest{Station: uint32(station)})
+		return conn, err
+	})
+	var settings []dtm.Item
+	for _, p := range d.points {
+		d.items = append(d.items, p.item())
+		if p.measured() {
+			for _, p.setting = range []string{gainSetting, offsetSetting, unitSetting} {
+				settings = append(settings, p.item())
+			}
+		}
+	}
+	if d.points[0].isInput() {
+		d.items[0].Role = item.PrimaryValue
+	}
+	d.items = append(d.items, settings...)
+	return d, nil
+}
+
+func (d *device) Items(context.Context) ([]dtm.Item, error) { return d.items, nil }
+
+// Resolve adds every number that the protocol can address.
+func (d *device) Resolve(_ context.Context, id string) (dtm.Item, error) {
+	p, err := parsePoint(id)
+	if err != nil {
+		return dtm.Item{}, err
+	}
+	return p.item(), nil
+}
+
+func (d *device) transact(ctx context.Context, request proto.Message) (proto.Message, error) {
+	conn, err := d.dialer.Conn(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return conn.Transact(ctx, request)
+}
+
+func (d *device) TransactRaw(ctx context.Context, requests []proto.Message) []dtm.Result {
+	return dtm.Play(ctx, requests, func(ctx context.Context, _ proto.Message) (*dtm.Conn, error) { return d.dialer.Conn(ctx) })
+}
+
+// sample is a word as it was received, or why there is none.
+type sample struct {
+	wire.Datum
+	received time.Time
+	err      error
+}
+
+func (d *device) request(ctx context.Context, p point) sample {
+	message, err := d.transact(ctx, &pb.ReadRequest{DataKind: pb.DataKind_DATA_KIND_INDICATIONS + pb.DataKind(p.kind), Word: uint32(p.word())})
+	if err != nil {
+		return sample{err: err}
+	}
+	response, _ := message.(*pb.ReadResponse)
+	s := sample{received: time.UnixMilli(response.GetTelegram().GetReceived())}
+	t, err := wire.Decode(response.GetTelegram().GetOctets())
+	var ok bool
+	if s.Datum, ok = t.Datum(); err != nil || !ok {
+		s.err = fault.New(fault.Other, "the answer [%s] has no known layout", wire.Hex(response.GetTelegram().GetOctets()))
+	}
+	return s
+}
+
+// Read requests each word once, and nothing more from a station that does not answer.
+func (d *device) Read(ctx context.Context, ids []string) ([]dtm.Reading, error) {
+	readings := make([]dtm.Reading, len(ids))
+	samples := map[[2]uint8]sample{}
+	var away error
+	for i, id := range ids {
+		switch p, err := parsePoint(id); {
+		case err != nil:
+			readings[i] = dtm.Reading{Item: id, Err: err}
+		case p.command != 0:
+			readings[i] = dtm.Reading{Item: id, Err: fault.New(fault.Unsupported, "%s is a command, which a station does not report back", id)}
+		case p.setting != "":
+			readings[i] = dtm.Reading{Item: id, Value: d.scales.of(p).setting(p.setting)}
+		default:
+			key := [2]uint8{uint8(p.kind), p.word()}
+			s, asked := samples[key]
+			if !asked {
+				if s.err = away; away == nil {
+					s = d.request(ctx, p)
+				}
+				if samples[key] = s; errors.Is(s.err, fault.Timeout) || errors.Is(s.err, fault.NoConnection) {
+					away = s.err
+				}
+			}
+			readings[i] = d.reading(id, p, s)
+		}
+	}
+	return readings, nil
+}
+
+func (d *device) reading(id string, p point, s sample) dtm.Reading {
+	if s.err != nil {
+		return dtm.Reading{Item: id, Quality: item.Bad, Err: s.err}
+	}
+	r := dtm.Reading{Item: id, Value: p.raw(s.Datum), Time: s.received}
+	if p.measured() {
+		scale := d.scales.of(p)
+		r.Value, r.Unit = scale.apply(r.Value.Int()), scale.Unit
+	}
+	return r
+}
+
+// Validate refuses an impulse of false, which the bus cannot express.
+func (d *device) Validate(_ context.Context, wanted []dtm.Setting) (problems []dtm.Problem) {
+	for _, setting := range wanted {
+		if p, err := parsePoint(setting.Item); err == nil && p.command == wire.Impulse && !setting.Value.Bool() {
+			problems = append(problems, dtm.Problem{Item: setting.Item, Text: "an impulse is written as true, and ends by itself"})
+		}
+	}
+	return problems
+}
+
+func (d *device) Write(ctx context.Context, id string, value dtm.Value) error {
+	p, err := parsePoint(id)
+	switch {
+	case err != nil:
+		return err
+	case p.isInput():
+		return fault.New(fault.Invalid, "%s is read-only", id)
+	case p.setting != "":
+		return d.scales.write(p, value)
+	}
+	if value, err = p.valueType.Coerce(value); err != nil {
+		return err
+	}
+	number := int32(value.Int())
+	if p.command == wire.Impulse && value.Bool() { // the channel refuses a word without a bit
+		number = int32(wire.ImpulseWord(p.part()))
+	}
+	kind := pb.CommandKind_COMMAND_KIND_IMPULSE + pb.CommandKind(p.command-wire.Impulse)
+	_, err = d.transact(ctx, &pb.CommandRequest{CommandKind: kind, Word: uint32(p.word()), Value: number})
+	return err
+}
+
+func (d *device) Procedures() []dtm.Procedure {
+	return []dtm.Procedure{{
+		Name: "set-clock", Label: "Set the clock", Help: "Sets the station's clock to this computer's.",
+		Run: func(ctx context.Context, _ dtm.Call) (dtm.Value, error) {
+			_, err := d.transact(ctx, &pb.SetClockRequest{})
+			return dtm.Value{}, err
+		},
+	}, {
+		Name: "interrogate", Label: "General interrogation", Help: "Lists all the station's words, with their raw octets.", ReadOnly: true,
+		Run: func(ctx context.Context, _ dtm.Call) (dtm.Value, error) {
+			message, err := d.transact(ctx, &pb.InterrogateRequest{})
+			response, _ := message.(*pb.InterrogateResponse)
+			var lines []dtm.Value
+			for _, t := range response.GetTelegram() {
+				lines = append(lines, item.Text(t.GetMeaning()+" ["+wire.Hex(t.GetOctets())+"]"))
+			}
+			return item.List(lines...), err
+		},
+	}}
+}
