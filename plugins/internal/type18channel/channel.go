@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"google.golang.org/protobuf/proto"
 
@@ -45,7 +46,7 @@ type Channel struct {
 }
 
 var (
-	namePattern  = regexp.MustCompile(`^[\pL\pN][\pL\pN _.+-]{0,63}$`)
+	namePattern  = regexp.MustCompile(`^[\pL\pN][\pL\pN _.+-]*$`)
 	entryPattern = regexp.MustCompile(`^\s*(\d{1,2}):(.+)$`)
 )
 
@@ -54,13 +55,13 @@ var (
 func New(bus *commdtm.Bus, link Link, name string, points int) (*Channel, error) {
 	o := bus.Options()
 	c := &Channel{Bus: bus, link: link, name: o.Text("name", name), tags: byStation(o, "tags"), models: byStation(o, "models")}
-	if !namePattern.MatchString(c.name) {
+	if !isName(c.name) {
 		o.Reject("name", "up to 64 letters, digits, spaces and _.+-")
 	}
 	taken := map[string]bool{}
 	for number := 1; number <= wire.MaxSlots; number++ {
 		tag, given := strings.ToUpper(c.tag(number)), c.tags[number] != ""
-		if taken[tag] || given && !namePattern.MatchString(tag) {
+		if taken[tag] || given && !isName(tag) {
 			o.Reject("tags", "a list of different tags, each of up to 64 letters, digits, spaces and _.+-")
 		}
 		taken[tag] = true
@@ -200,4 +201,10 @@ func (c *Channel) Diagnose(ctx context.Context) (findings []dtm.Finding, err err
 		}
 	}
 	return findings, nil
+}
+
+// isName counts apart from the pattern, since a counted Unicode class is costly to compile at every start.
+func isName(text string) bool {
+	const longest = 64
+	return namePattern.MatchString(text) && utf8.RuneCountInString(text) <= longest
 }
