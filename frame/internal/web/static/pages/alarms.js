@@ -100,7 +100,7 @@ async function acknowledge(path) {
 /** @type {import('../ui/table.js').Column<Alarm>[]} */
 const columns = [
   ['Time', (alarm) => dateTime(alarm.time), 'nowrap'],
-  ['State', ({ state }) => (state === 'EVENT_STATE_RAISED' ? chip('bad', 'Active') : chip('plain', state ? 'Cleared' : 'Event'))],
+  ['State', ({ state }) => (state === 'EVENT_STATE_RAISED' ? chip('bad', 'Raised') : chip('plain', state ? 'Cleared' : 'Event'))],
   ['Source', (alarm) => pathLink(alarm.path)],
   ['Message', (alarm) => alarm.text],
   ['Priority', (alarm) => alarm.priority ?? 0],
@@ -121,7 +121,7 @@ export function alarmsPage(signal) {
   const history = new Table(columns, 'Nothing has been reported yet.');
   const intro = emptyState('Not listening', 'Listening sets devices up to report their alarms, and undoes that afterwards.');
   const lists = h('div', { class: 'stack sections' },
-    h('section', { class: 'standing' }, h('header', {}, h('h2', {}, 'Active or unacknowledged')), standing.element),
+    h('section', { class: 'standing' }, h('header', {}, h('h2', {}, 'Raised or unacknowledged')), standing.element),
     h('section', {}, h('header', {}, h('h2', {}, 'History')), history.element));
 
   function draw() {

@@ -4,7 +4,7 @@ import { Latest } from '../core/async.js';
 import { csv, download } from '../core/files.js';
 import { capital, count, dateTime } from '../core/format.js';
 import { downloadReport } from '../core/runs.js';
-import { spell } from '../core/values.js';
+import { flatten, spell, spellWithUnit } from '../core/values.js';
 import { button, inlineField, pageHead, textInput, toolbar } from '../ui/controls.js';
 import { fill, h } from '../ui/dom.js';
 import { pathLink } from '../ui/links.js';
@@ -18,12 +18,23 @@ const columns = [
   ['Time', (entry) => dateTime(entry.time), 'nowrap'],
   ['User', (entry) => [entry.user, h('div', { class: 'detail' }, entry.level)], 'nowrap'],
   ['Action', (entry) => entry.action, 'nowrap'],
-  ['Path', (entry) => pathLink(entry.path || entry.device)],
-  ['Old', (entry) => spell(entry.oldValue), 'muted'],
-  ['New', (entry) => spell(entry.newValue)],
-  ['Outcome', ({ outcome = '', detail }) => [chip(outcome === 'ok' ? 'good' : 'bad', outcome), h('div', { class: 'detail' }, detail)]],
-  ['Run', (entry) => entry.run],
+  ['Path', (entry) => pathLink(entry.path || entry.device), 'nowrap'],
+  ['Change', (entry) => [...changesOf(entry), h('div', { class: 'detail' }, entry.detail)], 'widest'],
+  ['Outcome', ({ outcome = '' }) => chip(outcome === 'ok' ? 'good' : 'bad', outcome)],
+  ['Run', ({ run }) => run && button(`Report of run ${run}`, () => downloadReport(run), { style: 'link', content: [run] })],
 ];
+
+/**
+ * Of a record, only the members that changed.
+ * @param {api.AuditEntry} entry
+ */
+function changesOf({ oldValue, newValue }) {
+  const [before, after] = [oldValue, newValue].map((whole) => new Map(flatten(whole).map(({ name, value }) => [name, spellWithUnit(value)])));
+  const names = [...new Set([...before.keys(), ...after.keys()])];
+  const changed = names.filter((name) => before.get(name) !== after.get(name));
+  return (changed.length > 0 ? changed : names).map((name) =>
+    h('div', {}, h('span', { class: 'muted' }, name && `${name}: `, before.has(name) && `${before.get(name)} → `), after.get(name) ?? '–'));
+}
 
 /** @param {api.ListAuditRequest} filter */
 async function save(filter) {
@@ -63,7 +74,7 @@ export function auditPage(signal) {
   }
 
   async function loadRuns() {
-    const response = await call('ListRuns', { limit: 10 }, signal);
+    const response = await call('ListRuns', { limit: 5 }, signal);
     fill(runs, table(response.runs ?? [], [
       ['Run', (run) => run.id],
       ['Started', (run) => dateTime(run.started), 'nowrap'],

@@ -8,7 +8,7 @@ import { topology } from '../core/topology.js';
 import { findingList } from '../plant/overview.js';
 import { button, pageHead, searchInput, toolbar } from '../ui/controls.js';
 import { fill, h, redraw } from '../ui/dom.js';
-import { statuses, statusLabel } from '../ui/icons.js';
+import { statuses, statusLabel, worstFirst } from '../ui/icons.js';
 import { pathLink } from '../ui/links.js';
 import { emptyState, report } from '../ui/notices.js';
 import { Table } from '../ui/table.js';
@@ -16,7 +16,6 @@ import { Table } from '../ui/table.js';
 /** A check asks every device, so a larger plant is checked only when the user says so. */
 const checkedUnasked = 100;
 
-const worstFirst = /** @type {api.Status[]} */ (Object.keys(statuses));
 const last = { devices: /** @type {api.DeviceHealth[]} */ ([]), at: 0, changed: new Topic() };
 
 /** @param {api.DeviceHealth} device */
@@ -29,7 +28,7 @@ async function check() {
     update({ stop: () => stopped.abort() });
     return call('GetHealth', {}, stopped.signal);
   });
-  devices.sort((a, b) => worstFirst.indexOf(statusOf(a)) - worstFirst.indexOf(statusOf(b)) || naturally(a.path ?? '', b.path ?? ''));
+  devices.sort((a, b) => worstFirst(a.status, b.status) || naturally(a.path ?? '', b.path ?? ''));
   Object.assign(last, { devices, at: Date.now() });
   last.changed.raise();
 }
@@ -43,9 +42,8 @@ export function healthPage(signal) {
   /** @type {Table<api.DeviceHealth>} */
   const list = new Table([
     ['Status', (device) => statusLabel(device.status), 'nowrap'],
-    ['Device', (device) => pathLink(device.path), 'nowrap'],
-    ['Model', (device) => device.identity?.model],
-    ['Findings', (device) => findingList(device.findings ?? [])],
+    ['Device', (device) => [pathLink(device.path), h('div', { class: 'detail' }, device.identity?.model)], 'nowrap'],
+    ['Findings', (device) => findingList(device.findings ?? []), 'widest'],
   ], 'No device matches.');
   const result = h('div', { class: 'stack' }, tiles, toolbar(filter), list.element);
 
@@ -63,7 +61,7 @@ export function healthPage(signal) {
     if (!last.at) return void fill(body, emptyState('Not checked yet', 'A check asks every device for its diagnosis, and changes nothing.'));
     const matches = matcher(filter.value);
     fill(when, `As checked at ${dateTime(last.at)}`);
-    redraw(tiles, worstFirst.map(tile));
+    redraw(tiles, /** @type {api.Status[]} */ (Object.keys(statuses)).map(tile));
     list.show(last.devices.filter((device) => (!chosen || statusOf(device) === chosen)
       && matches([device.path, device.identity?.model, ...(device.findings ?? []).map((finding) => finding.text)].join(' '))));
     if (!result.parentNode) fill(body, result);

@@ -26,7 +26,7 @@ export function loginPage(reason) {
   return h('main', { class: 'login' }, h('form', { class: 'stack', submit },
     h('h1', { class: 'brand' }, h('img', { src: 'icon.svg', alt: '' }), 'fdtframe'),
     field('User', user),
-    field('Password', secret, 'Or leave the user empty, and give a token here.'),
+    field('Password', secret, 'Or a token, with the user left empty.'),
     problem,
     h('button', { class: 'primary' }, 'Log in')));
 }

@@ -59,8 +59,11 @@ async function save() {
 /** @param {Entry} entry */
 const namesOf = (entry) => entry.messages?.map((message) => message.name).join(', ') ?? 'Not understood';
 
+/** @param {api.Decoded} message */
+const beyondName = ({ name = '', summary = '' }) => (summary.startsWith(name) ? summary.slice(name.length).replace(/^[,:]? /, '') : summary);
+
 /** @param {Entry} entry */
-const summaryOf = (entry) => entry.error?.message ?? entry.messages?.map((message) => message.summary).join('; ');
+const summaryOf = (entry) => entry.error?.message ?? entry.messages?.map(beyondName).join('; ');
 
 /** @param {Entry} entry */
 function explain({ number, messages = [], packet, error }) {
@@ -83,7 +86,7 @@ export function monitorPage(signal) {
     ['Time', (entry) => clock(entry.packet?.time, true), 'nowrap'],
     ['Direction', ({ packet }) => `${packet?.outgoing ? '→ to' : '← from'} ${packet?.peer ?? 'the bus'}`, 'nowrap'],
     ['Message', (entry) => button(`Packet ${entry.number}`, () => explain(entry), { style: 'link', content: [namesOf(entry)] }), 'nowrap'],
-    ['Summary', summaryOf],
+    ['Details', summaryOf, 'widest'],
   ], 'No packets. They show here while this server uses the bus; recording goes on while you open other pages.');
   const intro = emptyState('Not recording', 'Choose a bus and start, to see what this server sends and receives on it.');
   const packets = h('div', { class: 'stack' }, toolbar(filter, tally), list.element);

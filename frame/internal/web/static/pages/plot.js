@@ -6,7 +6,7 @@ import { svg } from '../ui/dom.js';
 /** @import {Pen, Sample} from './pens.js' */
 /** @typedef {{from: number, to: number, width: number, height: number, gapMs: number, cursor?: number}} View */
 
-export const margin = { left: 56, right: 16, top: 26, bottom: 24 };
+export const margin = { left: 56, right: 16, top: 34, bottom: 24 };
 const timeSteps = [5, 10, 30, 60, 120, 300, 600, 1800].map((seconds) => seconds * 1000);
 
 /**

@@ -1,21 +1,35 @@
 // The plugin catalogue, with the state of each process.
 import { call } from '../core/api.js';
-import { capital, word } from '../core/format.js';
-import { pageHead } from '../ui/controls.js';
+import { capital, count, word } from '../core/format.js';
+import { button, pageHead } from '../ui/controls.js';
+import { Dialog } from '../ui/dialog.js';
 import { h } from '../ui/dom.js';
 import { Freshness } from '../ui/freshness.js';
 import { chip } from '../ui/notices.js';
-import { Table } from '../ui/table.js';
+import { Table, table } from '../ui/table.js';
 
 /** @type {Record<string, import('../ui/notices.js').Tone>} */
 const tones = { running: 'good', restarting: 'warn', broken: 'bad' };
 
-/** @param {api.PluginType} type */
-function typeView({ label, name, kind = 'NODE_KIND_DEVICE', schemes = [], requires = [], offers = [] }) {
-  /** @type {(verb: string, categories: api.Category[]) => string[]} */
-  const naming = (verb, categories) => (categories.length > 0 ? [`${verb} ${categories.map((category) => category.name).join(', ')}`] : []);
-  const details = [word(kind, 'NODE_KIND_'), ...schemes.map((scheme) => `${scheme}://`), ...naming('on', requires), ...naming('offers', offers)];
-  return h('div', {}, label || name, ' ', h('span', { class: 'detail' }, details.join(' · ')));
+/** @param {api.Category[]} [categories] */
+const namesOf = (categories = []) => categories.map((category) => category.name).join(', ');
+
+/** @param {api.Plugin} plugin */
+function showTypes({ name, types = [] }) {
+  new Dialog(`The DTMs of ${name}`, true).show([table(types, [
+    ['DTM', (type) => type.label || type.name],
+    ['Kind', (type) => word(type.kind ?? '', 'NODE_KIND_')],
+    ['Connects to', (type) => type.schemes?.map((scheme) => `${scheme}://`).join(', ') ?? namesOf(type.requires)],
+    ['Offers', (type) => namesOf(type.offers)],
+    ['Level', (type) => type.level],
+  ])]);
+}
+
+/** @param {api.Plugin} plugin */
+function typesCell(plugin) {
+  const { name, types = [] } = plugin;
+  const summary = types.length === 1 ? types[0].label || types[0].name : count(types.length, 'DTM');
+  return types.length > 0 && button(`The DTMs of ${name}`, () => showTypes(plugin), { style: 'link', content: [summary] });
 }
 
 /** @param {AbortSignal} signal */
@@ -23,11 +37,13 @@ export function pluginsPage(signal) {
   /** @type {Table<api.Plugin>} */
   const list = new Table([
     ['Plugin', (plugin) => h('strong', {}, plugin.name), 'nowrap'],
-    ['Version', (plugin) => [plugin.version, h('div', { class: 'detail' }, [plugin.vendor, plugin.origin].filter(Boolean).join(' · '))]],
+    ['Version', (plugin) => plugin.version],
+    ['Vendor', (plugin) => plugin.vendor],
+    ['Origin', (plugin) => plugin.origin, 'muted'],
     ['State', ({ state = '', error }) => [chip(tones[state] ?? 'plain', capital(state)), h('div', { class: 'problem' }, error?.message)]],
     ['Process', (plugin) => plugin.pid],
     ['Restarts', (plugin) => plugin.restarts ?? 0],
-    ['DTMs', (plugin) => plugin.types?.map(typeView)],
+    ['DTMs', typesCell],
   ]);
   const freshness = new Freshness(list.element);
   freshness.keep(async () => list.show((await call('ListPlugins', {}, signal)).plugins ?? []), 1000, signal);

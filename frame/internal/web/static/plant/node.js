@@ -99,7 +99,7 @@ async function contentOf(node, wanted, signal) {
   const tab = names.includes(wanted) ? wanted : names[0];
   const { items = [] } = names.length > 1 ? await call('ListItems', { path: node.path }, signal) : {};
   const subject = { node, items, online: isReachable(node) };
-  const offered = names.filter((name) => name !== 'parameters' || items.length > 0);
+  const offered = names.filter((name) => name !== 'parameters' || name === tab || items.length > 0);
   return [
     node.error && notice('bad', node.error.message),
     subject.online && vitalsStrip(subject, signal),
@@ -118,7 +118,7 @@ function heading(node) {
       h('nav', { class: 'crumbs', 'aria-label': 'Place' }, h('a', { href: '#/plant' }, 'Plant'), ancestorsOf(node).map(nodeLink)),
       h('div', { class: 'title' },
         h('h1', {}, nameOf(node)),
-        h('span', { class: 'muted' }, [isBlock(node) && tag, model, isBus(node) && address].filter(Boolean).join(' · ')),
+        h('span', { class: 'muted' }, isBlock(node) ? tag : isBus(node) ? address : model),
         chip(tone, text), node.status && statusLabel(node.status))),
     h('div', { class: 'actions' }, actionsFor(node)));
 }

@@ -4,7 +4,7 @@ import { blocksOf, childrenOf, isBus, topology } from '../core/topology.js';
 import { button, facts } from '../ui/controls.js';
 import { fill, h } from '../ui/dom.js';
 import { Freshness } from '../ui/freshness.js';
-import { statusLabel, statusSymbol } from '../ui/icons.js';
+import { statusLabel, statusSymbol, worstFirst } from '../ui/icons.js';
 import { conditionOf, nodeLink } from '../ui/links.js';
 import { chip, errorNotice } from '../ui/notices.js';
 import { Table } from '../ui/table.js';
@@ -76,7 +76,7 @@ function blockSection(blocks, online, signal) {
   const list = new Table([
     ['Block', ({ block }) => nodeLink(block)],
     ['Tag', ({ block }) => block.identity.tag],
-    ['Type', ({ block }) => block.identity.model || block.dtm],
+    ['DTM', ({ block }) => block.dtm, 'muted'],
     ['Mode', ({ vitals }) => h('span', { class: 'reading' }, vitals.modeView(readings))],
     ['Value', ({ vitals }) => h('span', { class: 'reading' }, vitals.valueView(readings)), 'measure'],
     ['', ({ vitals }) => vitals.trendButton(), 'tools'],
@@ -100,7 +100,7 @@ function blockSection(blocks, online, signal) {
 
 /** @param {api.Finding[]} findings */
 export function findingList(findings) {
-  return h('ul', { class: 'findings' }, findings.map(({ status, item = '', text }) => h('li', { class: !status && 'muted' },
+  return h('ul', { class: 'findings' }, findings.toSorted((a, b) => worstFirst(a.status, b.status)).map(({ status, item = '', text }) => h('li', { class: !status && 'muted' },
     status ? statusSymbol(status) : h('span', { class: 'symbol' }, '·'),
     h('span', {}, item.includes('/') && h('strong', {}, `${item.slice(item.indexOf('/') + 1)} `), text))));
 }

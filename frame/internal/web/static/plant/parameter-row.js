@@ -6,7 +6,7 @@ import { button } from '../ui/controls.js';
 import { h, redraw, set } from '../ui/dom.js';
 import { icon } from '../ui/icons.js';
 import { toast } from '../ui/notices.js';
-import { readingView } from '../ui/readings.js';
+import { qualityChip, readingView } from '../ui/readings.js';
 import { editInDevice, editOffline, needToWrite } from './write.js';
 
 /**
@@ -85,7 +85,7 @@ export class ParameterRow {
 
   #heading() {
     const { label, help } = this.item;
-    const words = [label || this.name, label && label !== this.name && h('span', { class: 'detail' }, this.name)];
+    const words = h('span', {}, label || this.name, label && label !== this.name && [' ', h('span', { class: 'detail' }, this.name)]);
     const fold = () => {
       this.open = !this.open;
       this.#sheet.rearrange();
@@ -110,16 +110,17 @@ export class ParameterRow {
   }
 
   /**
-   * A record is shown in short: its members' values, and the unit of those that share one.
+   * A record is shown on one line; a pair, such as a status and its value, without the names.
    * @param {'device' | 'offline'} side
    */
   #view(side) {
     const reading = this.reading(side);
     const fields = reading.value?.record?.fields;
     if (!fields) return readingView(reading);
-    const text = fields.map((field) => spell(field.value)).join(' · ');
-    const endsWithMeasure = this.members.at(-1)?.reading(side).unit;
-    return readingView({ ...reading, value: { text }, unit: endsWithMeasure });
+    const unit = this.members.at(-1)?.reading(side).unit;
+    if (fields.length === 2 && unit) return readingView({ ...reading, value: { text: fields.map((field) => spell(field.value)).join(' · ') }, unit });
+    const parts = fields.flatMap(({ name, value }) => [h('span', { class: 'member' }, `${name} `), `${spell(value)}  `]);
+    return [h('span', { class: 'value', title: spell(reading.value) }, parts), qualityChip(reading)];
   }
 
   /**

@@ -55,7 +55,7 @@ export async function addBus() {
 
 export async function addDevice() {
   const { types = [] } = await call('ListDeviceTypes', {});
-  const [tag, file] = [textInput({ required: true }), h('input', { type: 'file' })];
+  const [tag, file] = [textInput({ required: true }), h('input', { type: 'file', required: types.length === 0 })];
   const type = select(types.map(({ id = '', identity }) => [id, [identity?.vendor, identity?.model, `(${id})`].filter(Boolean).join(' ')]));
   const dialog = new Dialog('Add a planned device');
   dialog.show([

@@ -1,6 +1,7 @@
 // The topology as the list of rows that the tree shows.
 import { matcher, naturally } from '../core/format.js';
 import { ancestorsOf, blocksOf, childrenOf, hasBlocks, isBlock, isBus, nodeById, rootId, topology } from '../core/topology.js';
+import { worstFirst } from '../ui/icons.js';
 
 /** @import {PlantNode} from '../core/topology.js' */
 
@@ -97,8 +98,6 @@ export function rowsOf(toggled, found) {
   return rows;
 }
 
-const severities = ['STATUS_MAINTENANCE_REQUIRED', 'STATUS_OUT_OF_SPECIFICATION', 'STATUS_FUNCTION_CHECK', 'STATUS_FAILURE'];
-
 /** The worst status under each node and link, which a closed row shows. */
 export function worstBelow() {
   /** @type {Map<string, api.Status>} */
@@ -107,7 +106,7 @@ export function worstBelow() {
     const status = node.status ?? 'STATUS_UNSPECIFIED';
     if (status === 'STATUS_UNSPECIFIED') continue;
     for (const key of [...ancestorsOf(node), node].flatMap((step) => [step.parent ?? '', linkKey(step)])) {
-      if (severities.indexOf(status) > severities.indexOf(worst.get(key) ?? '')) worst.set(key, status);
+      if (worstFirst(status, worst.get(key)) < 0) worst.set(key, status);
     }
   }
   return worst;

@@ -184,7 +184,7 @@ export class Tree {
 /** @param {PlantNode} node */
 function nodeCells(node) {
   const { tone, text } = conditionOf(node);
-  const usual = text === 'Online' || text === 'Not connected';
+  const usual = ['Online', 'Not connected', 'Bus'].includes(text);
   const detail = isBlock(node) ? node.identity.tag : isBus(node) ? node.identity.address : [node.identity.address, node.identity.model].filter(Boolean).join(' · ');
   return [
     h('span', { class: tone === 'good' ? 'kind online' : 'kind', role: 'img', title: text, 'aria-label': text }, icon(kindIcons[node.kind ?? ''] ?? 'device')),

@@ -1,6 +1,6 @@
 // The primary value and the mode, which a DTM marks by their roles.
 import { call } from '../core/api.js';
-import { leavesOf, spell } from '../core/values.js';
+import { isNumeric, leavesOf, spell } from '../core/values.js';
 import { addPen } from '../pages/pens.js';
 import { button } from '../ui/controls.js';
 import { h, redraw } from '../ui/dom.js';
@@ -41,7 +41,7 @@ export class Vitals {
   }
 
   trendButton() {
-    const path = this.primary?.path;
+    const path = this.primary && isNumeric(this.primary.item) ? this.primary.path : undefined;
     return path && button(`Trend ${path}`, () => {
       addPen(path);
       location.hash = '#/trend';

@@ -103,5 +103,6 @@ export const toolbar = (...content) => h('div', { class: 'toolbar' }, ...content
 
 /** @param {[name: string, value: Child][]} entries those without a value are left out */
 export function facts(entries) {
-  return h('dl', { class: 'facts' }, entries.filter(([, value]) => value).map(([name, value]) => h('div', {}, h('dt', {}, name), h('dd', {}, value))));
+  return h('dl', { class: 'facts' }, entries.filter(([, value]) => value).map(([name, value]) =>
+    h('div', { class: `${value}`.length > 44 && 'long' }, h('dt', {}, name), h('dd', {}, value))));
 }

@@ -1,6 +1,6 @@
 // Modal dialogs.
 import { isAbort } from '../core/api.js';
-import { fill, h } from './dom.js';
+import { fill, focusTwin, h } from './dom.js';
 import { errorNotice } from './notices.js';
 
 /** @import {Child} from './dom.js' */
@@ -9,7 +9,8 @@ import { errorNotice } from './notices.js';
 export class Dialog {
   #body = h('div', { class: 'stack' });
   #problem = h('div');
-  #submit = h('button', { class: 'primary' });
+  // A double click must not confirm the step that its first click has brought up.
+  #submit = h('button', { class: 'primary', click: (event) => event.detail > 1 && event.preventDefault() });
   #cancel = h('button', { type: 'button', click: () => this.close() });
   #closed = new AbortController();
   /** @type {HTMLDialogElement} */
@@ -17,6 +18,7 @@ export class Dialog {
   /** @type {(() => unknown) | undefined} */
   #action;
   #locked = false;
+  #opener = document.activeElement;
 
   /** @param {string} title */
   constructor(title, wide = false) {
@@ -81,6 +83,7 @@ export class Dialog {
   #remove() {
     this.#closed.abort();
     this.#element.remove();
+    if (this.#opener && document.activeElement === document.body) focusTwin(document.body, this.#opener);
   }
 
   /** @param {SubmitEvent} event */

@@ -34,15 +34,23 @@ export function fill(element, ...children) {
 export function redraw(element, ...children) {
   const next = fill(/** @type {Element} */ (element.cloneNode()), ...children);
   if (next.isEqualNode(element)) return;
-  const focused = element.contains(document.activeElement) && keyOf(document.activeElement);
+  const focused = element.contains(document.activeElement) && document.activeElement;
   element.replaceChildren(...next.childNodes);
-  if (!focused) return;
-  const twin = [...element.querySelectorAll('a, [data-key]')].find((control) => keyOf(control) === focused);
+  if (focused) focusTwin(element, focused);
+}
+
+/**
+ * Gives the focus to what has been drawn in a control's place.
+ * @param {Element} scope
+ * @param {Element} control
+ */
+export function focusTwin(scope, control) {
+  const twin = keyOf(control) && [...scope.querySelectorAll('a, [data-key]')].find((other) => keyOf(other) === keyOf(control));
   if (twin instanceof HTMLElement) twin.focus({ preventScroll: true });
 }
 
-/** @param {Element | null} control */
-const keyOf = (control) => control?.getAttribute('data-key') ?? control?.getAttribute('href');
+/** @param {Element} control */
+const keyOf = (control) => control.getAttribute('data-key') ?? control.getAttribute('href');
 
 /**
  * @template {Element} E

@@ -1,8 +1,12 @@
 // Input controls for any item that a DTM describes.
 import { readFile } from '../core/files.js';
+import { naturally } from '../core/format.js';
 import { isEmpty, isWritable, member, membersOf, spell } from '../core/values.js';
 import { checkbox, field, select, textInput } from './controls.js';
 import { h } from './dom.js';
+
+/** More names than this, such as units, are sorted. */
+const longList = 40;
 
 /**
  * @typedef {object} Editor
@@ -23,7 +27,7 @@ export function editorFor(item, value, unit = item.unit) {
     case 'TYPE_KIND_BOOL':
       return choiceEditor(label, ['false', 'true'], value);
     case 'TYPE_KIND_ENUM':
-      return type.open ? textEditor(label, type, value, unit) : choiceEditor(label, namesOf(type), value);
+      return type.open ? openChoiceEditor(label, type, value) : choiceEditor(label, namesOf(type), value);
     case 'TYPE_KIND_BITS':
       return bitsEditor(label, namesOf(type), value);
     case 'TYPE_KIND_OCTETS':
@@ -69,9 +73,30 @@ function recordEditor(item, value, unit) {
  */
 function choiceEditor(label, names, value) {
   const now = spell(value);
+  const offered = names.length > longList ? names.toSorted(naturally) : names;
   // A value without a name is offered too, or another would be chosen unasked.
-  const input = select([...new Set(names.includes(now) ? names : [now, ...names])].map((name) => [name, name]), now);
+  const input = select([...new Set(names.includes(now) ? offered : [now, ...offered])].map((name) => [name, name]), now);
   return { element: field(label, input), read: async () => (input.value ? { text: input.value } : undefined) };
+}
+
+/**
+ * For a type that takes numbers without a name too.
+ * @param {string} label
+ * @param {api.Type} type
+ * @param {api.Value | undefined} value
+ * @returns {Editor}
+ */
+function openChoiceEditor(label, type, value) {
+  const other = 'Another number…';
+  const named = choiceEditor(label, namesOf(type), value);
+  const numbered = textEditor('Number', { kind: 'TYPE_KIND_INT', range: type.range }, undefined);
+  named.element.querySelector('select')?.append(h('option', {}, other));
+  numbered.element.hidden = true;
+  const change = async () => (numbered.element.hidden = (await named.read())?.text !== other);
+  return {
+    element: h('div', { class: 'stack', change }, named.element, numbered.element),
+    read: () => (numbered.element.hidden ? named.read() : numbered.read()),
+  };
 }
 
 /**
@@ -109,8 +134,6 @@ function octetsEditor(label, type, value) {
   };
 }
 
-let suggestionLists = 0;
-
 /**
  * @param {string} label
  * @param {api.Type} type
@@ -121,17 +144,16 @@ let suggestionLists = 0;
 function textEditor(label, type, value, unit) {
   const isList = type.kind === 'TYPE_KIND_LIST';
   const before = isList && !value?.list?.elements ? '' : spell(value);
-  const list = type.choices && h('datalist', { id: `choices-${++suggestionLists}` }, namesOf(type).map((name) => h('option', { value: name })));
   const problem = h('small', { class: 'problem', 'aria-live': 'polite' });
   const input = textInput({
-    value: before, list: list?.id,
+    value: before,
     input() {
       problem.textContent = input.value ? problemWith(input.value, type) : '';
       input.setCustomValidity(problem.textContent);
     },
   });
   const element = field(unit ? `${label} (${unit})` : label, input, hintFor(type));
-  element.append(problem, list ?? '');
+  element.append(problem);
   return {
     element,
     async read() {
@@ -144,10 +166,9 @@ function textEditor(label, type, value, unit) {
 
 /** @param {api.Type} type */
 function hintFor({ kind, range, length }) {
-  if (range) return `From ${spell({ number: range.min ?? 0 })} to ${spell({ number: range.max ?? 0 })}`;
+  if (range && kind !== 'TYPE_KIND_LIST') return `From ${spell({ number: range.min ?? 0 })} to ${spell({ number: range.max ?? 0 })}`;
   if (kind === 'TYPE_KIND_TEXT') return length && `At most ${length} characters`;
   if (kind === 'TYPE_KIND_OCTETS') return `${length ?? 'Any number of'} octets in hexadecimal, such as 0x01ff`;
-  if (kind === 'TYPE_KIND_ENUM') return 'A name or a number; clear the field to see the names';
   return kind === 'TYPE_KIND_LIST' && `${length ?? 'Any number of'} values, separated by commas`;
 }
 

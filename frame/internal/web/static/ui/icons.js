@@ -34,6 +34,14 @@ export const statuses = {
   STATUS_UNSPECIFIED: { name: 'Normal', style: 'normal', shape: '', sign: 'M3 8.5l3.3 3.3L13 4.5' },
 };
 
+const ranks = Object.keys(statuses);
+
+/**
+ * @param {api.Status} [a]
+ * @param {api.Status} [b]
+ */
+export const worstFirst = (a = 'STATUS_UNSPECIFIED', b = 'STATUS_UNSPECIFIED') => ranks.indexOf(a) - ranks.indexOf(b);
+
 /** @param {api.Status} [status] */
 export function statusSymbol(status = 'STATUS_UNSPECIFIED') {
   const { name, style, shape, sign } = statuses[status];

@@ -23,6 +23,7 @@ export function pathLink(path) {
  */
 export function conditionOf(node) {
   if (isPlanned(node)) return { tone: 'plain', text: 'Planned' };
+  if (isBus(node) && !node.error) return { tone: 'plain', text: 'Bus' };
   if (!node.present && !isBus(node)) return { tone: 'bad', text: 'Missing' };
   if (node.identity.unassigned && !isBlock(node)) return { tone: 'warn', text: 'New' };
   if (node.error) return { tone: 'bad', text: 'No DTM' };
