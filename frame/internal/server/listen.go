@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
@@ -13,10 +14,14 @@ import (
 
 	"golang.org/x/net/netutil"
 
+	"github.com/fdtframe/fdtframe/internal/textfile"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
-const loopback = "127.0.0.1"
+const (
+	loopback   = "127.0.0.1"
+	maxPEMSize = 1 << 20
+)
 
 // Listener is a bound port. Unless it is on loopback, it has a certificate.
 type Listener struct {
@@ -48,7 +53,12 @@ func loadCertificate(certFile, keyFile string) (*tls.Certificate, error) {
 	if certFile == "" || keyFile == "" {
 		return nil, fault.New(fault.Invalid, "TLS needs both a certificate (--tls-cert) and its key (--tls-key)")
 	}
-	certificate, err := tls.LoadX509KeyPair(certFile, keyFile)
+	chain, chainErr := textfile.ReadFile(certFile, maxPEMSize)
+	key, keyErr := textfile.ReadFile(keyFile, maxPEMSize)
+	if err := errors.Join(chainErr, keyErr); err != nil {
+		return nil, fault.New(fault.Invalid, "TLS needs files in PEM: %w", err)
+	}
+	certificate, err := tls.X509KeyPair([]byte(chain.Content), []byte(key.Content))
 	if err != nil {
 		return nil, fault.New(fault.Invalid, "certificate %s with key %s: %w", certFile, keyFile, err)
 	}
