@@ -37,7 +37,7 @@ type Outcome string
 
 const (
 	Passed  Outcome = "ok"
-	Failed  Outcome = "FAIL"
+	Failed  Outcome = "failed"
 	Skipped Outcome = "skipped"
 )
 

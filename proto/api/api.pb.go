@@ -30,10 +30,11 @@ var File_fdtframe_api_v1_api_proto protoreflect.FileDescriptor
 
 const file_fdtframe_api_v1_api_proto_rawDesc = "" +
 	"\n" +
-	"\x19fdtframe/api/v1/api.proto\x12\x0ffdtframe.api.v1\x1a\x1dfdtframe/api/v1/capture.proto\x1a fdtframe/api/v1/commission.proto\x1a\x1cfdtframe/api/v1/device.proto\x1a\x1bfdtframe/api/v1/plant.proto\x1a\x1cfdtframe/api/v1/record.proto\x1a\x1afdtframe/api/v1/user.proto2\x99\x1e\n" +
+	"\x19fdtframe/api/v1/api.proto\x12\x0ffdtframe.api.v1\x1a\x1dfdtframe/api/v1/capture.proto\x1a fdtframe/api/v1/commission.proto\x1a\x1cfdtframe/api/v1/device.proto\x1a\x1bfdtframe/api/v1/plant.proto\x1a\x1cfdtframe/api/v1/record.proto\x1a\x1afdtframe/api/v1/user.proto2\xed\x1e\n" +
 	"\fFrameService\x12L\n" +
 	"\aGetInfo\x12\x1f.fdtframe.api.v1.GetInfoRequest\x1a .fdtframe.api.v1.GetInfoResponse\x12X\n" +
 	"\vListPlugins\x12#.fdtframe.api.v1.ListPluginsRequest\x1a$.fdtframe.api.v1.ListPluginsResponse\x12R\n" +
+	"\tPinPlugin\x12!.fdtframe.api.v1.PinPluginRequest\x1a\".fdtframe.api.v1.PinPluginResponse\x12R\n" +
 	"\tListBuses\x12!.fdtframe.api.v1.ListBusesRequest\x1a\".fdtframe.api.v1.ListBusesResponse\x12I\n" +
 	"\x06AddBus\x12\x1e.fdtframe.api.v1.AddBusRequest\x1a\x1f.fdtframe.api.v1.AddBusResponse\x12R\n" +
 	"\tRemoveBus\x12!.fdtframe.api.v1.RemoveBusRequest\x1a\".fdtframe.api.v1.RemoveBusResponse\x12E\n" +
@@ -86,192 +87,196 @@ const file_fdtframe_api_v1_api_proto_rawDesc = "" +
 var file_fdtframe_api_v1_api_proto_goTypes = []any{
 	(*GetInfoRequest)(nil),           // 0: fdtframe.api.v1.GetInfoRequest
 	(*ListPluginsRequest)(nil),       // 1: fdtframe.api.v1.ListPluginsRequest
-	(*ListBusesRequest)(nil),         // 2: fdtframe.api.v1.ListBusesRequest
-	(*AddBusRequest)(nil),            // 3: fdtframe.api.v1.AddBusRequest
-	(*RemoveBusRequest)(nil),         // 4: fdtframe.api.v1.RemoveBusRequest
-	(*ScanRequest)(nil),              // 5: fdtframe.api.v1.ScanRequest
-	(*ListNodesRequest)(nil),         // 6: fdtframe.api.v1.ListNodesRequest
-	(*WatchNodesRequest)(nil),        // 7: fdtframe.api.v1.WatchNodesRequest
-	(*ListDeviceTypesRequest)(nil),   // 8: fdtframe.api.v1.ListDeviceTypesRequest
-	(*AddDeviceRequest)(nil),         // 9: fdtframe.api.v1.AddDeviceRequest
-	(*RemoveDeviceRequest)(nil),      // 10: fdtframe.api.v1.RemoveDeviceRequest
-	(*ListItemsRequest)(nil),         // 11: fdtframe.api.v1.ListItemsRequest
-	(*ReadRequest)(nil),              // 12: fdtframe.api.v1.ReadRequest
-	(*WatchRequest)(nil),             // 13: fdtframe.api.v1.WatchRequest
-	(*WatchEventsRequest)(nil),       // 14: fdtframe.api.v1.WatchEventsRequest
-	(*AcknowledgeEventRequest)(nil),  // 15: fdtframe.api.v1.AcknowledgeEventRequest
-	(*GetHealthRequest)(nil),         // 16: fdtframe.api.v1.GetHealthRequest
-	(*ListChannelsRequest)(nil),      // 17: fdtframe.api.v1.ListChannelsRequest
-	(*SetChannelRequest)(nil),        // 18: fdtframe.api.v1.SetChannelRequest
-	(*TransactRequest)(nil),          // 19: fdtframe.api.v1.TransactRequest
-	(*ExportDocumentsRequest)(nil),   // 20: fdtframe.api.v1.ExportDocumentsRequest
-	(*ListProceduresRequest)(nil),    // 21: fdtframe.api.v1.ListProceduresRequest
-	(*InvokeRequest)(nil),            // 22: fdtframe.api.v1.InvokeRequest
-	(*DecodeRequest)(nil),            // 23: fdtframe.api.v1.DecodeRequest
-	(*MonitorRequest)(nil),           // 24: fdtframe.api.v1.MonitorRequest
-	(*ExportCaptureRequest)(nil),     // 25: fdtframe.api.v1.ExportCaptureRequest
-	(*WriteRequest)(nil),             // 26: fdtframe.api.v1.WriteRequest
-	(*PlanRequest)(nil),              // 27: fdtframe.api.v1.PlanRequest
-	(*ApplyRequest)(nil),             // 28: fdtframe.api.v1.ApplyRequest
-	(*ReplaceRequest)(nil),           // 29: fdtframe.api.v1.ReplaceRequest
-	(*StopRunRequest)(nil),           // 30: fdtframe.api.v1.StopRunRequest
-	(*ExportRequest)(nil),            // 31: fdtframe.api.v1.ExportRequest
-	(*UploadRequest)(nil),            // 32: fdtframe.api.v1.UploadRequest
-	(*DiffRequest)(nil),              // 33: fdtframe.api.v1.DiffRequest
-	(*ListRunsRequest)(nil),          // 34: fdtframe.api.v1.ListRunsRequest
-	(*RecordChecksRequest)(nil),      // 35: fdtframe.api.v1.RecordChecksRequest
-	(*GetReportRequest)(nil),         // 36: fdtframe.api.v1.GetReportRequest
-	(*ListAuditRequest)(nil),         // 37: fdtframe.api.v1.ListAuditRequest
-	(*VerifyAuditRequest)(nil),       // 38: fdtframe.api.v1.VerifyAuditRequest
-	(*BackupRequest)(nil),            // 39: fdtframe.api.v1.BackupRequest
-	(*ListUsersRequest)(nil),         // 40: fdtframe.api.v1.ListUsersRequest
-	(*AddUserRequest)(nil),           // 41: fdtframe.api.v1.AddUserRequest
-	(*ChangeUserRequest)(nil),        // 42: fdtframe.api.v1.ChangeUserRequest
-	(*RemoveUserRequest)(nil),        // 43: fdtframe.api.v1.RemoveUserRequest
-	(*CreateTokenRequest)(nil),       // 44: fdtframe.api.v1.CreateTokenRequest
-	(*RevokeTokenRequest)(nil),       // 45: fdtframe.api.v1.RevokeTokenRequest
-	(*GetInfoResponse)(nil),          // 46: fdtframe.api.v1.GetInfoResponse
-	(*ListPluginsResponse)(nil),      // 47: fdtframe.api.v1.ListPluginsResponse
-	(*ListBusesResponse)(nil),        // 48: fdtframe.api.v1.ListBusesResponse
-	(*AddBusResponse)(nil),           // 49: fdtframe.api.v1.AddBusResponse
-	(*RemoveBusResponse)(nil),        // 50: fdtframe.api.v1.RemoveBusResponse
-	(*ScanResponse)(nil),             // 51: fdtframe.api.v1.ScanResponse
-	(*ListNodesResponse)(nil),        // 52: fdtframe.api.v1.ListNodesResponse
-	(*WatchNodesResponse)(nil),       // 53: fdtframe.api.v1.WatchNodesResponse
-	(*ListDeviceTypesResponse)(nil),  // 54: fdtframe.api.v1.ListDeviceTypesResponse
-	(*AddDeviceResponse)(nil),        // 55: fdtframe.api.v1.AddDeviceResponse
-	(*RemoveDeviceResponse)(nil),     // 56: fdtframe.api.v1.RemoveDeviceResponse
-	(*ListItemsResponse)(nil),        // 57: fdtframe.api.v1.ListItemsResponse
-	(*ReadResponse)(nil),             // 58: fdtframe.api.v1.ReadResponse
-	(*WatchResponse)(nil),            // 59: fdtframe.api.v1.WatchResponse
-	(*WatchEventsResponse)(nil),      // 60: fdtframe.api.v1.WatchEventsResponse
-	(*AcknowledgeEventResponse)(nil), // 61: fdtframe.api.v1.AcknowledgeEventResponse
-	(*GetHealthResponse)(nil),        // 62: fdtframe.api.v1.GetHealthResponse
-	(*ListChannelsResponse)(nil),     // 63: fdtframe.api.v1.ListChannelsResponse
-	(*SetChannelResponse)(nil),       // 64: fdtframe.api.v1.SetChannelResponse
-	(*TransactResponse)(nil),         // 65: fdtframe.api.v1.TransactResponse
-	(*ExportDocumentsResponse)(nil),  // 66: fdtframe.api.v1.ExportDocumentsResponse
-	(*ListProceduresResponse)(nil),   // 67: fdtframe.api.v1.ListProceduresResponse
-	(*InvokeResponse)(nil),           // 68: fdtframe.api.v1.InvokeResponse
-	(*DecodeResponse)(nil),           // 69: fdtframe.api.v1.DecodeResponse
-	(*MonitorResponse)(nil),          // 70: fdtframe.api.v1.MonitorResponse
-	(*ExportCaptureResponse)(nil),    // 71: fdtframe.api.v1.ExportCaptureResponse
-	(*WriteResponse)(nil),            // 72: fdtframe.api.v1.WriteResponse
-	(*PlanResponse)(nil),             // 73: fdtframe.api.v1.PlanResponse
-	(*ApplyResponse)(nil),            // 74: fdtframe.api.v1.ApplyResponse
-	(*ReplaceResponse)(nil),          // 75: fdtframe.api.v1.ReplaceResponse
-	(*StopRunResponse)(nil),          // 76: fdtframe.api.v1.StopRunResponse
-	(*ExportResponse)(nil),           // 77: fdtframe.api.v1.ExportResponse
-	(*UploadResponse)(nil),           // 78: fdtframe.api.v1.UploadResponse
-	(*DiffResponse)(nil),             // 79: fdtframe.api.v1.DiffResponse
-	(*ListRunsResponse)(nil),         // 80: fdtframe.api.v1.ListRunsResponse
-	(*RecordChecksResponse)(nil),     // 81: fdtframe.api.v1.RecordChecksResponse
-	(*GetReportResponse)(nil),        // 82: fdtframe.api.v1.GetReportResponse
-	(*ListAuditResponse)(nil),        // 83: fdtframe.api.v1.ListAuditResponse
-	(*VerifyAuditResponse)(nil),      // 84: fdtframe.api.v1.VerifyAuditResponse
-	(*BackupResponse)(nil),           // 85: fdtframe.api.v1.BackupResponse
-	(*ListUsersResponse)(nil),        // 86: fdtframe.api.v1.ListUsersResponse
-	(*AddUserResponse)(nil),          // 87: fdtframe.api.v1.AddUserResponse
-	(*ChangeUserResponse)(nil),       // 88: fdtframe.api.v1.ChangeUserResponse
-	(*RemoveUserResponse)(nil),       // 89: fdtframe.api.v1.RemoveUserResponse
-	(*CreateTokenResponse)(nil),      // 90: fdtframe.api.v1.CreateTokenResponse
-	(*RevokeTokenResponse)(nil),      // 91: fdtframe.api.v1.RevokeTokenResponse
+	(*PinPluginRequest)(nil),         // 2: fdtframe.api.v1.PinPluginRequest
+	(*ListBusesRequest)(nil),         // 3: fdtframe.api.v1.ListBusesRequest
+	(*AddBusRequest)(nil),            // 4: fdtframe.api.v1.AddBusRequest
+	(*RemoveBusRequest)(nil),         // 5: fdtframe.api.v1.RemoveBusRequest
+	(*ScanRequest)(nil),              // 6: fdtframe.api.v1.ScanRequest
+	(*ListNodesRequest)(nil),         // 7: fdtframe.api.v1.ListNodesRequest
+	(*WatchNodesRequest)(nil),        // 8: fdtframe.api.v1.WatchNodesRequest
+	(*ListDeviceTypesRequest)(nil),   // 9: fdtframe.api.v1.ListDeviceTypesRequest
+	(*AddDeviceRequest)(nil),         // 10: fdtframe.api.v1.AddDeviceRequest
+	(*RemoveDeviceRequest)(nil),      // 11: fdtframe.api.v1.RemoveDeviceRequest
+	(*ListItemsRequest)(nil),         // 12: fdtframe.api.v1.ListItemsRequest
+	(*ReadRequest)(nil),              // 13: fdtframe.api.v1.ReadRequest
+	(*WatchRequest)(nil),             // 14: fdtframe.api.v1.WatchRequest
+	(*WatchEventsRequest)(nil),       // 15: fdtframe.api.v1.WatchEventsRequest
+	(*AcknowledgeEventRequest)(nil),  // 16: fdtframe.api.v1.AcknowledgeEventRequest
+	(*GetHealthRequest)(nil),         // 17: fdtframe.api.v1.GetHealthRequest
+	(*ListChannelsRequest)(nil),      // 18: fdtframe.api.v1.ListChannelsRequest
+	(*SetChannelRequest)(nil),        // 19: fdtframe.api.v1.SetChannelRequest
+	(*TransactRequest)(nil),          // 20: fdtframe.api.v1.TransactRequest
+	(*ExportDocumentsRequest)(nil),   // 21: fdtframe.api.v1.ExportDocumentsRequest
+	(*ListProceduresRequest)(nil),    // 22: fdtframe.api.v1.ListProceduresRequest
+	(*InvokeRequest)(nil),            // 23: fdtframe.api.v1.InvokeRequest
+	(*DecodeRequest)(nil),            // 24: fdtframe.api.v1.DecodeRequest
+	(*MonitorRequest)(nil),           // 25: fdtframe.api.v1.MonitorRequest
+	(*ExportCaptureRequest)(nil),     // 26: fdtframe.api.v1.ExportCaptureRequest
+	(*WriteRequest)(nil),             // 27: fdtframe.api.v1.WriteRequest
+	(*PlanRequest)(nil),              // 28: fdtframe.api.v1.PlanRequest
+	(*ApplyRequest)(nil),             // 29: fdtframe.api.v1.ApplyRequest
+	(*ReplaceRequest)(nil),           // 30: fdtframe.api.v1.ReplaceRequest
+	(*StopRunRequest)(nil),           // 31: fdtframe.api.v1.StopRunRequest
+	(*ExportRequest)(nil),            // 32: fdtframe.api.v1.ExportRequest
+	(*UploadRequest)(nil),            // 33: fdtframe.api.v1.UploadRequest
+	(*DiffRequest)(nil),              // 34: fdtframe.api.v1.DiffRequest
+	(*ListRunsRequest)(nil),          // 35: fdtframe.api.v1.ListRunsRequest
+	(*RecordChecksRequest)(nil),      // 36: fdtframe.api.v1.RecordChecksRequest
+	(*GetReportRequest)(nil),         // 37: fdtframe.api.v1.GetReportRequest
+	(*ListAuditRequest)(nil),         // 38: fdtframe.api.v1.ListAuditRequest
+	(*VerifyAuditRequest)(nil),       // 39: fdtframe.api.v1.VerifyAuditRequest
+	(*BackupRequest)(nil),            // 40: fdtframe.api.v1.BackupRequest
+	(*ListUsersRequest)(nil),         // 41: fdtframe.api.v1.ListUsersRequest
+	(*AddUserRequest)(nil),           // 42: fdtframe.api.v1.AddUserRequest
+	(*ChangeUserRequest)(nil),        // 43: fdtframe.api.v1.ChangeUserRequest
+	(*RemoveUserRequest)(nil),        // 44: fdtframe.api.v1.RemoveUserRequest
+	(*CreateTokenRequest)(nil),       // 45: fdtframe.api.v1.CreateTokenRequest
+	(*RevokeTokenRequest)(nil),       // 46: fdtframe.api.v1.RevokeTokenRequest
+	(*GetInfoResponse)(nil),          // 47: fdtframe.api.v1.GetInfoResponse
+	(*ListPluginsResponse)(nil),      // 48: fdtframe.api.v1.ListPluginsResponse
+	(*PinPluginResponse)(nil),        // 49: fdtframe.api.v1.PinPluginResponse
+	(*ListBusesResponse)(nil),        // 50: fdtframe.api.v1.ListBusesResponse
+	(*AddBusResponse)(nil),           // 51: fdtframe.api.v1.AddBusResponse
+	(*RemoveBusResponse)(nil),        // 52: fdtframe.api.v1.RemoveBusResponse
+	(*ScanResponse)(nil),             // 53: fdtframe.api.v1.ScanResponse
+	(*ListNodesResponse)(nil),        // 54: fdtframe.api.v1.ListNodesResponse
+	(*WatchNodesResponse)(nil),       // 55: fdtframe.api.v1.WatchNodesResponse
+	(*ListDeviceTypesResponse)(nil),  // 56: fdtframe.api.v1.ListDeviceTypesResponse
+	(*AddDeviceResponse)(nil),        // 57: fdtframe.api.v1.AddDeviceResponse
+	(*RemoveDeviceResponse)(nil),     // 58: fdtframe.api.v1.RemoveDeviceResponse
+	(*ListItemsResponse)(nil),        // 59: fdtframe.api.v1.ListItemsResponse
+	(*ReadResponse)(nil),             // 60: fdtframe.api.v1.ReadResponse
+	(*WatchResponse)(nil),            // 61: fdtframe.api.v1.WatchResponse
+	(*WatchEventsResponse)(nil),      // 62: fdtframe.api.v1.WatchEventsResponse
+	(*AcknowledgeEventResponse)(nil), // 63: fdtframe.api.v1.AcknowledgeEventResponse
+	(*GetHealthResponse)(nil),        // 64: fdtframe.api.v1.GetHealthResponse
+	(*ListChannelsResponse)(nil),     // 65: fdtframe.api.v1.ListChannelsResponse
+	(*SetChannelResponse)(nil),       // 66: fdtframe.api.v1.SetChannelResponse
+	(*TransactResponse)(nil),         // 67: fdtframe.api.v1.TransactResponse
+	(*ExportDocumentsResponse)(nil),  // 68: fdtframe.api.v1.ExportDocumentsResponse
+	(*ListProceduresResponse)(nil),   // 69: fdtframe.api.v1.ListProceduresResponse
+	(*InvokeResponse)(nil),           // 70: fdtframe.api.v1.InvokeResponse
+	(*DecodeResponse)(nil),           // 71: fdtframe.api.v1.DecodeResponse
+	(*MonitorResponse)(nil),          // 72: fdtframe.api.v1.MonitorResponse
+	(*ExportCaptureResponse)(nil),    // 73: fdtframe.api.v1.ExportCaptureResponse
+	(*WriteResponse)(nil),            // 74: fdtframe.api.v1.WriteResponse
+	(*PlanResponse)(nil),             // 75: fdtframe.api.v1.PlanResponse
+	(*ApplyResponse)(nil),            // 76: fdtframe.api.v1.ApplyResponse
+	(*ReplaceResponse)(nil),          // 77: fdtframe.api.v1.ReplaceResponse
+	(*StopRunResponse)(nil),          // 78: fdtframe.api.v1.StopRunResponse
+	(*ExportResponse)(nil),           // 79: fdtframe.api.v1.ExportResponse
+	(*UploadResponse)(nil),           // 80: fdtframe.api.v1.UploadResponse
+	(*DiffResponse)(nil),             // 81: fdtframe.api.v1.DiffResponse
+	(*ListRunsResponse)(nil),         // 82: fdtframe.api.v1.ListRunsResponse
+	(*RecordChecksResponse)(nil),     // 83: fdtframe.api.v1.RecordChecksResponse
+	(*GetReportResponse)(nil),        // 84: fdtframe.api.v1.GetReportResponse
+	(*ListAuditResponse)(nil),        // 85: fdtframe.api.v1.ListAuditResponse
+	(*VerifyAuditResponse)(nil),      // 86: fdtframe.api.v1.VerifyAuditResponse
+	(*BackupResponse)(nil),           // 87: fdtframe.api.v1.BackupResponse
+	(*ListUsersResponse)(nil),        // 88: fdtframe.api.v1.ListUsersResponse
+	(*AddUserResponse)(nil),          // 89: fdtframe.api.v1.AddUserResponse
+	(*ChangeUserResponse)(nil),       // 90: fdtframe.api.v1.ChangeUserResponse
+	(*RemoveUserResponse)(nil),       // 91: fdtframe.api.v1.RemoveUserResponse
+	(*CreateTokenResponse)(nil),      // 92: fdtframe.api.v1.CreateTokenResponse
+	(*RevokeTokenResponse)(nil),      // 93: fdtframe.api.v1.RevokeTokenResponse
 }
 var file_fdtframe_api_v1_api_proto_depIdxs = []int32{
 	0,  // 0: fdtframe.api.v1.FrameService.GetInfo:input_type -> fdtframe.api.v1.GetInfoRequest
 	1,  // 1: fdtframe.api.v1.FrameService.ListPlugins:input_type -> fdtframe.api.v1.ListPluginsRequest
-	2,  // 2: fdtframe.api.v1.FrameService.ListBuses:input_type -> fdtframe.api.v1.ListBusesRequest
-	3,  // 3: fdtframe.api.v1.FrameService.AddBus:input_type -> fdtframe.api.v1.AddBusRequest
-	4,  // 4: fdtframe.api.v1.FrameService.RemoveBus:input_type -> fdtframe.api.v1.RemoveBusRequest
-	5,  // 5: fdtframe.api.v1.FrameService.Scan:input_type -> fdtframe.api.v1.ScanRequest
-	6,  // 6: fdtframe.api.v1.FrameService.ListNodes:input_type -> fdtframe.api.v1.ListNodesRequest
-	7,  // 7: fdtframe.api.v1.FrameService.WatchNodes:input_type -> fdtframe.api.v1.WatchNodesRequest
-	8,  // 8: fdtframe.api.v1.FrameService.ListDeviceTypes:input_type -> fdtframe.api.v1.ListDeviceTypesRequest
-	9,  // 9: fdtframe.api.v1.FrameService.AddDevice:input_type -> fdtframe.api.v1.AddDeviceRequest
-	10, // 10: fdtframe.api.v1.FrameService.RemoveDevice:input_type -> fdtframe.api.v1.RemoveDeviceRequest
-	11, // 11: fdtframe.api.v1.FrameService.ListItems:input_type -> fdtframe.api.v1.ListItemsRequest
-	12, // 12: fdtframe.api.v1.FrameService.Read:input_type -> fdtframe.api.v1.ReadRequest
-	13, // 13: fdtframe.api.v1.FrameService.Watch:input_type -> fdtframe.api.v1.WatchRequest
-	14, // 14: fdtframe.api.v1.FrameService.WatchEvents:input_type -> fdtframe.api.v1.WatchEventsRequest
-	15, // 15: fdtframe.api.v1.FrameService.AcknowledgeEvent:input_type -> fdtframe.api.v1.AcknowledgeEventRequest
-	16, // 16: fdtframe.api.v1.FrameService.GetHealth:input_type -> fdtframe.api.v1.GetHealthRequest
-	17, // 17: fdtframe.api.v1.FrameService.ListChannels:input_type -> fdtframe.api.v1.ListChannelsRequest
-	18, // 18: fdtframe.api.v1.FrameService.SetChannel:input_type -> fdtframe.api.v1.SetChannelRequest
-	19, // 19: fdtframe.api.v1.FrameService.Transact:input_type -> fdtframe.api.v1.TransactRequest
-	20, // 20: fdtframe.api.v1.FrameService.ExportDocuments:input_type -> fdtframe.api.v1.ExportDocumentsRequest
-	21, // 21: fdtframe.api.v1.FrameService.ListProcedures:input_type -> fdtframe.api.v1.ListProceduresRequest
-	22, // 22: fdtframe.api.v1.FrameService.Invoke:input_type -> fdtframe.api.v1.InvokeRequest
-	23, // 23: fdtframe.api.v1.FrameService.Decode:input_type -> fdtframe.api.v1.DecodeRequest
-	24, // 24: fdtframe.api.v1.FrameService.Monitor:input_type -> fdtframe.api.v1.MonitorRequest
-	25, // 25: fdtframe.api.v1.FrameService.ExportCapture:input_type -> fdtframe.api.v1.ExportCaptureRequest
-	26, // 26: fdtframe.api.v1.FrameService.Write:input_type -> fdtframe.api.v1.WriteRequest
-	27, // 27: fdtframe.api.v1.FrameService.Plan:input_type -> fdtframe.api.v1.PlanRequest
-	28, // 28: fdtframe.api.v1.FrameService.Apply:input_type -> fdtframe.api.v1.ApplyRequest
-	29, // 29: fdtframe.api.v1.FrameService.Replace:input_type -> fdtframe.api.v1.ReplaceRequest
-	30, // 30: fdtframe.api.v1.FrameService.StopRun:input_type -> fdtframe.api.v1.StopRunRequest
-	31, // 31: fdtframe.api.v1.FrameService.Export:input_type -> fdtframe.api.v1.ExportRequest
-	32, // 32: fdtframe.api.v1.FrameService.Upload:input_type -> fdtframe.api.v1.UploadRequest
-	33, // 33: fdtframe.api.v1.FrameService.Diff:input_type -> fdtframe.api.v1.DiffRequest
-	34, // 34: fdtframe.api.v1.FrameService.ListRuns:input_type -> fdtframe.api.v1.ListRunsRequest
-	35, // 35: fdtframe.api.v1.FrameService.RecordChecks:input_type -> fdtframe.api.v1.RecordChecksRequest
-	36, // 36: fdtframe.api.v1.FrameService.GetReport:input_type -> fdtframe.api.v1.GetReportRequest
-	37, // 37: fdtframe.api.v1.FrameService.ListAudit:input_type -> fdtframe.api.v1.ListAuditRequest
-	38, // 38: fdtframe.api.v1.FrameService.VerifyAudit:input_type -> fdtframe.api.v1.VerifyAuditRequest
-	39, // 39: fdtframe.api.v1.FrameService.Backup:input_type -> fdtframe.api.v1.BackupRequest
-	40, // 40: fdtframe.api.v1.FrameService.ListUsers:input_type -> fdtframe.api.v1.ListUsersRequest
-	41, // 41: fdtframe.api.v1.FrameService.AddUser:input_type -> fdtframe.api.v1.AddUserRequest
-	42, // 42: fdtframe.api.v1.FrameService.ChangeUser:input_type -> fdtframe.api.v1.ChangeUserRequest
-	43, // 43: fdtframe.api.v1.FrameService.RemoveUser:input_type -> fdtframe.api.v1.RemoveUserRequest
-	44, // 44: fdtframe.api.v1.FrameService.CreateToken:input_type -> fdtframe.api.v1.CreateTokenRequest
-	45, // 45: fdtframe.api.v1.FrameService.RevokeToken:input_type -> fdtframe.api.v1.RevokeTokenRequest
-	46, // 46: fdtframe.api.v1.FrameService.GetInfo:output_type -> fdtframe.api.v1.GetInfoResponse
-	47, // 47: fdtframe.api.v1.FrameService.ListPlugins:output_type -> fdtframe.api.v1.ListPluginsResponse
-	48, // 48: fdtframe.api.v1.FrameService.ListBuses:output_type -> fdtframe.api.v1.ListBusesResponse
-	49, // 49: fdtframe.api.v1.FrameService.AddBus:output_type -> fdtframe.api.v1.AddBusResponse
-	50, // 50: fdtframe.api.v1.FrameService.RemoveBus:output_type -> fdtframe.api.v1.RemoveBusResponse
-	51, // 51: fdtframe.api.v1.FrameService.Scan:output_type -> fdtframe.api.v1.ScanResponse
-	52, // 52: fdtframe.api.v1.FrameService.ListNodes:output_type -> fdtframe.api.v1.ListNodesResponse
-	53, // 53: fdtframe.api.v1.FrameService.WatchNodes:output_type -> fdtframe.api.v1.WatchNodesResponse
-	54, // 54: fdtframe.api.v1.FrameService.ListDeviceTypes:output_type -> fdtframe.api.v1.ListDeviceTypesResponse
-	55, // 55: fdtframe.api.v1.FrameService.AddDevice:output_type -> fdtframe.api.v1.AddDeviceResponse
-	56, // 56: fdtframe.api.v1.FrameService.RemoveDevice:output_type -> fdtframe.api.v1.RemoveDeviceResponse
-	57, // 57: fdtframe.api.v1.FrameService.ListItems:output_type -> fdtframe.api.v1.ListItemsResponse
-	58, // 58: fdtframe.api.v1.FrameService.Read:output_type -> fdtframe.api.v1.ReadResponse
-	59, // 59: fdtframe.api.v1.FrameService.Watch:output_type -> fdtframe.api.v1.WatchResponse
-	60, // 60: fdtframe.api.v1.FrameService.WatchEvents:output_type -> fdtframe.api.v1.WatchEventsResponse
-	61, // 61: fdtframe.api.v1.FrameService.AcknowledgeEvent:output_type -> fdtframe.api.v1.AcknowledgeEventResponse
-	62, // 62: fdtframe.api.v1.FrameService.GetHealth:output_type -> fdtframe.api.v1.GetHealthResponse
-	63, // 63: fdtframe.api.v1.FrameService.ListChannels:output_type -> fdtframe.api.v1.ListChannelsResponse
-	64, // 64: fdtframe.api.v1.FrameService.SetChannel:output_type -> fdtframe.api.v1.SetChannelResponse
-	65, // 65: fdtframe.api.v1.FrameService.Transact:output_type -> fdtframe.api.v1.TransactResponse
-	66, // 66: fdtframe.api.v1.FrameService.ExportDocuments:output_type -> fdtframe.api.v1.ExportDocumentsResponse
-	67, // 67: fdtframe.api.v1.FrameService.ListProcedures:output_type -> fdtframe.api.v1.ListProceduresResponse
-	68, // 68: fdtframe.api.v1.FrameService.Invoke:output_type -> fdtframe.api.v1.InvokeResponse
-	69, // 69: fdtframe.api.v1.FrameService.Decode:output_type -> fdtframe.api.v1.DecodeResponse
-	70, // 70: fdtframe.api.v1.FrameService.Monitor:output_type -> fdtframe.api.v1.MonitorResponse
-	71, // 71: fdtframe.api.v1.FrameService.ExportCapture:output_type -> fdtframe.api.v1.ExportCaptureResponse
-	72, // 72: fdtframe.api.v1.FrameService.Write:output_type -> fdtframe.api.v1.WriteResponse
-	73, // 73: fdtframe.api.v1.FrameService.Plan:output_type -> fdtframe.api.v1.PlanResponse
-	74, // 74: fdtframe.api.v1.FrameService.Apply:output_type -> fdtframe.api.v1.ApplyResponse
-	75, // 75: fdtframe.api.v1.FrameService.Replace:output_type -> fdtframe.api.v1.ReplaceResponse
-	76, // 76: fdtframe.api.v1.FrameService.StopRun:output_type -> fdtframe.api.v1.StopRunResponse
-	77, // 77: fdtframe.api.v1.FrameService.Export:output_type -> fdtframe.api.v1.ExportResponse
-	78, // 78: fdtframe.api.v1.FrameService.Upload:output_type -> fdtframe.api.v1.UploadResponse
-	79, // 79: fdtframe.api.v1.FrameService.Diff:output_type -> fdtframe.api.v1.DiffResponse
-	80, // 80: fdtframe.api.v1.FrameService.ListRuns:output_type -> fdtframe.api.v1.ListRunsResponse
-	81, // 81: fdtframe.api.v1.FrameService.RecordChecks:output_type -> fdtframe.api.v1.RecordChecksResponse
-	82, // 82: fdtframe.api.v1.FrameService.GetReport:output_type -> fdtframe.api.v1.GetReportResponse
-	83, // 83: fdtframe.api.v1.FrameService.ListAudit:output_type -> fdtframe.api.v1.ListAuditResponse
-	84, // 84: fdtframe.api.v1.FrameService.VerifyAudit:output_type -> fdtframe.api.v1.VerifyAuditResponse
-	85, // 85: fdtframe.api.v1.FrameService.Backup:output_type -> fdtframe.api.v1.BackupResponse
-	86, // 86: fdtframe.api.v1.FrameService.ListUsers:output_type -> fdtframe.api.v1.ListUsersResponse
-	87, // 87: fdtframe.api.v1.FrameService.AddUser:output_type -> fdtframe.api.v1.AddUserResponse
-	88, // 88: fdtframe.api.v1.FrameService.ChangeUser:output_type -> fdtframe.api.v1.ChangeUserResponse
-	89, // 89: fdtframe.api.v1.FrameService.RemoveUser:output_type -> fdtframe.api.v1.RemoveUserResponse
-	90, // 90: fdtframe.api.v1.FrameService.CreateToken:output_type -> fdtframe.api.v1.CreateTokenResponse
-	91, // 91: fdtframe.api.v1.FrameService.RevokeToken:output_type -> fdtframe.api.v1.RevokeTokenResponse
-	46, // [46:92] is the sub-list for method output_type
-	0,  // [0:46] is the sub-list for method input_type
+	2,  // 2: fdtframe.api.v1.FrameService.PinPlugin:input_type -> fdtframe.api.v1.PinPluginRequest
+	3,  // 3: fdtframe.api.v1.FrameService.ListBuses:input_type -> fdtframe.api.v1.ListBusesRequest
+	4,  // 4: fdtframe.api.v1.FrameService.AddBus:input_type -> fdtframe.api.v1.AddBusRequest
+	5,  // 5: fdtframe.api.v1.FrameService.RemoveBus:input_type -> fdtframe.api.v1.RemoveBusRequest
+	6,  // 6: fdtframe.api.v1.FrameService.Scan:input_type -> fdtframe.api.v1.ScanRequest
+	7,  // 7: fdtframe.api.v1.FrameService.ListNodes:input_type -> fdtframe.api.v1.ListNodesRequest
+	8,  // 8: fdtframe.api.v1.FrameService.WatchNodes:input_type -> fdtframe.api.v1.WatchNodesRequest
+	9,  // 9: fdtframe.api.v1.FrameService.ListDeviceTypes:input_type -> fdtframe.api.v1.ListDeviceTypesRequest
+	10, // 10: fdtframe.api.v1.FrameService.AddDevice:input_type -> fdtframe.api.v1.AddDeviceRequest
+	11, // 11: fdtframe.api.v1.FrameService.RemoveDevice:input_type -> fdtframe.api.v1.RemoveDeviceRequest
+	12, // 12: fdtframe.api.v1.FrameService.ListItems:input_type -> fdtframe.api.v1.ListItemsRequest
+	13, // 13: fdtframe.api.v1.FrameService.Read:input_type -> fdtframe.api.v1.ReadRequest
+	14, // 14: fdtframe.api.v1.FrameService.Watch:input_type -> fdtframe.api.v1.WatchRequest
+	15, // 15: fdtframe.api.v1.FrameService.WatchEvents:input_type -> fdtframe.api.v1.WatchEventsRequest
+	16, // 16: fdtframe.api.v1.FrameService.AcknowledgeEvent:input_type -> fdtframe.api.v1.AcknowledgeEventRequest
+	17, // 17: fdtframe.api.v1.FrameService.GetHealth:input_type -> fdtframe.api.v1.GetHealthRequest
+	18, // 18: fdtframe.api.v1.FrameService.ListChannels:input_type -> fdtframe.api.v1.ListChannelsRequest
+	19, // 19: fdtframe.api.v1.FrameService.SetChannel:input_type -> fdtframe.api.v1.SetChannelRequest
+	20, // 20: fdtframe.api.v1.FrameService.Transact:input_type -> fdtframe.api.v1.TransactRequest
+	21, // 21: fdtframe.api.v1.FrameService.ExportDocuments:input_type -> fdtframe.api.v1.ExportDocumentsRequest
+	22, // 22: fdtframe.api.v1.FrameService.ListProcedures:input_type -> fdtframe.api.v1.ListProceduresRequest
+	23, // 23: fdtframe.api.v1.FrameService.Invoke:input_type -> fdtframe.api.v1.InvokeRequest
+	24, // 24: fdtframe.api.v1.FrameService.Decode:input_type -> fdtframe.api.v1.DecodeRequest
+	25, // 25: fdtframe.api.v1.FrameService.Monitor:input_type -> fdtframe.api.v1.MonitorRequest
+	26, // 26: fdtframe.api.v1.FrameService.ExportCapture:input_type -> fdtframe.api.v1.ExportCaptureRequest
+	27, // 27: fdtframe.api.v1.FrameService.Write:input_type -> fdtframe.api.v1.WriteRequest
+	28, // 28: fdtframe.api.v1.FrameService.Plan:input_type -> fdtframe.api.v1.PlanRequest
+	29, // 29: fdtframe.api.v1.FrameService.Apply:input_type -> fdtframe.api.v1.ApplyRequest
+	30, // 30: fdtframe.api.v1.FrameService.Replace:input_type -> fdtframe.api.v1.ReplaceRequest
+	31, // 31: fdtframe.api.v1.FrameService.StopRun:input_type -> fdtframe.api.v1.StopRunRequest
+	32, // 32: fdtframe.api.v1.FrameService.Export:input_type -> fdtframe.api.v1.ExportRequest
+	33, // 33: fdtframe.api.v1.FrameService.Upload:input_type -> fdtframe.api.v1.UploadRequest
+	34, // 34: fdtframe.api.v1.FrameService.Diff:input_type -> fdtframe.api.v1.DiffRequest
+	35, // 35: fdtframe.api.v1.FrameService.ListRuns:input_type -> fdtframe.api.v1.ListRunsRequest
+	36, // 36: fdtframe.api.v1.FrameService.RecordChecks:input_type -> fdtframe.api.v1.RecordChecksRequest
+	37, // 37: fdtframe.api.v1.FrameService.GetReport:input_type -> fdtframe.api.v1.GetReportRequest
+	38, // 38: fdtframe.api.v1.FrameService.ListAudit:input_type -> fdtframe.api.v1.ListAuditRequest
+	39, // 39: fdtframe.api.v1.FrameService.VerifyAudit:input_type -> fdtframe.api.v1.VerifyAuditRequest
+	40, // 40: fdtframe.api.v1.FrameService.Backup:input_type -> fdtframe.api.v1.BackupRequest
+	41, // 41: fdtframe.api.v1.FrameService.ListUsers:input_type -> fdtframe.api.v1.ListUsersRequest
+	42, // 42: fdtframe.api.v1.FrameService.AddUser:input_type -> fdtframe.api.v1.AddUserRequest
+	43, // 43: fdtframe.api.v1.FrameService.ChangeUser:input_type -> fdtframe.api.v1.ChangeUserRequest
+	44, // 44: fdtframe.api.v1.FrameService.RemoveUser:input_type -> fdtframe.api.v1.RemoveUserRequest
+	45, // 45: fdtframe.api.v1.FrameService.CreateToken:input_type -> fdtframe.api.v1.CreateTokenRequest
+	46, // 46: fdtframe.api.v1.FrameService.RevokeToken:input_type -> fdtframe.api.v1.RevokeTokenRequest
+	47, // 47: fdtframe.api.v1.FrameService.GetInfo:output_type -> fdtframe.api.v1.GetInfoResponse
+	48, // 48: fdtframe.api.v1.FrameService.ListPlugins:output_type -> fdtframe.api.v1.ListPluginsResponse
+	49, // 49: fdtframe.api.v1.FrameService.PinPlugin:output_type -> fdtframe.api.v1.PinPluginResponse
+	50, // 50: fdtframe.api.v1.FrameService.ListBuses:output_type -> fdtframe.api.v1.ListBusesResponse
+	51, // 51: fdtframe.api.v1.FrameService.AddBus:output_type -> fdtframe.api.v1.AddBusResponse
+	52, // 52: fdtframe.api.v1.FrameService.RemoveBus:output_type -> fdtframe.api.v1.RemoveBusResponse
+	53, // 53: fdtframe.api.v1.FrameService.Scan:output_type -> fdtframe.api.v1.ScanResponse
+	54, // 54: fdtframe.api.v1.FrameService.ListNodes:output_type -> fdtframe.api.v1.ListNodesResponse
+	55, // 55: fdtframe.api.v1.FrameService.WatchNodes:output_type -> fdtframe.api.v1.WatchNodesResponse
+	56, // 56: fdtframe.api.v1.FrameService.ListDeviceTypes:output_type -> fdtframe.api.v1.ListDeviceTypesResponse
+	57, // 57: fdtframe.api.v1.FrameService.AddDevice:output_type -> fdtframe.api.v1.AddDeviceResponse
+	58, // 58: fdtframe.api.v1.FrameService.RemoveDevice:output_type -> fdtframe.api.v1.RemoveDeviceResponse
+	59, // 59: fdtframe.api.v1.FrameService.ListItems:output_type -> fdtframe.api.v1.ListItemsResponse
+	60, // 60: fdtframe.api.v1.FrameService.Read:output_type -> fdtframe.api.v1.ReadResponse
+	61, // 61: fdtframe.api.v1.FrameService.Watch:output_type -> fdtframe.api.v1.WatchResponse
+	62, // 62: fdtframe.api.v1.FrameService.WatchEvents:output_type -> fdtframe.api.v1.WatchEventsResponse
+	63, // 63: fdtframe.api.v1.FrameService.AcknowledgeEvent:output_type -> fdtframe.api.v1.AcknowledgeEventResponse
+	64, // 64: fdtframe.api.v1.FrameService.GetHealth:output_type -> fdtframe.api.v1.GetHealthResponse
+	65, // 65: fdtframe.api.v1.FrameService.ListChannels:output_type -> fdtframe.api.v1.ListChannelsResponse
+	66, // 66: fdtframe.api.v1.FrameService.SetChannel:output_type -> fdtframe.api.v1.SetChannelResponse
+	67, // 67: fdtframe.api.v1.FrameService.Transact:output_type -> fdtframe.api.v1.TransactResponse
+	68, // 68: fdtframe.api.v1.FrameService.ExportDocuments:output_type -> fdtframe.api.v1.ExportDocumentsResponse
+	69, // 69: fdtframe.api.v1.FrameService.ListProcedures:output_type -> fdtframe.api.v1.ListProceduresResponse
+	70, // 70: fdtframe.api.v1.FrameService.Invoke:output_type -> fdtframe.api.v1.InvokeResponse
+	71, // 71: fdtframe.api.v1.FrameService.Decode:output_type -> fdtframe.api.v1.DecodeResponse
+	72, // 72: fdtframe.api.v1.FrameService.Monitor:output_type -> fdtframe.api.v1.MonitorResponse
+	73, // 73: fdtframe.api.v1.FrameService.ExportCapture:output_type -> fdtframe.api.v1.ExportCaptureResponse
+	74, // 74: fdtframe.api.v1.FrameService.Write:output_type -> fdtframe.api.v1.WriteResponse
+	75, // 75: fdtframe.api.v1.FrameService.Plan:output_type -> fdtframe.api.v1.PlanResponse
+	76, // 76: fdtframe.api.v1.FrameService.Apply:output_type -> fdtframe.api.v1.ApplyResponse
+	77, // 77: fdtframe.api.v1.FrameService.Replace:output_type -> fdtframe.api.v1.ReplaceResponse
+	78, // 78: fdtframe.api.v1.FrameService.StopRun:output_type -> fdtframe.api.v1.StopRunResponse
+	79, // 79: fdtframe.api.v1.FrameService.Export:output_type -> fdtframe.api.v1.ExportResponse
+	80, // 80: fdtframe.api.v1.FrameService.Upload:output_type -> fdtframe.api.v1.UploadResponse
+	81, // 81: fdtframe.api.v1.FrameService.Diff:output_type -> fdtframe.api.v1.DiffResponse
+	82, // 82: fdtframe.api.v1.FrameService.ListRuns:output_type -> fdtframe.api.v1.ListRunsResponse
+	83, // 83: fdtframe.api.v1.FrameService.RecordChecks:output_type -> fdtframe.api.v1.RecordChecksResponse
+	84, // 84: fdtframe.api.v1.FrameService.GetReport:output_type -> fdtframe.api.v1.GetReportResponse
+	85, // 85: fdtframe.api.v1.FrameService.ListAudit:output_type -> fdtframe.api.v1.ListAuditResponse
+	86, // 86: fdtframe.api.v1.FrameService.VerifyAudit:output_type -> fdtframe.api.v1.VerifyAuditResponse
+	87, // 87: fdtframe.api.v1.FrameService.Backup:output_type -> fdtframe.api.v1.BackupResponse
+	88, // 88: fdtframe.api.v1.FrameService.ListUsers:output_type -> fdtframe.api.v1.ListUsersResponse
+	89, // 89: fdtframe.api.v1.FrameService.AddUser:output_type -> fdtframe.api.v1.AddUserResponse
+	90, // 90: fdtframe.api.v1.FrameService.ChangeUser:output_type -> fdtframe.api.v1.ChangeUserResponse
+	91, // 91: fdtframe.api.v1.FrameService.RemoveUser:output_type -> fdtframe.api.v1.RemoveUserResponse
+	92, // 92: fdtframe.api.v1.FrameService.CreateToken:output_type -> fdtframe.api.v1.CreateTokenResponse
+	93, // 93: fdtframe.api.v1.FrameService.RevokeToken:output_type -> fdtframe.api.v1.RevokeTokenResponse
+	47, // [47:94] is the sub-list for method output_type
+	0,  // [0:47] is the sub-list for method input_type
 	0,  // [0:0] is the sub-list for extension type_name
 	0,  // [0:0] is the sub-list for extension extendee
 	0,  // [0:0] is the sub-list for field type_name

@@ -240,6 +240,7 @@ func (*ListPluginsRequest) Descriptor() ([]byte, []int) {
 type ListPluginsResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Plugins       []*Plugin              `protobuf:"bytes,1,rep,name=plugins,proto3" json:"plugins,omitempty"`
+	Pins          []*Pin                 `protobuf:"bytes,2,rep,name=pins,proto3" json:"pins,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -281,6 +282,172 @@ func (x *ListPluginsResponse) GetPlugins() []*Plugin {
 	return nil
 }
 
+func (x *ListPluginsResponse) GetPins() []*Pin {
+	if x != nil {
+		return x.Pins
+	}
+	return nil
+}
+
+// A version of a plugin that the project uses, whether or not it is installed.
+type Pin struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Name    string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Version string                 `protobuf:"bytes,2,opt,name=version,proto3" json:"version,omitempty"`
+	// How many buses, devices and blocks have one of its DTMs.
+	Nodes uint32 `protobuf:"varint,3,opt,name=nodes,proto3" json:"nodes,omitempty"`
+	// Why they cannot be used, and what to install.
+	Error         *data.Error `protobuf:"bytes,4,opt,name=error,proto3" json:"error,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Pin) Reset() {
+	*x = Pin{}
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Pin) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Pin) ProtoMessage() {}
+
+func (x *Pin) ProtoReflect() protoreflect.Message {
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Pin.ProtoReflect.Descriptor instead.
+func (*Pin) Descriptor() ([]byte, []int) {
+	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Pin) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Pin) GetVersion() string {
+	if x != nil {
+		return x.Version
+	}
+	return ""
+}
+
+func (x *Pin) GetNodes() uint32 {
+	if x != nil {
+		return x.Nodes
+	}
+	return 0
+}
+
+func (x *Pin) GetError() *data.Error {
+	if x != nil {
+		return x.Error
+	}
+	return nil
+}
+
+type PinPluginRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Version       string                 `protobuf:"bytes,2,opt,name=version,proto3" json:"version,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PinPluginRequest) Reset() {
+	*x = PinPluginRequest{}
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PinPluginRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PinPluginRequest) ProtoMessage() {}
+
+func (x *PinPluginRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PinPluginRequest.ProtoReflect.Descriptor instead.
+func (*PinPluginRequest) Descriptor() ([]byte, []int) {
+	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *PinPluginRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *PinPluginRequest) GetVersion() string {
+	if x != nil {
+		return x.Version
+	}
+	return ""
+}
+
+type PinPluginResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PinPluginResponse) Reset() {
+	*x = PinPluginResponse{}
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PinPluginResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PinPluginResponse) ProtoMessage() {}
+
+func (x *PinPluginResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PinPluginResponse.ProtoReflect.Descriptor instead.
+func (*PinPluginResponse) Descriptor() ([]byte, []int) {
+	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{6}
+}
+
 type Plugin struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Name    string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -300,7 +467,7 @@ type Plugin struct {
 
 func (x *Plugin) Reset() {
 	*x = Plugin{}
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[4]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -312,7 +479,7 @@ func (x *Plugin) String() string {
 func (*Plugin) ProtoMessage() {}
 
 func (x *Plugin) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[4]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -325,7 +492,7 @@ func (x *Plugin) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Plugin.ProtoReflect.Descriptor instead.
 func (*Plugin) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{4}
+	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Plugin) GetName() string {
@@ -407,7 +574,7 @@ type PluginType struct {
 
 func (x *PluginType) Reset() {
 	*x = PluginType{}
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[5]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -419,7 +586,7 @@ func (x *PluginType) String() string {
 func (*PluginType) ProtoMessage() {}
 
 func (x *PluginType) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[5]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -432,7 +599,7 @@ func (x *PluginType) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PluginType.ProtoReflect.Descriptor instead.
 func (*PluginType) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{5}
+	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *PluginType) GetName() string {
@@ -495,7 +662,7 @@ type Bus struct {
 
 func (x *Bus) Reset() {
 	*x = Bus{}
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[6]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -507,7 +674,7 @@ func (x *Bus) String() string {
 func (*Bus) ProtoMessage() {}
 
 func (x *Bus) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[6]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -520,7 +687,7 @@ func (x *Bus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Bus.ProtoReflect.Descriptor instead.
 func (*Bus) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{6}
+	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Bus) GetName() string {
@@ -545,7 +712,7 @@ type ListBusesRequest struct {
 
 func (x *ListBusesRequest) Reset() {
 	*x = ListBusesRequest{}
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[7]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -557,7 +724,7 @@ func (x *ListBusesRequest) String() string {
 func (*ListBusesRequest) ProtoMessage() {}
 
 func (x *ListBusesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[7]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -570,7 +737,7 @@ func (x *ListBusesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListBusesRequest.ProtoReflect.Descriptor instead.
 func (*ListBusesRequest) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{7}
+	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{10}
 }
 
 type ListBusesResponse struct {
@@ -582,7 +749,7 @@ type ListBusesResponse struct {
 
 func (x *ListBusesResponse) Reset() {
 	*x = ListBusesResponse{}
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[8]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -594,7 +761,7 @@ func (x *ListBusesResponse) String() string {
 func (*ListBusesResponse) ProtoMessage() {}
 
 func (x *ListBusesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[8]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -607,7 +774,7 @@ func (x *ListBusesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListBusesResponse.ProtoReflect.Descriptor instead.
 func (*ListBusesResponse) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{8}
+	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ListBusesResponse) GetBuses() []*Bus {
@@ -627,7 +794,7 @@ type AddBusRequest struct {
 
 func (x *AddBusRequest) Reset() {
 	*x = AddBusRequest{}
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[9]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -639,7 +806,7 @@ func (x *AddBusRequest) String() string {
 func (*AddBusRequest) ProtoMessage() {}
 
 func (x *AddBusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[9]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -652,7 +819,7 @@ func (x *AddBusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddBusRequest.ProtoReflect.Descriptor instead.
 func (*AddBusRequest) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{9}
+	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *AddBusRequest) GetBus() *Bus {
@@ -671,7 +838,7 @@ type AddBusResponse struct {
 
 func (x *AddBusResponse) Reset() {
 	*x = AddBusResponse{}
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[10]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -683,7 +850,7 @@ func (x *AddBusResponse) String() string {
 func (*AddBusResponse) ProtoMessage() {}
 
 func (x *AddBusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[10]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -696,7 +863,7 @@ func (x *AddBusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddBusResponse.ProtoReflect.Descriptor instead.
 func (*AddBusResponse) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{10}
+	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *AddBusResponse) GetBus() *Bus {
@@ -716,7 +883,7 @@ type RemoveBusRequest struct {
 
 func (x *RemoveBusRequest) Reset() {
 	*x = RemoveBusRequest{}
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[11]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -728,7 +895,7 @@ func (x *RemoveBusRequest) String() string {
 func (*RemoveBusRequest) ProtoMessage() {}
 
 func (x *RemoveBusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[11]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -741,7 +908,7 @@ func (x *RemoveBusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveBusRequest.ProtoReflect.Descriptor instead.
 func (*RemoveBusRequest) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{11}
+	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *RemoveBusRequest) GetBus() string {
@@ -759,7 +926,7 @@ type RemoveBusResponse struct {
 
 func (x *RemoveBusResponse) Reset() {
 	*x = RemoveBusResponse{}
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[12]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -771,7 +938,7 @@ func (x *RemoveBusResponse) String() string {
 func (*RemoveBusResponse) ProtoMessage() {}
 
 func (x *RemoveBusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[12]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -784,7 +951,7 @@ func (x *RemoveBusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveBusResponse.ProtoReflect.Descriptor instead.
 func (*RemoveBusResponse) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{12}
+	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{15}
 }
 
 type Node struct {
@@ -817,7 +984,7 @@ type Node struct {
 
 func (x *Node) Reset() {
 	*x = Node{}
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[13]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -829,7 +996,7 @@ func (x *Node) String() string {
 func (*Node) ProtoMessage() {}
 
 func (x *Node) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[13]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -842,7 +1009,7 @@ func (x *Node) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Node.ProtoReflect.Descriptor instead.
 func (*Node) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{13}
+	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Node) GetId() uint64 {
@@ -954,7 +1121,7 @@ type ScanRequest struct {
 
 func (x *ScanRequest) Reset() {
 	*x = ScanRequest{}
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[14]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -966,7 +1133,7 @@ func (x *ScanRequest) String() string {
 func (*ScanRequest) ProtoMessage() {}
 
 func (x *ScanRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[14]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -979,7 +1146,7 @@ func (x *ScanRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ScanRequest.ProtoReflect.Descriptor instead.
 func (*ScanRequest) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{14}
+	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *ScanRequest) GetBuses() []string {
@@ -1008,7 +1175,7 @@ type ScanResponse struct {
 
 func (x *ScanResponse) Reset() {
 	*x = ScanResponse{}
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[15]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1020,7 +1187,7 @@ func (x *ScanResponse) String() string {
 func (*ScanResponse) ProtoMessage() {}
 
 func (x *ScanResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[15]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1033,7 +1200,7 @@ func (x *ScanResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ScanResponse.ProtoReflect.Descriptor instead.
 func (*ScanResponse) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{15}
+	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *ScanResponse) GetProgress() *data.Progress {
@@ -1075,7 +1242,7 @@ type ListNodesRequest struct {
 
 func (x *ListNodesRequest) Reset() {
 	*x = ListNodesRequest{}
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[16]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1087,7 +1254,7 @@ func (x *ListNodesRequest) String() string {
 func (*ListNodesRequest) ProtoMessage() {}
 
 func (x *ListNodesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[16]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1100,7 +1267,7 @@ func (x *ListNodesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListNodesRequest.ProtoReflect.Descriptor instead.
 func (*ListNodesRequest) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{16}
+	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *ListNodesRequest) GetParent() uint64 {
@@ -1155,7 +1322,7 @@ type ListNodesResponse struct {
 
 func (x *ListNodesResponse) Reset() {
 	*x = ListNodesResponse{}
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[17]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1167,7 +1334,7 @@ func (x *ListNodesResponse) String() string {
 func (*ListNodesResponse) ProtoMessage() {}
 
 func (x *ListNodesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[17]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1180,7 +1347,7 @@ func (x *ListNodesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListNodesResponse.ProtoReflect.Descriptor instead.
 func (*ListNodesResponse) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{17}
+	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *ListNodesResponse) GetNodes() []*Node {
@@ -1205,7 +1372,7 @@ type WatchNodesRequest struct {
 
 func (x *WatchNodesRequest) Reset() {
 	*x = WatchNodesRequest{}
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[18]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1217,7 +1384,7 @@ func (x *WatchNodesRequest) String() string {
 func (*WatchNodesRequest) ProtoMessage() {}
 
 func (x *WatchNodesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[18]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1230,7 +1397,7 @@ func (x *WatchNodesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchNodesRequest.ProtoReflect.Descriptor instead.
 func (*WatchNodesRequest) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{18}
+	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{21}
 }
 
 type WatchNodesResponse struct {
@@ -1243,7 +1410,7 @@ type WatchNodesResponse struct {
 
 func (x *WatchNodesResponse) Reset() {
 	*x = WatchNodesResponse{}
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[19]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1255,7 +1422,7 @@ func (x *WatchNodesResponse) String() string {
 func (*WatchNodesResponse) ProtoMessage() {}
 
 func (x *WatchNodesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[19]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1268,7 +1435,7 @@ func (x *WatchNodesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchNodesResponse.ProtoReflect.Descriptor instead.
 func (*WatchNodesResponse) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{19}
+	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *WatchNodesResponse) GetRevision() uint64 {
@@ -1286,7 +1453,7 @@ type ListDeviceTypesRequest struct {
 
 func (x *ListDeviceTypesRequest) Reset() {
 	*x = ListDeviceTypesRequest{}
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[20]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1298,7 +1465,7 @@ func (x *ListDeviceTypesRequest) String() string {
 func (*ListDeviceTypesRequest) ProtoMessage() {}
 
 func (x *ListDeviceTypesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[20]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1311,7 +1478,7 @@ func (x *ListDeviceTypesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListDeviceTypesRequest.ProtoReflect.Descriptor instead.
 func (*ListDeviceTypesRequest) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{20}
+	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{23}
 }
 
 type ListDeviceTypesResponse struct {
@@ -1323,7 +1490,7 @@ type ListDeviceTypesResponse struct {
 
 func (x *ListDeviceTypesResponse) Reset() {
 	*x = ListDeviceTypesResponse{}
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[21]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1335,7 +1502,7 @@ func (x *ListDeviceTypesResponse) String() string {
 func (*ListDeviceTypesResponse) ProtoMessage() {}
 
 func (x *ListDeviceTypesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[21]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1348,7 +1515,7 @@ func (x *ListDeviceTypesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListDeviceTypesResponse.ProtoReflect.Descriptor instead.
 func (*ListDeviceTypesResponse) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{21}
+	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *ListDeviceTypesResponse) GetTypes() []*DeviceType {
@@ -1371,7 +1538,7 @@ type DeviceType struct {
 
 func (x *DeviceType) Reset() {
 	*x = DeviceType{}
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[22]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1383,7 +1550,7 @@ func (x *DeviceType) String() string {
 func (*DeviceType) ProtoMessage() {}
 
 func (x *DeviceType) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[22]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1396,7 +1563,7 @@ func (x *DeviceType) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeviceType.ProtoReflect.Descriptor instead.
 func (*DeviceType) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{22}
+	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *DeviceType) GetId() string {
@@ -1441,7 +1608,7 @@ type AddDeviceRequest struct {
 
 func (x *AddDeviceRequest) Reset() {
 	*x = AddDeviceRequest{}
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[23]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1453,7 +1620,7 @@ func (x *AddDeviceRequest) String() string {
 func (*AddDeviceRequest) ProtoMessage() {}
 
 func (x *AddDeviceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[23]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1466,7 +1633,7 @@ func (x *AddDeviceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddDeviceRequest.ProtoReflect.Descriptor instead.
 func (*AddDeviceRequest) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{23}
+	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *AddDeviceRequest) GetTag() string {
@@ -1529,7 +1696,7 @@ type AddDeviceResponse struct {
 
 func (x *AddDeviceResponse) Reset() {
 	*x = AddDeviceResponse{}
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[24]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1541,7 +1708,7 @@ func (x *AddDeviceResponse) String() string {
 func (*AddDeviceResponse) ProtoMessage() {}
 
 func (x *AddDeviceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[24]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1554,7 +1721,7 @@ func (x *AddDeviceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddDeviceResponse.ProtoReflect.Descriptor instead.
 func (*AddDeviceResponse) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{24}
+	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *AddDeviceResponse) GetNodes() []*Node {
@@ -1573,7 +1740,7 @@ type RemoveDeviceRequest struct {
 
 func (x *RemoveDeviceRequest) Reset() {
 	*x = RemoveDeviceRequest{}
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[25]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1585,7 +1752,7 @@ func (x *RemoveDeviceRequest) String() string {
 func (*RemoveDeviceRequest) ProtoMessage() {}
 
 func (x *RemoveDeviceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[25]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1598,7 +1765,7 @@ func (x *RemoveDeviceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveDeviceRequest.ProtoReflect.Descriptor instead.
 func (*RemoveDeviceRequest) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{25}
+	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *RemoveDeviceRequest) GetPath() string {
@@ -1616,7 +1783,7 @@ type RemoveDeviceResponse struct {
 
 func (x *RemoveDeviceResponse) Reset() {
 	*x = RemoveDeviceResponse{}
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[26]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1628,7 +1795,7 @@ func (x *RemoveDeviceResponse) String() string {
 func (*RemoveDeviceResponse) ProtoMessage() {}
 
 func (x *RemoveDeviceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[26]
+	mi := &file_fdtframe_api_v1_plant_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1641,7 +1808,7 @@ func (x *RemoveDeviceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveDeviceResponse.ProtoReflect.Descriptor instead.
 func (*RemoveDeviceResponse) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{26}
+	return file_fdtframe_api_v1_plant_proto_rawDescGZIP(), []int{29}
 }
 
 var File_fdtframe_api_v1_plant_proto protoreflect.FileDescriptor
@@ -1657,9 +1824,19 @@ const file_fdtframe_api_v1_plant_proto_rawDesc = "" +
 	"\x05level\x18\x04 \x01(\x0e2\x16.fdtframe.api.v1.LevelR\x05level\x12\x1b\n" +
 	"\tread_only\x18\x05 \x01(\bR\breadOnly\x12=\n" +
 	"\x0funfinished_runs\x18\x06 \x03(\v2\x14.fdtframe.api.v1.RunR\x0eunfinishedRuns\"\x14\n" +
-	"\x12ListPluginsRequest\"H\n" +
+	"\x12ListPluginsRequest\"r\n" +
 	"\x13ListPluginsResponse\x121\n" +
-	"\aplugins\x18\x01 \x03(\v2\x17.fdtframe.api.v1.PluginR\aplugins\"\x8c\x02\n" +
+	"\aplugins\x18\x01 \x03(\v2\x17.fdtframe.api.v1.PluginR\aplugins\x12(\n" +
+	"\x04pins\x18\x02 \x03(\v2\x14.fdtframe.api.v1.PinR\x04pins\"x\n" +
+	"\x03Pin\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
+	"\aversion\x18\x02 \x01(\tR\aversion\x12\x14\n" +
+	"\x05nodes\x18\x03 \x01(\rR\x05nodes\x12-\n" +
+	"\x05error\x18\x04 \x01(\v2\x17.fdtframe.data.v1.ErrorR\x05error\"@\n" +
+	"\x10PinPluginRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
+	"\aversion\x18\x02 \x01(\tR\aversion\"\x13\n" +
+	"\x11PinPluginResponse\"\x8c\x02\n" +
 	"\x06Plugin\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\tR\aversion\x12\x16\n" +
@@ -1772,76 +1949,81 @@ func file_fdtframe_api_v1_plant_proto_rawDescGZIP() []byte {
 }
 
 var file_fdtframe_api_v1_plant_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_fdtframe_api_v1_plant_proto_msgTypes = make([]protoimpl.MessageInfo, 27)
+var file_fdtframe_api_v1_plant_proto_msgTypes = make([]protoimpl.MessageInfo, 30)
 var file_fdtframe_api_v1_plant_proto_goTypes = []any{
 	(NodeKind)(0),                   // 0: fdtframe.api.v1.NodeKind
 	(*GetInfoRequest)(nil),          // 1: fdtframe.api.v1.GetInfoRequest
 	(*GetInfoResponse)(nil),         // 2: fdtframe.api.v1.GetInfoResponse
 	(*ListPluginsRequest)(nil),      // 3: fdtframe.api.v1.ListPluginsRequest
 	(*ListPluginsResponse)(nil),     // 4: fdtframe.api.v1.ListPluginsResponse
-	(*Plugin)(nil),                  // 5: fdtframe.api.v1.Plugin
-	(*PluginType)(nil),              // 6: fdtframe.api.v1.PluginType
-	(*Bus)(nil),                     // 7: fdtframe.api.v1.Bus
-	(*ListBusesRequest)(nil),        // 8: fdtframe.api.v1.ListBusesRequest
-	(*ListBusesResponse)(nil),       // 9: fdtframe.api.v1.ListBusesResponse
-	(*AddBusRequest)(nil),           // 10: fdtframe.api.v1.AddBusRequest
-	(*AddBusResponse)(nil),          // 11: fdtframe.api.v1.AddBusResponse
-	(*RemoveBusRequest)(nil),        // 12: fdtframe.api.v1.RemoveBusRequest
-	(*RemoveBusResponse)(nil),       // 13: fdtframe.api.v1.RemoveBusResponse
-	(*Node)(nil),                    // 14: fdtframe.api.v1.Node
-	(*ScanRequest)(nil),             // 15: fdtframe.api.v1.ScanRequest
-	(*ScanResponse)(nil),            // 16: fdtframe.api.v1.ScanResponse
-	(*ListNodesRequest)(nil),        // 17: fdtframe.api.v1.ListNodesRequest
-	(*ListNodesResponse)(nil),       // 18: fdtframe.api.v1.ListNodesResponse
-	(*WatchNodesRequest)(nil),       // 19: fdtframe.api.v1.WatchNodesRequest
-	(*WatchNodesResponse)(nil),      // 20: fdtframe.api.v1.WatchNodesResponse
-	(*ListDeviceTypesRequest)(nil),  // 21: fdtframe.api.v1.ListDeviceTypesRequest
-	(*ListDeviceTypesResponse)(nil), // 22: fdtframe.api.v1.ListDeviceTypesResponse
-	(*DeviceType)(nil),              // 23: fdtframe.api.v1.DeviceType
-	(*AddDeviceRequest)(nil),        // 24: fdtframe.api.v1.AddDeviceRequest
-	(*AddDeviceResponse)(nil),       // 25: fdtframe.api.v1.AddDeviceResponse
-	(*RemoveDeviceRequest)(nil),     // 26: fdtframe.api.v1.RemoveDeviceRequest
-	(*RemoveDeviceResponse)(nil),    // 27: fdtframe.api.v1.RemoveDeviceResponse
-	(Level)(0),                      // 28: fdtframe.api.v1.Level
-	(*Run)(nil),                     // 29: fdtframe.api.v1.Run
-	(*data.Error)(nil),              // 30: fdtframe.data.v1.Error
-	(*data.Category)(nil),           // 31: fdtframe.data.v1.Category
-	(*data.Identity)(nil),           // 32: fdtframe.data.v1.Identity
-	(data.Status)(0),                // 33: fdtframe.data.v1.Status
-	(*data.Progress)(nil),           // 34: fdtframe.data.v1.Progress
-	(*Failure)(nil),                 // 35: fdtframe.api.v1.Failure
-	(*File)(nil),                    // 36: fdtframe.api.v1.File
+	(*Pin)(nil),                     // 5: fdtframe.api.v1.Pin
+	(*PinPluginRequest)(nil),        // 6: fdtframe.api.v1.PinPluginRequest
+	(*PinPluginResponse)(nil),       // 7: fdtframe.api.v1.PinPluginResponse
+	(*Plugin)(nil),                  // 8: fdtframe.api.v1.Plugin
+	(*PluginType)(nil),              // 9: fdtframe.api.v1.PluginType
+	(*Bus)(nil),                     // 10: fdtframe.api.v1.Bus
+	(*ListBusesRequest)(nil),        // 11: fdtframe.api.v1.ListBusesRequest
+	(*ListBusesResponse)(nil),       // 12: fdtframe.api.v1.ListBusesResponse
+	(*AddBusRequest)(nil),           // 13: fdtframe.api.v1.AddBusRequest
+	(*AddBusResponse)(nil),          // 14: fdtframe.api.v1.AddBusResponse
+	(*RemoveBusRequest)(nil),        // 15: fdtframe.api.v1.RemoveBusRequest
+	(*RemoveBusResponse)(nil),       // 16: fdtframe.api.v1.RemoveBusResponse
+	(*Node)(nil),                    // 17: fdtframe.api.v1.Node
+	(*ScanRequest)(nil),             // 18: fdtframe.api.v1.ScanRequest
+	(*ScanResponse)(nil),            // 19: fdtframe.api.v1.ScanResponse
+	(*ListNodesRequest)(nil),        // 20: fdtframe.api.v1.ListNodesRequest
+	(*ListNodesResponse)(nil),       // 21: fdtframe.api.v1.ListNodesResponse
+	(*WatchNodesRequest)(nil),       // 22: fdtframe.api.v1.WatchNodesRequest
+	(*WatchNodesResponse)(nil),      // 23: fdtframe.api.v1.WatchNodesResponse
+	(*ListDeviceTypesRequest)(nil),  // 24: fdtframe.api.v1.ListDeviceTypesRequest
+	(*ListDeviceTypesResponse)(nil), // 25: fdtframe.api.v1.ListDeviceTypesResponse
+	(*DeviceType)(nil),              // 26: fdtframe.api.v1.DeviceType
+	(*AddDeviceRequest)(nil),        // 27: fdtframe.api.v1.AddDeviceRequest
+	(*AddDeviceResponse)(nil),       // 28: fdtframe.api.v1.AddDeviceResponse
+	(*RemoveDeviceRequest)(nil),     // 29: fdtframe.api.v1.RemoveDeviceRequest
+	(*RemoveDeviceResponse)(nil),    // 30: fdtframe.api.v1.RemoveDeviceResponse
+	(Level)(0),                      // 31: fdtframe.api.v1.Level
+	(*Run)(nil),                     // 32: fdtframe.api.v1.Run
+	(*data.Error)(nil),              // 33: fdtframe.data.v1.Error
+	(*data.Category)(nil),           // 34: fdtframe.data.v1.Category
+	(*data.Identity)(nil),           // 35: fdtframe.data.v1.Identity
+	(data.Status)(0),                // 36: fdtframe.data.v1.Status
+	(*data.Progress)(nil),           // 37: fdtframe.data.v1.Progress
+	(*Failure)(nil),                 // 38: fdtframe.api.v1.Failure
+	(*File)(nil),                    // 39: fdtframe.api.v1.File
 }
 var file_fdtframe_api_v1_plant_proto_depIdxs = []int32{
-	28, // 0: fdtframe.api.v1.GetInfoResponse.level:type_name -> fdtframe.api.v1.Level
-	29, // 1: fdtframe.api.v1.GetInfoResponse.unfinished_runs:type_name -> fdtframe.api.v1.Run
-	5,  // 2: fdtframe.api.v1.ListPluginsResponse.plugins:type_name -> fdtframe.api.v1.Plugin
-	30, // 3: fdtframe.api.v1.Plugin.error:type_name -> fdtframe.data.v1.Error
-	6,  // 4: fdtframe.api.v1.Plugin.types:type_name -> fdtframe.api.v1.PluginType
-	0,  // 5: fdtframe.api.v1.PluginType.kind:type_name -> fdtframe.api.v1.NodeKind
-	31, // 6: fdtframe.api.v1.PluginType.requires:type_name -> fdtframe.data.v1.Category
-	31, // 7: fdtframe.api.v1.PluginType.offers:type_name -> fdtframe.data.v1.Category
-	7,  // 8: fdtframe.api.v1.ListBusesResponse.buses:type_name -> fdtframe.api.v1.Bus
-	7,  // 9: fdtframe.api.v1.AddBusRequest.bus:type_name -> fdtframe.api.v1.Bus
-	7,  // 10: fdtframe.api.v1.AddBusResponse.bus:type_name -> fdtframe.api.v1.Bus
-	0,  // 11: fdtframe.api.v1.Node.kind:type_name -> fdtframe.api.v1.NodeKind
-	32, // 12: fdtframe.api.v1.Node.identity:type_name -> fdtframe.data.v1.Identity
-	33, // 13: fdtframe.api.v1.Node.status:type_name -> fdtframe.data.v1.Status
-	30, // 14: fdtframe.api.v1.Node.error:type_name -> fdtframe.data.v1.Error
-	34, // 15: fdtframe.api.v1.ScanResponse.progress:type_name -> fdtframe.data.v1.Progress
-	14, // 16: fdtframe.api.v1.ScanResponse.nodes:type_name -> fdtframe.api.v1.Node
-	35, // 17: fdtframe.api.v1.ScanResponse.failures:type_name -> fdtframe.api.v1.Failure
-	0,  // 18: fdtframe.api.v1.ListNodesRequest.kinds:type_name -> fdtframe.api.v1.NodeKind
-	14, // 19: fdtframe.api.v1.ListNodesResponse.nodes:type_name -> fdtframe.api.v1.Node
-	23, // 20: fdtframe.api.v1.ListDeviceTypesResponse.types:type_name -> fdtframe.api.v1.DeviceType
-	32, // 21: fdtframe.api.v1.DeviceType.identity:type_name -> fdtframe.data.v1.Identity
-	36, // 22: fdtframe.api.v1.AddDeviceRequest.device_file:type_name -> fdtframe.api.v1.File
-	14, // 23: fdtframe.api.v1.AddDeviceResponse.nodes:type_name -> fdtframe.api.v1.Node
-	24, // [24:24] is the sub-list for method output_type
-	24, // [24:24] is the sub-list for method input_type
-	24, // [24:24] is the sub-list for extension type_name
-	24, // [24:24] is the sub-list for extension extendee
-	0,  // [0:24] is the sub-list for field type_name
+	31, // 0: fdtframe.api.v1.GetInfoResponse.level:type_name -> fdtframe.api.v1.Level
+	32, // 1: fdtframe.api.v1.GetInfoResponse.unfinished_runs:type_name -> fdtframe.api.v1.Run
+	8,  // 2: fdtframe.api.v1.ListPluginsResponse.plugins:type_name -> fdtframe.api.v1.Plugin
+	5,  // 3: fdtframe.api.v1.ListPluginsResponse.pins:type_name -> fdtframe.api.v1.Pin
+	33, // 4: fdtframe.api.v1.Pin.error:type_name -> fdtframe.data.v1.Error
+	33, // 5: fdtframe.api.v1.Plugin.error:type_name -> fdtframe.data.v1.Error
+	9,  // 6: fdtframe.api.v1.Plugin.types:type_name -> fdtframe.api.v1.PluginType
+	0,  // 7: fdtframe.api.v1.PluginType.kind:type_name -> fdtframe.api.v1.NodeKind
+	34, // 8: fdtframe.api.v1.PluginType.requires:type_name -> fdtframe.data.v1.Category
+	34, // 9: fdtframe.api.v1.PluginType.offers:type_name -> fdtframe.data.v1.Category
+	10, // 10: fdtframe.api.v1.ListBusesResponse.buses:type_name -> fdtframe.api.v1.Bus
+	10, // 11: fdtframe.api.v1.AddBusRequest.bus:type_name -> fdtframe.api.v1.Bus
+	10, // 12: fdtframe.api.v1.AddBusResponse.bus:type_name -> fdtframe.api.v1.Bus
+	0,  // 13: fdtframe.api.v1.Node.kind:type_name -> fdtframe.api.v1.NodeKind
+	35, // 14: fdtframe.api.v1.Node.identity:type_name -> fdtframe.data.v1.Identity
+	36, // 15: fdtframe.api.v1.Node.status:type_name -> fdtframe.data.v1.Status
+	33, // 16: fdtframe.api.v1.Node.error:type_name -> fdtframe.data.v1.Error
+	37, // 17: fdtframe.api.v1.ScanResponse.progress:type_name -> fdtframe.data.v1.Progress
+	17, // 18: fdtframe.api.v1.ScanResponse.nodes:type_name -> fdtframe.api.v1.Node
+	38, // 19: fdtframe.api.v1.ScanResponse.failures:type_name -> fdtframe.api.v1.Failure
+	0,  // 20: fdtframe.api.v1.ListNodesRequest.kinds:type_name -> fdtframe.api.v1.NodeKind
+	17, // 21: fdtframe.api.v1.ListNodesResponse.nodes:type_name -> fdtframe.api.v1.Node
+	26, // 22: fdtframe.api.v1.ListDeviceTypesResponse.types:type_name -> fdtframe.api.v1.DeviceType
+	35, // 23: fdtframe.api.v1.DeviceType.identity:type_name -> fdtframe.data.v1.Identity
+	39, // 24: fdtframe.api.v1.AddDeviceRequest.device_file:type_name -> fdtframe.api.v1.File
+	17, // 25: fdtframe.api.v1.AddDeviceResponse.nodes:type_name -> fdtframe.api.v1.Node
+	26, // [26:26] is the sub-list for method output_type
+	26, // [26:26] is the sub-list for method input_type
+	26, // [26:26] is the sub-list for extension type_name
+	26, // [26:26] is the sub-list for extension extendee
+	0,  // [0:26] is the sub-list for field type_name
 }
 
 func init() { file_fdtframe_api_v1_plant_proto_init() }
@@ -1851,9 +2033,9 @@ func file_fdtframe_api_v1_plant_proto_init() {
 	}
 	file_fdtframe_api_v1_common_proto_init()
 	file_fdtframe_api_v1_record_proto_init()
-	file_fdtframe_api_v1_plant_proto_msgTypes[13].OneofWrappers = []any{}
 	file_fdtframe_api_v1_plant_proto_msgTypes[16].OneofWrappers = []any{}
-	file_fdtframe_api_v1_plant_proto_msgTypes[23].OneofWrappers = []any{
+	file_fdtframe_api_v1_plant_proto_msgTypes[19].OneofWrappers = []any{}
+	file_fdtframe_api_v1_plant_proto_msgTypes[26].OneofWrappers = []any{
 		(*AddDeviceRequest_Type)(nil),
 		(*AddDeviceRequest_DeviceFile)(nil),
 	}
@@ -1863,7 +2045,7 @@ func file_fdtframe_api_v1_plant_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_fdtframe_api_v1_plant_proto_rawDesc), len(file_fdtframe_api_v1_plant_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   27,
+			NumMessages:   30,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -69,7 +69,7 @@ var demands = map[string]demand{
 	"RecordChecks": attend, "AcknowledgeEvent": operate, "StopRun": inspect,
 	"Write": maintain, "Replace": maintain, "Upload": maintain,
 	"AddBus": connectBus, "RemoveBus": engineer, "AddDevice": engineer, "RemoveDevice": engineer,
-	"SetChannel": engineer, "Apply": engineer,
+	"SetChannel": engineer, "Apply": engineer, "PinPlugin": engineer,
 	"Backup": administer, "ListUsers": administer,
 	"AddUser": grant, "ChangeUser": grant, "RemoveUser": grant, "CreateToken": grant, "RevokeToken": grant,
 }

@@ -16,7 +16,7 @@ import (
 )
 
 func (s *Service) ListPlugins(context.Context, *api.ListPluginsRequest) (*api.ListPluginsResponse, error) {
-	return &api.ListPluginsResponse{Plugins: pbconv.Map(s.plant.Catalog().Entries(), s.pluginOf)}, nil
+	return &api.ListPluginsResponse{Plugins: pbconv.Map(s.plant.Catalog().Entries(), s.pluginOf), Pins: s.pins()}, nil
 }
 
 func (s *Service) pluginOf(entry *catalog.Entry) *api.Plugin {

@@ -44,6 +44,8 @@ const (
 	// FrameServiceListPluginsProcedure is the fully-qualified name of the FrameService's ListPlugins
 	// RPC.
 	FrameServiceListPluginsProcedure = "/fdtframe.api.v1.FrameService/ListPlugins"
+	// FrameServicePinPluginProcedure is the fully-qualified name of the FrameService's PinPlugin RPC.
+	FrameServicePinPluginProcedure = "/fdtframe.api.v1.FrameService/PinPlugin"
 	// FrameServiceListBusesProcedure is the fully-qualified name of the FrameService's ListBuses RPC.
 	FrameServiceListBusesProcedure = "/fdtframe.api.v1.FrameService/ListBuses"
 	// FrameServiceAddBusProcedure is the fully-qualified name of the FrameService's AddBus RPC.
@@ -150,6 +152,8 @@ const (
 type FrameServiceClient interface {
 	GetInfo(context.Context, *api.GetInfoRequest) (*api.GetInfoResponse, error)
 	ListPlugins(context.Context, *api.ListPluginsRequest) (*api.ListPluginsResponse, error)
+	// Moves the project to another installed version of a plugin.
+	PinPlugin(context.Context, *api.PinPluginRequest) (*api.PinPluginResponse, error)
 	ListBuses(context.Context, *api.ListBusesRequest) (*api.ListBusesResponse, error)
 	// Remembers a bus in the project. Adding one that is there changes nothing.
 	AddBus(context.Context, *api.AddBusRequest) (*api.AddBusResponse, error)
@@ -229,6 +233,12 @@ func NewFrameServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 			httpClient,
 			baseURL+FrameServiceListPluginsProcedure,
 			connect.WithSchema(frameServiceMethods.ByName("ListPlugins")),
+			connect.WithClientOptions(opts...),
+		),
+		pinPlugin: connect.NewClient[api.PinPluginRequest, api.PinPluginResponse](
+			httpClient,
+			baseURL+FrameServicePinPluginProcedure,
+			connect.WithSchema(frameServiceMethods.ByName("PinPlugin")),
 			connect.WithClientOptions(opts...),
 		),
 		listBuses: connect.NewClient[api.ListBusesRequest, api.ListBusesResponse](
@@ -502,6 +512,7 @@ func NewFrameServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 type frameServiceClient struct {
 	getInfo          *connect.Client[api.GetInfoRequest, api.GetInfoResponse]
 	listPlugins      *connect.Client[api.ListPluginsRequest, api.ListPluginsResponse]
+	pinPlugin        *connect.Client[api.PinPluginRequest, api.PinPluginResponse]
 	listBuses        *connect.Client[api.ListBusesRequest, api.ListBusesResponse]
 	addBus           *connect.Client[api.AddBusRequest, api.AddBusResponse]
 	removeBus        *connect.Client[api.RemoveBusRequest, api.RemoveBusResponse]
@@ -560,6 +571,15 @@ func (c *frameServiceClient) GetInfo(ctx context.Context, req *api.GetInfoReques
 // ListPlugins calls fdtframe.api.v1.FrameService.ListPlugins.
 func (c *frameServiceClient) ListPlugins(ctx context.Context, req *api.ListPluginsRequest) (*api.ListPluginsResponse, error) {
 	response, err := c.listPlugins.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// PinPlugin calls fdtframe.api.v1.FrameService.PinPlugin.
+func (c *frameServiceClient) PinPlugin(ctx context.Context, req *api.PinPluginRequest) (*api.PinPluginResponse, error) {
+	response, err := c.pinPlugin.CallUnary(ctx, connect.NewRequest(req))
 	if response != nil {
 		return response.Msg, err
 	}
@@ -926,6 +946,8 @@ func (c *frameServiceClient) RevokeToken(ctx context.Context, req *api.RevokeTok
 type FrameServiceHandler interface {
 	GetInfo(context.Context, *api.GetInfoRequest) (*api.GetInfoResponse, error)
 	ListPlugins(context.Context, *api.ListPluginsRequest) (*api.ListPluginsResponse, error)
+	// Moves the project to another installed version of a plugin.
+	PinPlugin(context.Context, *api.PinPluginRequest) (*api.PinPluginResponse, error)
 	ListBuses(context.Context, *api.ListBusesRequest) (*api.ListBusesResponse, error)
 	// Remembers a bus in the project. Adding one that is there changes nothing.
 	AddBus(context.Context, *api.AddBusRequest) (*api.AddBusResponse, error)
@@ -1001,6 +1023,12 @@ func NewFrameServiceHandler(svc FrameServiceHandler, opts ...connect.HandlerOpti
 		FrameServiceListPluginsProcedure,
 		svc.ListPlugins,
 		connect.WithSchema(frameServiceMethods.ByName("ListPlugins")),
+		connect.WithHandlerOptions(opts...),
+	)
+	frameServicePinPluginHandler := connect.NewUnaryHandlerSimple(
+		FrameServicePinPluginProcedure,
+		svc.PinPlugin,
+		connect.WithSchema(frameServiceMethods.ByName("PinPlugin")),
 		connect.WithHandlerOptions(opts...),
 	)
 	frameServiceListBusesHandler := connect.NewUnaryHandlerSimple(
@@ -1273,6 +1301,8 @@ func NewFrameServiceHandler(svc FrameServiceHandler, opts ...connect.HandlerOpti
 			frameServiceGetInfoHandler.ServeHTTP(w, r)
 		case FrameServiceListPluginsProcedure:
 			frameServiceListPluginsHandler.ServeHTTP(w, r)
+		case FrameServicePinPluginProcedure:
+			frameServicePinPluginHandler.ServeHTTP(w, r)
 		case FrameServiceListBusesProcedure:
 			frameServiceListBusesHandler.ServeHTTP(w, r)
 		case FrameServiceAddBusProcedure:
@@ -1376,6 +1406,10 @@ func (UnimplementedFrameServiceHandler) GetInfo(context.Context, *api.GetInfoReq
 
 func (UnimplementedFrameServiceHandler) ListPlugins(context.Context, *api.ListPluginsRequest) (*api.ListPluginsResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.ListPlugins is not implemented"))
+}
+
+func (UnimplementedFrameServiceHandler) PinPlugin(context.Context, *api.PinPluginRequest) (*api.PinPluginResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.PinPlugin is not implemented"))
 }
 
 func (UnimplementedFrameServiceHandler) ListBuses(context.Context, *api.ListBusesRequest) (*api.ListBusesResponse, error) {

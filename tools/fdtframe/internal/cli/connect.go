@@ -34,6 +34,7 @@ func (a *app) frameOptions() frame.Options {
 	s := a.settings
 	return frame.Options{
 		Project: s.Project, Shipped: shippedNames(), PluginDirs: s.PluginDirs, DeviceFiles: s.DeviceFiles,
+		PluginHome: s.PluginHome, Attach: s.Attach,
 		Capture: s.Capture, Timeout: s.Timeout, ReadOnly: s.ReadOnly, Version: buildVersion(), Log: slog.New(warnings{app: a}),
 	}
 }

@@ -24,6 +24,8 @@ type settings struct {
 	JSON        bool
 	Capture     string
 	PluginDirs  []string
+	PluginHome  string
+	Attach      []string
 	DeviceFiles []string
 	Timeout     time.Duration
 	ReadOnly    bool
@@ -39,6 +41,8 @@ func declareSharedFlags(flags *pflag.FlagSet) {
 	flags.Bool("json", false, "print results as JSON")
 	flags.String("capture", "", "record bus traffic in `FILE`.pcap")
 	flags.StringArray("plugin-dir", nil, "also load the plugins in `DIR`; repeatable")
+	flags.String("plugin-home", defaultPluginHome(), "keep installed packages and trusted keys in `DIR`")
+	flags.StringArray("attach", nil, "use the plugin that waits under a debugger at `SOCKET`; repeatable")
 	flags.StringArray("device-files", nil, "use the capability files and profiles in `DIR`; repeatable")
 	flags.Duration("timeout", 0, "how long to wait for a device's answer, such as 5s")
 	flags.Bool("read-only", false, "refuse every change to a device")
@@ -75,6 +79,8 @@ func (s *settings) load(flags *pflag.FlagSet) error {
 	s.Buses = listSetting(v, "bus", strings.Fields)
 	s.Only = listSetting(v, "only", func(s string) []string { return []string{s} })
 	s.PluginDirs = listSetting(v, "plugin-dir", filepath.SplitList)
+	s.PluginHome = v.GetString("plugin-home")
+	s.Attach = listSetting(v, "attach", filepath.SplitList)
 	s.DeviceFiles = listSetting(v, "device-files", filepath.SplitList)
 	var errs [3]error
 	s.JSON, errs[0] = boolSetting(v, "json")
