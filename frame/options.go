@@ -1,6 +1,7 @@
 package frame
 
 import (
+	"cmp"
 	"log/slog"
 	"math"
 	"os"
@@ -72,12 +73,7 @@ func (o Options) settings() (*pluginpb.Settings, error) {
 	return settings, nil
 }
 
-func (o Options) cacheDir() string {
-	if dir, err := os.UserCacheDir(); o.CacheDir == "" && err == nil {
-		return filepath.Join(dir, "fdtframe", "plugins")
-	}
-	return o.CacheDir
-}
+func (o Options) cacheDir() string { return cmp.Or(o.CacheDir, catalog.UserCacheDir()) }
 
 // beginCapture replaces an earlier capture, but no file of another kind.
 func beginCapture(path string) (string, error) {

@@ -30,6 +30,15 @@ const (
 // plugins it needs. It is a help and no more: every failure is a miss.
 type cache struct{ dir string }
 
+// UserCacheDir returns the folder in which the user's descriptions are kept, or "".
+func UserCacheDir() string {
+	dir, err := os.UserCacheDir()
+	if err != nil {
+		return ""
+	}
+	return filepath.Join(dir, "fdtframe", "plugins")
+}
+
 type cached struct {
 	Description []byte    `json:"description,omitempty"`
 	Failure     string    `json:"failure,omitempty"`

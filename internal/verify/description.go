@@ -69,13 +69,15 @@ func (s *session) checkDescription() error {
 	if _, err := fdtxml.NewResolver(described.GetDescriptors()); err != nil {
 		return fmt.Errorf("its descriptors: %w", err)
 	}
-	return s.inSession(s.ctx, func(second *session) error {
-		again, err := call(second, second.plugin.Describe, &pluginpb.DescribeRequest{})
-		if err == nil && !proto.Equal(again, described) {
-			return errors.New("a second process describes itself differently, and the frame caches descriptions")
-		}
-		return during("Describe", err)
-	})
+	return nil
+}
+
+func (s *session) checkSameDescription() error {
+	again, err := call(s, s.plugin.Describe, &pluginpb.DescribeRequest{})
+	if err == nil && !proto.Equal(again, s.described) {
+		return errors.New("a second process describes itself differently, and the frame caches descriptions")
+	}
+	return during("Describe", err)
 }
 
 func checkType(t *pluginpb.DtmType) error {

@@ -40,8 +40,7 @@ type session struct {
 	work     sync.WaitGroup
 }
 
-// inSession runs a check on a new process. What kills or hangs that is a
-// failure of its own, whatever the check returns.
+// inSession runs checks on a new process.
 func (r *run) inSession(ctx context.Context, check func(*session) error) (err error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
@@ -58,14 +57,14 @@ func (r *run) inSession(ctx context.Context, check func(*session) error) (err er
 	defer s.plugin.Stop()
 	defer cancel()
 	s.openLink()
-	err = check(s)
-	if !s.unlinked.Swap(true) {
-		if r.failed(responsive) == nil {
-			_, _ = call(s, s.plugin.Describe, &pluginpb.DescribeRequest{}) // shows a death at the last request
-		}
+	return check(s)
+}
+
+func (s *session) checkAlive() {
+	if !s.unlinked.Load() {
+		_, _ = call(s, s.plugin.Describe, &pluginpb.DescribeRequest{}) // shows a death at the last request
 		s.noteCrash(s.plugin.Err())
 	}
-	return err
 }
 
 func (s *session) openLink() {
@@ -130,8 +129,8 @@ func call[Q proto.Message, R any](s *session, m method[Q, R], request Q) (R, err
 }
 
 func callIn[Q proto.Message, R any](ctx context.Context, s *session, m method[Q, R], request Q) (response R, err error) {
-	if fatal := s.failed(staysAlive, responsive, noFlood); fatal != nil {
-		return response, errors.New(fatal.ID + " has failed")
+	if rule := s.failed(fatal...); rule != nil {
+		return response, errors.New(rule.ID + " has failed")
 	}
 	// The plugin is not told of the limit: that it gives up at a deadline would prove nothing.
 	ctx, cancel := context.WithCancel(ctx)

@@ -79,40 +79,69 @@ type run struct {
 	results map[*Rule]Result
 }
 
+// step is a check, and the rule that it fails.
+type step struct {
+	rule  *Rule
+	check func(*session) error
+}
+
+// lives has the steps for each process of the plugin. After a failure the rest
+// get a new one, so that it does not cause another.
+var lives = [][]step{
+	{{description, (*session).checkDescription}, {bus, (*session).checkOnBuses}},
+	{
+		{description, (*session).checkSameDescription}, {items, (*session).checkItems}, {stateMachine, (*session).checkStateMachine},
+		{saveAndLoad, (*session).checkSaveAndLoad}, {upgrade, (*session).checkUpgrade}, {manyInstances, (*session).checkManyInstances},
+		{badRequests, (*session).checkBadRequests}, {readOnly, (*session).checkReadOnly}, {cancellation, (*session).checkCancellation},
+		{channel, (*session).checkChannel}, {abort, (*session).checkAbort},
+	},
+	{{noFlood, (*session).checkQuiet}, {cleanExit, (*session).checkExit}},
+}
+
+// fatal are the rules after whose failure nothing more can be learnt.
+var fatal = []*Rule{handshake, staysAlive, responsive, noFlood, description}
+
 // Run checks a plugin. Its error is about the options or ctx, never the plugin.
 func Run(ctx context.Context, options Options) (Report, error) {
 	options.Patience = cmp.Or(options.Patience, DefaultPatience)
 	r := &run{Options: options, results: map[*Rule]Result{}}
-	// Each check has a process of its own, so that one failure does not cause the next.
-	for _, step := range []struct {
-		rule  *Rule
-		check func(*session) error
-	}{
-		{description, (*session).checkDescription}, {bus, (*session).checkOnBuses}, {items, (*session).checkItems},
-		{stateMachine, (*session).checkStateMachine}, {saveAndLoad, (*session).checkSaveAndLoad}, {upgrade, (*session).checkUpgrade},
-		{manyInstances, (*session).checkManyInstances}, {badRequests, (*session).checkBadRequests}, {readOnly, (*session).checkReadOnly},
-		{cancellation, (*session).checkCancellation}, {abort, (*session).checkAbort}, {channel, (*session).checkChannel},
-		{noFlood, (*session).checkQuiet}, {cleanExit, (*session).checkExit},
-	} {
-		err := r.inSession(ctx, step.check)
-		if ctx.Err() != nil {
-			return Report{}, ctx.Err()
-		}
-		if bad, ok := errors.AsType[badOption](err); ok {
-			return Report{}, bad.error
-		}
-		if fatal := r.failed(handshake, staysAlive, responsive, noFlood); fatal != nil {
-			return r.report("not tried, since " + fatal.ID + " failed"), nil
-		}
-		r.conclude(step.rule, err)
-		if r.failed(description) != nil {
-			return r.report("not tried, since description failed"), nil
+	for _, steps := range lives {
+		for len(steps) > 0 {
+			err := r.inSession(ctx, func(s *session) (err error) {
+				steps, err = s.take(steps)
+				return err
+			})
+			if ctx.Err() != nil {
+				return Report{}, ctx.Err()
+			}
+			if bad, ok := errors.AsType[badOption](err); ok {
+				return Report{}, bad.error
+			}
+			if rule := r.failed(fatal...); rule != nil {
+				return r.report("not tried, since " + rule.ID + " failed"), nil
+			}
 		}
 	}
 	for _, watched := range []*Rule{oneAnswer, ownReferences, staysAlive, responsive} {
 		r.conclude(watched, nil)
 	}
 	return r.report(""), nil
+}
+
+// take runs steps until one fails, and returns those that are left.
+func (s *session) take(steps []step) ([]step, error) {
+	for i, step := range steps {
+		err := step.check(s)
+		// What kills or hangs the plugin is a failure of its own, whatever the check has made of it.
+		s.checkAlive()
+		if _, bad := errors.AsType[badOption](err); bad || s.failed(fatal...) != nil {
+			return nil, err
+		}
+		if s.conclude(step.rule, err); s.failed(step.rule) != nil {
+			return steps[i+1:], nil
+		}
+	}
+	return nil, nil
 }
 
 // badOption is the user's mistake, such as a bus URL that no plugin handles.

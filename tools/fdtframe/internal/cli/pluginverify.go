@@ -68,7 +68,7 @@ func (a *app) verifyPlugin(ctx context.Context, options verify.Options, path, sc
 		return verify.Report{}, err
 	}
 	options.Buses = apiclient.Each(s.Buses, func(bus string) string { return parseBus(bus).GetUrl() })
-	options.DeviceFiles = s.DeviceFiles
+	options.DeviceFiles, options.CacheDir = s.DeviceFiles, catalog.UserCacheDir()
 	return verify.Run(ctx, options)
 }
 
