@@ -240,6 +240,23 @@ func TestFleetingIndications(t *testing.T) {
 	r.expect("FLTW1", "0")
 }
 
+func TestARepeatAfterNoiseBringsNoSecondEvent(t *testing.T) {
+	t.Parallel()
+	r := start(t, "")
+	r.station.Set(wire.Fleeting, 0, 1, 1, 2)
+	r.traffic(func(request wire.Telegram, answer []byte) []byte {
+		if request.Short && len(answer) > 1 {
+			return slices.Concat([]byte{0x89}, answer)
+		}
+		return answer
+	})
+	events := r.watch()
+	events.await("FLT1")
+	if got := strings.Join(events.all(), " "); got != "FLT0 FLT0 FLT1" {
+		t.Errorf("got %s", got)
+	}
+}
+
 func TestEventsThatAScanTookAreKept(t *testing.T) {
 	t.Parallel()
 	r := start(t, "&stations=1")

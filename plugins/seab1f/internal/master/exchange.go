@@ -100,6 +100,9 @@ func (m *Master) send(t wire.Telegram) (gone time.Time, err error) {
 // exchange sends a telegram once, on a line that listen has left open, and waits for its answer.
 func (m *Master) exchange(request wire.Telegram, wait time.Duration) (answer wire.Telegram, err error) {
 	s, began := m.station(request.Station), time.Now()
+	if s.repeating = request.Is(wire.Repeat); !s.repeating {
+		s.unacknowledged = wire.Telegram{}
+	}
 	// The stump of an earlier telegram comes up only with the next input.
 	stump := m.link.unfinished.Load() != nil
 	gone, err := m.send(request)

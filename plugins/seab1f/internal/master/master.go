@@ -53,6 +53,8 @@ type station struct {
 	// errand is held for a command or an interrogation, whose result arrives through the queue and is shown to observe.
 	errand  *semaphore.Weighted
 	observe func(Message)
+	// served is held for its part of a round. It is taken before the turn.
+	served sync.Mutex
 
 	// unsure is set while the station may hold a sent telegram that we lack. Anything but "repeat" would acknowledge it.
 	unsure   bool
@@ -62,6 +64,9 @@ type station struct {
 	// offline says why the station is.
 	offline    error
 	lastTagged wire.Telegram
+	// unacknowledged has been taken in, and is what a "repeat" would bring again.
+	unacknowledged wire.Telegram
+	repeating      bool
 
 	subscribers                map[*subscriber]bool
 	clockDue, interrogationDue bool

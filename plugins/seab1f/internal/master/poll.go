@@ -42,6 +42,9 @@ func (m *Master) Subscribe(ctx context.Context, address uint8, events bool, repo
 		return nil
 	})
 	return func() {
+		// A clock that is being set must have its outcome on record before the frame may end.
+		s.served.Lock()
+		defer s.served.Unlock()
 		// It fails only on a closed bus, which reports nothing more.
 		_ = m.inTurn(context.Background(), func() error { delete(s.subscribers, own); return nil })
 	}, err
@@ -60,6 +63,10 @@ func (s *station) goOffline(cause error) error {
 
 // takeIn passes a spontaneous telegram on.
 func (m *Master) takeIn(s *station, message Message) {
+	if s.repeating && message.Equal(s.unacknowledged) {
+		return
+	}
+	s.unacknowledged = message.Telegram
 	if d, _ := message.Datum(); d.Changed != 0 {
 		if message.Equal(s.lastTagged) {
 			return
@@ -125,8 +132,13 @@ func (m *Master) subscribed(offlineToo bool) (stations []*station) {
 
 // serve is a station's part of a round. It reports whether the station has more to say.
 func (m *Master) serve(s *station) (more bool) {
+	s.served.Lock()
+	defer s.served.Unlock()
 	var interrogate, setClock bool
 	err := m.inTurn(m.alive, func() error {
+		if len(s.subscribers) == 0 {
+			return nil
+		}
 		empty, err := m.visit(s)
 		if s.busyRounds++; empty {
 			s.busyRounds = 0

@@ -14,6 +14,8 @@ import (
 const (
 	probeFactor   = 8
 	shortestProbe = 3 * time.Millisecond
+	// speedSamples keeps one slow answer from setting the pace of a whole scan.
+	speedSamples = 5
 )
 
 func (m *Master) probeWait() time.Duration {
@@ -59,10 +61,13 @@ func (m *Master) Scan(ctx context.Context) (present []uint8, err error) {
 		}
 	}
 	each(func(s *station) error {
-		if s.Known && m.fastest != 0 {
-			return nil
+		for range speedSamples {
+			missedAt := s.missedAt
+			if err := m.probe(s); err != nil || !s.missedAt.Equal(missedAt) {
+				return err
+			}
 		}
-		return m.probe(s)
+		return nil
 	})
 	if err == nil {
 		err = m.inTurn(ctx, func() error { return m.listen(time.Now().Add(m.bus.Timeout())) })
