@@ -127,6 +127,7 @@ func TestCommandsAndScriptsThroughAServer(t *testing.T) {
 	st.holds("0000AA0002-PT-000004", "AI1/HI_LIM", "42")
 	st.admin(0, "device", "remove", "PT-0002", "--yes")
 	st.admin(0, "bus", "remove", "hse", "--yes")
+	st.admin(0, "device", "list", "--device-files", ".").says("no effect")
 	if _, err := os.Stat(filepath.Join(st.client.dir, "plant.fdtproj")); err == nil {
 		t.Error("the client has made a project of its own")
 	}
@@ -149,8 +150,7 @@ func TestAServerWithACertificateSavedByNotepad(t *testing.T) {
 	}
 	st := s.serve("--tls-cert", certFile, "--tls-key", keyFile)
 	st.admin(1, "bus", "list").says("certificate")
-	trusted := st.client.file("ca.crt", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: lender.Certificate().Raw})))
-	st.admin(0, "bus", "list", "--server-ca", trusted)
+	st.admin(0, "bus", "list", "--server-ca", filepath.Join(s.dir, certFile))
 }
 
 func TestClientsShareTheServersConnections(t *testing.T) {

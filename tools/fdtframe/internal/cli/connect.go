@@ -14,6 +14,7 @@ import (
 
 	"github.com/fdtframe/fdtframe/frame"
 	"github.com/fdtframe/fdtframe/internal/apiclient"
+	"github.com/fdtframe/fdtframe/internal/textfile"
 	"github.com/fdtframe/fdtframe/proto/api/apiconnect"
 )
 
@@ -50,6 +51,9 @@ func (a *app) dial() (apiclient.Client, error) {
 	if a.settings.Capture != "" {
 		return nil, badInputf("--capture does not work with --server, which has the bus connections; give it to 'fdtframe serve'")
 	}
+	if s := a.settings; s.Timeout != 0 || len(s.PluginDirs)+len(s.DeviceFiles) > 0 {
+		a.notef("warning: --timeout, --plugin-dir and --device-files have no effect with --server; give them to 'fdtframe serve'")
+	}
 	// The address that a server prints for browsers may be pasted as it is.
 	pasted, _ := url.ParseQuery(server.Fragment)
 	token := cmp.Or(pasted.Get("token"), server.Query().Get("token"), a.settings.Token)
@@ -62,17 +66,19 @@ func (a *app) dial() (apiclient.Client, error) {
 	return apiconnect.NewFrameServiceClient(bearer{strings.TrimSpace(token), transport}, server.String()), nil
 }
 
+const maxCAFileSize = 4 << 20
+
 // trusting returns a transport that trusts only the certificates in a file, or without one the system's.
 func trusting(caFile string) (http.RoundTripper, error) {
 	if caFile == "" {
 		return http.DefaultTransport, nil
 	}
-	file, err := apiclient.ReadFile(caFile)
+	file, err := textfile.ReadFile(caFile, maxCAFileSize)
 	if err != nil {
-		return nil, err
+		return nil, badInput(err)
 	}
 	roots := x509.NewCertPool()
-	if !roots.AppendCertsFromPEM(file.GetContent()) {
+	if !roots.AppendCertsFromPEM([]byte(file.Content)) {
 		return nil, badInputf("%s holds no certificate in PEM", caFile)
 	}
 	return &http.Transport{
