@@ -138,9 +138,11 @@ func (s *session) checkAbort() error {
 		if !s.await(pending.hasReturned) {
 			return fmt.Errorf("its connection was aborted, and %s later %s was still waiting", s.patience, p.name)
 		}
-		s.parent.takeAfterAbort() // these may have crossed the indication
+		// Requests that have crossed the indication are in once a later one has been answered.
+		p.run(s.ctx)
+		s.parent.takeAfterAbort()
 		if p.run(s.ctx); s.parent.takeAfterAbort() > 0 {
-			return errors.New("the next " + p.name + " used the aborted connection")
+			return errors.New("a later " + p.name + " used the aborted connection")
 		}
 		return nil
 	})
