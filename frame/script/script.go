@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"go.starlark.net/resolve"
@@ -27,6 +28,7 @@ import (
 const (
 	DefaultMaxSteps  = 100_000_000
 	DefaultTimeLimit = time.Hour
+	DefaultMaxMemory = 1 << 30
 )
 
 const (
@@ -53,6 +55,8 @@ type Options struct {
 	// MaxSteps limits the script's computation, and TimeLimit its duration.
 	MaxSteps  uint64
 	TimeLimit time.Duration
+	// MaxMemory is by how many octets the heap of the whole process may grow while the script runs.
+	MaxMemory uint64
 }
 
 // Result is how a script ended.
@@ -153,6 +157,13 @@ func (r *runner) limited(ctx context.Context, limit time.Duration, steps uint64,
 	}
 	thread.SetMaxExecutionSteps(steps)
 	defer context.AfterFunc(ctx, func() { thread.Cancel(stopReason(ctx).Error()) })()
+	var watcher sync.WaitGroup
+	watching, stopWatching := context.WithCancel(ctx)
+	defer watcher.Wait()
+	defer stopWatching()
+	memory := cmp.Or(r.MaxMemory, DefaultMaxMemory)
+	ceiling := heapSize() + memory
+	watcher.Go(func() { watchMemory(watching, ceiling, memory, thread.Cancel) })
 	return located(part(thread))
 }
 

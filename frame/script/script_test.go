@@ -53,6 +53,7 @@ func TestDeferredCallsRunHoweverTheScriptEnds(t *testing.T) {
 		"error":     {rest: "def f():\n  return 1 // 0\nf()", want: "s.star:6:12: floored division by zero\ncalled from s.star:7:2"},
 		"steps":     {rest: "while True:\n  pass", want: "stopped at the limit of 1000 steps", options: Options{MaxSteps: 1000}},
 		"time":      {rest: "sleep(600)", want: "stopped at the time limit of 1s", options: Options{TimeLimit: time.Second}},
+		"memory":    {rest: "kept = []\nfor i in range(500):\n  kept.append('x' * 100000)\nwhile True:\n  sleep(0.01)", want: "stopped at the memory limit of 16 MiB", options: Options{MaxMemory: 16 << 20, TimeLimit: time.Minute}},
 		"interrupt": {rest: "wait_until(lambda: False, timeout = 600)", want: "interrupted", interrupt: true},
 	} {
 		t.Run(name, func(t *testing.T) {
