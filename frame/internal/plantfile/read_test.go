@@ -127,6 +127,19 @@ func TestSheetsAsPeopleSaveThem(t *testing.T) {
 	}
 }
 
+func TestARowOfSumsIsNoDevice(t *testing.T) {
+	const sheet = "device,block,HI_LIM\nPT-1,AI1,8.5\n"
+	for _, sums := range []string{"Total,,8.5", "Grand Total:,1,", "SUMME"} {
+		file := mustRead(t, "p.csv", sheet+sums)
+		if len(file.Devices) != 1 || len(file.Warnings) != 1 {
+			t.Errorf("%s gives %s and the warnings %v", sums, dump(file), file.Warnings)
+		}
+	}
+	if file := mustRead(t, "p.csv", sheet+"TOTAL,AI1,2"); len(file.Devices) != 2 {
+		t.Errorf("a device tagged TOTAL is lost: %s", dump(file))
+	}
+}
+
 func TestNumbers(t *testing.T) {
 	for _, c := range []struct{ separator, other, text, want string }{
 		{";", "1", "1,5", "=1.5"},

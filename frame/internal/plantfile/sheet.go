@@ -3,6 +3,7 @@ package plantfile
 import (
 	"slices"
 	"strings"
+	"unicode"
 )
 
 // A device cell that starts with one of these names something other than a device.
@@ -64,7 +65,11 @@ func (b *builder) readSheet(rows []row) bool {
 		if len(b.problems) > maxProblems {
 			break
 		}
-		if !h.skips(r) {
+		switch {
+		case h.skips(r):
+		case h.isTotal(r):
+			b.warnings.Addf(r.pos, "the row %q is taken for a sum, and ignored", trim(r.cell(h.column(columnDevice)).text))
+		default:
 			b.readRow(h, r)
 		}
 	}
@@ -86,6 +91,18 @@ func (h *header) skips(r row) bool {
 		repeats = repeats && (i < len(h.titles) && Fold(cell.text) == Fold(h.titles[i]) || i >= len(h.titles) && cell.isEmpty())
 	}
 	return blank || repeats
+}
+
+var totalLabels = []string{"total", "totals", "subtotal", "grand_total", "sum", "count", "summe", "gesamt", "ergebnis", "totale", "totaal"}
+
+// isTotal is true for a row of sums: it has such a label, and names no block, parameter, template or id.
+func (h *header) isTotal(r row) bool {
+	if !slices.Contains(totalLabels, strings.Trim(Fold(r.cell(h.column(columnDevice)).text), "_:")) {
+		return false
+	}
+	return !slices.ContainsFunc([]string{columnBlock, columnParameter, keyTemplate, keyID}, func(role string) bool {
+		return strings.ContainsFunc(r.cell(h.column(role)).text, unicode.IsLetter)
+	})
 }
 
 // name reads a cell that holds a name, an id or an address.
