@@ -199,20 +199,30 @@ func (m *model) placeManagement(file *cff.File) {
 func (t *blockType) applyDefaults(defaults cff.Section) {
 	b := &block{blockType: t, data: t.defaults}
 	for _, entry := range defaults.Entries {
-		at, err := b.locate(entry.Key)
-		if err != nil {
-			continue
-		}
-		n, notNumber := entry.Value.Uint()
-		if notNumber == nil && at.typ.Kind == ff.KindBitString {
-			ff.PutUint(at.octets(), n) // the file has the bits in wire order
-		} else if notNumber == nil {
-			_ = at.set(item.Int(int64(n)))
-		} else {
-			_ = at.set(item.Text(entry.Value.Text()))
+		if at, err := b.locate(entry.Key); err == nil {
+			at.setDefault(entry.Value)
 		}
 	}
 	b.setNumber("FEATURE_SEL", float64(b.uint("FEATURE_SEL")&b.uint("FEATURES")))
 	b.setNumber("CYCLE_SEL", float64(b.uint("CYCLE_SEL")&b.uint("CYCLE_TYPE")))
 	b.setNumber("LIM_NOTIFY", float64(min(b.uint("LIM_NOTIFY"), b.uint("MAX_NOTIFY"))))
+}
+
+// setDefault takes a record as a list of its members. A value that does not fit is passed over.
+func (l location) setDefault(value cff.Value) {
+	n, notNumber := value.Uint()
+	switch list := value.List(); {
+	case l.typ.Kind == ff.KindRecord && len(list) == len(l.typ.Members):
+		for i, member := range l.typ.Members {
+			if member.Offset >= 0 {
+				location{l.block, l.param, member.Type, l.offset + member.Offset}.setDefault(list[i])
+			}
+		}
+	case notNumber != nil:
+		_ = l.set(item.Text(value.Text()))
+	case l.typ.Kind == ff.KindBitString:
+		ff.PutUint(l.octets(), n) // the file has the bits in wire order
+	default:
+		_ = l.set(item.Int(int64(n)))
+	}
 }
