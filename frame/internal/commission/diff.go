@@ -3,6 +3,8 @@ package commission
 import (
 	"context"
 	"fmt"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/fdtframe/fdtframe/frame/internal/plant"
@@ -16,26 +18,35 @@ import (
 // Diff compares two devices or blocks, or one at two times.
 func (e *Engine) Diff(ctx context.Context, request *api.DiffRequest) (*api.DiffResponse, error) {
 	var sides [2][]item.Setting
+	var unknown []string
 	for i, side := range []*api.Side{request.GetFrom(), request.GetTo()} {
-		var err error
-		if sides[i], err = e.side(ctx, side); err != nil {
+		values, unrecorded, err := e.side(ctx, side)
+		if err != nil {
 			return nil, err
 		}
+		sides[i], unknown = values, append(unknown, unrecorded...)
+	}
+	for i := range sides {
+		sides[i] = slices.DeleteFunc(sides[i], func(s item.Setting) bool {
+			block, _, inBlock := strings.Cut(s.Item, "/")
+			return inBlock && slices.Contains(unknown, block)
+		})
 	}
 	return &api.DiffResponse{Changes: differences("", sides[0], sides[1])}, nil
 }
 
-func (e *Engine) side(ctx context.Context, side *api.Side) (values []item.Setting, err error) {
+// side also names the blocks that had not been read by its time. They are not known to have changed.
+func (e *Engine) side(ctx context.Context, side *api.Side) (values []item.Setting, unrecorded []string, err error) {
 	live := side.GetAt() == nil && !side.GetOffline()
 	at := e.plant.Lookup(side.GetPath())
 	if live {
 		at = e.plant.Resolve(ctx, side.GetPath())[0]
 	}
 	if at.Err != nil {
-		return nil, at.Err
+		return nil, nil, at.Err
 	}
 	if at.Item != "" || at.Node.Kind() == plant.Bus {
-		return nil, fault.New(fault.Invalid, "%s is not a device or block", side.GetPath())
+		return nil, nil, fault.New(fault.Invalid, "%s is not a device or block", side.GetPath())
 	}
 	var all configuration
 	switch {
@@ -50,7 +61,7 @@ func (e *Engine) side(ctx context.Context, side *api.Side) (values []item.Settin
 		}
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", side.GetPath(), err)
+		return nil, nil, fmt.Errorf("%s: %w", side.GetPath(), err)
 	}
 	for _, part := range all {
 		for _, value := range part.values {
@@ -60,7 +71,12 @@ func (e *Engine) side(ctx context.Context, side *api.Side) (values []item.Settin
 			values = append(values, value)
 		}
 	}
-	return values, nil
+	for _, block := range at.Node.Blocks() {
+		if side.GetAt() != nil && !slices.ContainsFunc(all, func(part blockValues) bool { return part.node == block }) {
+			unrecorded = append(unrecorded, block.Name())
+		}
+	}
+	return values, unrecorded, nil
 }
 
 // differences returns a change for each item that is not the same on both sides.
