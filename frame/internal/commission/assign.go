@@ -72,7 +72,8 @@ func (j *job) checkAssignments(ctx context.Context) error {
 			continue
 		}
 		if holder := j.tagHolder(d); holder != nil && (goals[holder] == nil || goals[holder].assignment == nil) {
-			d.problems.Addf(d.Pos, "the tag %s is in use by %s (%s)", d.Tag, holder.Identity().GetSerial(), holder.Where())
+			d.problems.Addf(d.Pos, "the tag %s is in use by %s (%s); choose another tag, or give that device another one under its id in this file",
+				d.Tag, holder.Identity().GetSerial(), holder.Where())
 		}
 		if holder := addressHolder(d); holder != nil && (goals[holder] == nil || goals[holder].Address == "") {
 			d.problems.Addf(d.AddressPos, "%s: the address %s is in use by %s", d.Tag, d.Address, holder.Name())

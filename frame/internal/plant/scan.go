@@ -151,6 +151,9 @@ func (s *scan) visit(ctx context.Context, n *Node) {
 		return
 	}
 	if err = errors.Join(err, s.conclude(ctx, n, channels, errs, err)); err != nil {
+		if n.Kind() == Bus && len(n.Children()) == 0 && len(s.plant.Buses()) > 1 {
+			err = fmt.Errorf("%w; the project has no device on it, and 'fdtframe bus remove %s' forgets it", err, n.Name())
+		}
 		s.fail(n, n.Path(), err)
 	}
 	s.advance(1, 0, n.Name())
