@@ -99,13 +99,15 @@ func (j *job) applyDevice(ctx context.Context, r *run, d *deviceGoal, agreed ter
 		agreed = terms{modeChange: agreed.modeChange || d.fresh}
 	}
 	ok := r.applyBlocks(ctx, d, agreed)
-	if ok && !r.stopped() {
-		// What replace restores is the whole device, not only what the file names.
-		if _, err := readDevice(ctx, d.node, true); err != nil {
-			r.warn("the configuration of %s was not recorded: %v", d.Tag, err)
-		}
+	if ok = r.confirmModes(ctx, d) && ok; !ok || r.stopped() {
+		return ok
 	}
-	return ok
+	// What replace restores is the whole device, not only what the file names.
+	left, err := readDevice(ctx, d.node, true)
+	if err != nil {
+		r.warn("the configuration of %s was not recorded: %v", d.Tag, err)
+	}
+	return r.confirmValues(ctx, d, left)
 }
 
 func (r *run) applyBlocks(ctx context.Context, d *deviceGoal, agreed terms) bool {
@@ -179,6 +181,9 @@ func (r *run) applyBlock(ctx context.Context, b *blockGoal, agreed terms) (api.U
 		return state, b.changes(b.plan), err
 	}
 	state, err := r.runUnit(ctx, b, plan)
+	if err == nil {
+		b.ran = plan.GetSteps()
+	}
 	return state, b.changes(plan), err
 }
 

@@ -66,7 +66,9 @@ type blockGoal struct {
 	// superseded is unfinished work that no longer applies, and only has to be closed.
 	superseded *openUnit
 	plan       *pluginpb.PlanResponse
-	err        error
+	// ran are the steps that this run has completed.
+	ran []*data.Step
+	err error
 }
 
 // wantedValue is a value that is not a record, in its type's form.

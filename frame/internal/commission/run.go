@@ -23,6 +23,7 @@ import (
 // The final states of a run.
 const (
 	runDone        = "done"
+	runUnchanged   = "unchanged"
 	runFailed      = "failed"
 	runStopped     = "stopped"
 	runInterrupted = "interrupted"
@@ -127,7 +128,9 @@ func (r *run) end() *api.Outcome {
 		return cmp.Or(cmp.Compare(a.GetState(), b.GetState()), strings.Compare(a.GetPath(), b.GetPath()))
 	})
 	state := runDone
-	if len(units) > 0 && units[0].GetState() != api.UnitState_UNIT_STATE_DONE {
+	if len(units) == 0 {
+		state = runUnchanged
+	} else if units[0].GetState() != api.UnitState_UNIT_STATE_DONE {
 		state = runFailed
 	}
 	if r.stopped() && slices.ContainsFunc(units, func(u *api.UnitOutcome) bool { return u.GetState() == api.UnitState_UNIT_STATE_NOT_STARTED }) {

@@ -9,7 +9,6 @@ import (
 
 	"github.com/fdtframe/fdtframe/frame/internal/plant"
 	"github.com/fdtframe/fdtframe/internal/pbconv"
-	"github.com/fdtframe/fdtframe/internal/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -124,15 +123,11 @@ func diagnoseWithBlocks(ctx context.Context, n *plant.Node) (findings []*data.Fi
 }
 
 func diagnose(ctx context.Context, n *plant.Node) ([]*data.Finding, error) {
-	in, err := n.Online(ctx)
-	if err != nil || !in.Can(pluginpb.Capability_CAPABILITY_DIAGNOSE) {
-		return nil, err
-	}
-	response, err := in.Diagnose(ctx, &pluginpb.DiagnoseRequest{Instance: in.ID})
-	for _, finding := range response.GetFindings() {
+	findings, err := n.Diagnose(ctx)
+	for _, finding := range findings {
 		finding.Item = join(n.Path(), finding.GetItem())
 	}
-	return response.GetFindings(), err
+	return findings, err
 }
 
 func findingOf(path string, err error) *data.Finding {

@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"context"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -55,12 +56,14 @@ func (s *session) runNumber(ctx context.Context, text string) (uint64, error) {
 		}
 		return id, nil
 	}
-	response, err := s.client.ListRuns(ctx, &api.ListRunsRequest{Limit: 1})
+	response, err := s.client.ListRuns(ctx, &api.ListRunsRequest{})
 	if err != nil {
 		return 0, err
 	}
 	if len(response.GetRuns()) == 0 {
 		return 0, badInputf("the project has no runs yet")
 	}
-	return response.GetRuns()[0].GetId(), nil
+	// An apply that found nothing to do has nothing to report.
+	last := slices.IndexFunc(response.GetRuns(), func(run *api.Run) bool { return run.GetState() != "unchanged" })
+	return response.GetRuns()[max(last, 0)].GetId(), nil
 }
