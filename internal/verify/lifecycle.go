@@ -104,11 +104,13 @@ func (s *session) checkManyInstances() error {
 		if _, err := call(s, s.plugin.Close, &pluginpb.CloseRequest{Instances: closed}); err != nil {
 			return during("Close", err)
 		}
+		// Like the frame, ask for a list once: it may be long, and like instances share it.
+		listed, _ := call(s, s.plugin.ListItems, &pluginpb.ListItemsRequest{Instance: request.GetInstances()[0].GetInstance()})
 		var group errgroup.Group
-		group.SetLimit(16)
+		group.SetLimit(4)
 		for i, opening := range request.GetInstances() {
 			group.Go(func() error {
-				_, err := (&instance{s: s, plugin: s.plugin, id: opening.GetInstance()}).items()
+				_, err := call(s, s.plugin.ListItems, &pluginpb.ListItemsRequest{Instance: opening.GetInstance(), KnownDigests: []string{listed.GetDigest()}})
 				if i%2 == 0 {
 					return during("an instance whose neighbours were closed", err)
 				} else if err == nil {

@@ -142,7 +142,7 @@ func (m *meddler) Open(ctx context.Context, request *pluginpb.OpenRequest) (*plu
 }
 
 func (m *meddler) Write(ctx context.Context, request *pluginpb.WriteRequest) (*pluginpb.WriteResponse, error) {
-	if quirk == "takes-anything" {
+	if quirk == "takes-anything" && request.GetSetting() == nil {
 		return &pluginpb.WriteResponse{}, nil
 	}
 	return m.PluginServiceServer.Write(ctx, request)
@@ -180,7 +180,7 @@ func (l *meddledLink) Send(batch *pluginpb.LinkResponse) error {
 			e.Error = nil
 		case quirk == "uses-foreign-reference" && e.GetKind() == link.Connect:
 			// The numbers that other plugins' connections are likely to have.
-			for number := e.GetConnection() + 1; number < 100; number++ {
+			for number := e.GetConnection() + 1; number < e.GetConnection()+20; number++ {
 				batch.Envelopes = append(batch.Envelopes,
 					&link.Envelope{Kind: link.Disconnect, Connection: number, InvokeId: number << 20},
 					&link.Envelope{Kind: link.AbortIndication, Connection: number})

@@ -50,7 +50,8 @@ func TestTheTutorial(t *testing.T) {
 	steps := stepsOf(string(must(os.ReadFile(filepath.Join(checkout, "docs", "tutorial.md")))))
 	// The simulator has a terminal of its own in the tutorial, and a fixed port.
 	const simulator, itsBus = "fdtframe sim --listen hse=41090", "hse://127.0.0.1:41090"
-	ours := strings.NewReplacer(simulator, "echo '"+`{"buses":{"hse":"`+itsBus+`"}}`+"'", itsBus, d.simulate("hse")["hse"], "~/src/fdtframe", checkout)
+	ours := strings.NewReplacer(simulator, "echo '"+`{"buses":{"hse":"`+itsBus+`"}}`+"'", itsBus, d.simulate("hse")["hse"], "~/src/fdtframe", checkout,
+		"plugin verify", "plugin verify "+patience)
 	const separator = "=== next step ==="
 	script := "set -e\nexec 2>&1\n"
 	for _, s := range steps {
