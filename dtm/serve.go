@@ -9,6 +9,7 @@ import (
 	"github.com/hashicorp/go-plugin"
 	"google.golang.org/grpc"
 
+	"github.com/fdtframe/fdtframe/internal/heap"
 	"github.com/fdtframe/fdtframe/internal/link"
 	"github.com/fdtframe/fdtframe/internal/pluginpb"
 )
@@ -39,6 +40,7 @@ func Serve(p Plugin) {
 		fmt.Fprintf(os.Stderr, "%s %s is an fdtframe plugin. Put it in a folder and pass that to fdtframe with --plugin-dir.\n", p.Name, p.Version)
 		os.Exit(2)
 	}
+	heap.Tune()
 	go s.exitWithFrame()
 	plugin.Serve(&plugin.ServeConfig{
 		HandshakeConfig:  link.Handshake,

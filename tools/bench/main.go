@@ -15,6 +15,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/fdtframe/fdtframe/internal/heap"
 )
 
 // sizes are how large the plants are, and how long the rates are taken for.
@@ -62,6 +64,7 @@ var rows = []row{
 }
 
 func main() {
+	heap.Tune() // as fdtframe does, and for the baselines too
 	if serveRole(os.Args[1:]) {
 		return
 	}

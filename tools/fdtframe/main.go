@@ -5,7 +5,11 @@ package main
 import (
 	"os"
 
+	"github.com/fdtframe/fdtframe/internal/heap"
 	"github.com/fdtframe/fdtframe/tools/fdtframe/internal/cli"
 )
 
-func main() { os.Exit(cli.Main()) }
+func main() {
+	heap.Tune()
+	os.Exit(cli.Main())
+}
