@@ -26,7 +26,7 @@ const (
 type peerTable struct {
 	server  *server
 	out     *link.Outbox
-	workers sync.WaitGroup
+	workers workers
 
 	mu    sync.Mutex
 	peers map[connKey]*Peer

@@ -22,6 +22,7 @@ type server struct {
 	out       *link.Outbox
 	client    *client
 	peers     *peerTable
+	readers   workers
 	digests   digestCache
 	linked    atomic.Bool
 	linkEnded chan struct{}
@@ -62,7 +63,8 @@ func (s *server) Link(stream pluginpb.PluginService_LinkServer) error {
 	gone := fault.New(fault.Aborted, "the frame has gone")
 	s.client.close(gone)
 	s.peers.abortAll(gone)
-	s.peers.workers.Wait()
+	s.peers.workers.close()
+	s.readers.stop()
 	sender.Wait()
 	return nil
 }

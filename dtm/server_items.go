@@ -9,7 +9,6 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/sync/errgroup"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fdtframe/fdtframe/internal/pbconv"
@@ -94,16 +93,8 @@ func (s *server) Read(ctx context.Context, request *pluginpb.ReadRequest) (*plug
 		return &pluginpb.ReadResponse{Readings: s.readList(ctx, lists[0], request.GetCached())}, nil
 	}
 	results := make([][]*data.Reading, len(lists))
-	var group errgroup.Group
-	group.SetLimit(maxParallel)
-	for i, list := range lists {
-		group.Go(func() error {
-			results[i] = s.readList(ctx, list, request.GetCached())
-			return nil
-		})
-	}
-	err := group.Wait()
-	return &pluginpb.ReadResponse{Readings: slices.Concat(results...)}, err
+	s.readers.each(len(lists), func(i int) { results[i] = s.readList(ctx, lists[i], request.GetCached()) })
+	return &pluginpb.ReadResponse{Readings: slices.Concat(results...)}, nil
 }
 
 // readList puts a failure into each reading, so that one device cannot fail the others' lists.

@@ -24,6 +24,8 @@ const (
 	MaxStateSize = 4 << 20
 	// A fixed window turns off gRPC's bandwidth probing, which costs a ping per message on an idle link.
 	windowSize = 4 << 20
+	// callWorkers spare most calls a new goroutine. They do not limit how many run at once.
+	callWorkers = 64
 )
 
 // Handshake keeps a plugin from being mistaken for a command. It is no security measure.
@@ -58,6 +60,7 @@ func ServerOptions() []grpc.ServerOption {
 	return []grpc.ServerOption{
 		grpc.MaxRecvMsgSize(MaxMessageSize), grpc.MaxSendMsgSize(MaxMessageSize),
 		grpc.StaticStreamWindowSize(windowSize), grpc.StaticConnWindowSize(4 * windowSize),
+		grpc.NumStreamWorkers(callWorkers),
 	}
 }
 

@@ -2,14 +2,15 @@ package link
 
 import (
 	"context"
+	"runtime"
 	"sync"
 )
 
 const (
 	// maxQueued bounds an outbox, in octets as weight counts them.
 	maxQueued = 32 << 20
-	// maxBatch leaves room under MaxMessageSize for one more envelope of the largest size.
-	maxBatch = 2 << 20
+	// maxBatch suits gRPC, which clears a buffer of 1 MiB for any message over 32 KiB.
+	maxBatch = 31 << 10
 	// envelopeOverhead is roughly an empty envelope's size in memory.
 	envelopeOverhead = 256
 )
@@ -93,6 +94,8 @@ func (o *Outbox) Run(ctx context.Context, send func([]*Envelope) error) error {
 			return ctx.Err()
 		case <-o.wake:
 		}
+		// Go runs a goroutine that was woken next, ahead of those that are about to add to the batch.
+		runtime.Gosched()
 		for batch := o.take(); len(batch) > 0; batch = o.take() {
 			if err := send(batch); err != nil {
 				return err
