@@ -11,6 +11,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/fdtframe/fdtframe/internal/catalog"
 	"github.com/fdtframe/fdtframe/internal/pbconv"
 	"github.com/fdtframe/fdtframe/internal/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/data"
@@ -25,6 +26,31 @@ const maxItemLists = 128
 type itemLists struct {
 	mu       sync.Mutex
 	byDigest map[string][]item.Item // replaced, never changed
+	// firsts has, for each likeness, a channel that is closed once the first such instance has answered.
+	firsts sync.Map
+}
+
+// likeness is shared by instances that probably have the same items.
+type likeness struct {
+	dtm   *catalog.Type
+	place string
+}
+
+// takeTurn lets the first of like instances go ahead, so that hundreds of others
+// need not each be sent the same list. Call done when the list has been shared.
+func (l *itemLists) takeTurn(ctx context.Context, in *Instance) (done func()) {
+	const patience = time.Second // the first may have to ask a device that is away
+	own := make(chan struct{})
+	first, taken := l.firsts.LoadOrStore(likeness{in.DTM, in.node.Identity().GetName()}, own)
+	if !taken {
+		return func() { close(own) }
+	}
+	select {
+	case <-first.(chan struct{}):
+	case <-time.After(patience):
+	case <-ctx.Done():
+	}
+	return func() {}
 }
 
 func (l *itemLists) known() map[string][]item.Item {
@@ -58,6 +84,7 @@ func (n *Node) Items(ctx context.Context) ([]item.Item, error) {
 }
 
 func (in *Instance) listItems(ctx context.Context) ([]item.Item, error) {
+	defer in.host.lists.takeTurn(ctx, in)()
 	known := in.host.lists.known()
 	response, err := in.ListItems(ctx, &pluginpb.ListItemsRequest{Instance: in.ID, KnownDigests: slices.Collect(maps.Keys(known))})
 	if err != nil {

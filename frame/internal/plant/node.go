@@ -134,10 +134,14 @@ func (n *Node) Planned() bool { return n.Bus() == nil }
 func (n *Node) Name() string {
 	info := n.Info()
 	id := info.Identity
+	name := cmp.Or(id.GetName(), id.GetTag(), id.GetAddress())
 	if info.Kind == Device || info.Kind == Gateway {
-		return cmp.Or(id.GetTag(), id.GetSerial(), n.number())
+		name = cmp.Or(id.GetTag(), id.GetSerial())
 	}
-	return cmp.Or(id.GetName(), id.GetTag(), id.GetAddress(), n.number())
+	if name == "" {
+		return n.number()
+	}
+	return name
 }
 
 func (n *Node) number() string { return "#" + strconv.FormatUint(n.ID, 10) }

@@ -41,7 +41,7 @@ func (p *Plant) Named(name string) []*Node {
 		}
 	}
 	for _, root := range p.roots {
-		if root.Kind() == Bus && fold(root.Name()) == key {
+		if root.Kind() == Bus && strings.EqualFold(strings.TrimSpace(root.Name()), strings.TrimSpace(name)) {
 			return []*Node{root}
 		}
 	}
@@ -49,6 +49,9 @@ func (p *Plant) Named(name string) []*Node {
 }
 
 func foremost(nodes []*Node) []*Node {
+	if len(nodes) == 1 {
+		return []*Node{nodes[0]}
+	}
 	for _, preferred := range []func(*Node) bool{(*Node).Present, (*Node).Planned} {
 		if kept := slices.DeleteFunc(slices.Clone(nodes), func(n *Node) bool { return !preferred(n) }); len(kept) > 0 {
 			return kept
@@ -111,14 +114,21 @@ func (n *Node) Block(name string) (*Node, error) {
 }
 
 // blocksNamed prefers places, so that a block's own path always leads to it.
-func blocksNamed(blocks []*Node, name string) []*Node {
-	key := fold(name)
+func blocksNamed(blocks []*Node, name string) (named []*Node) {
+	if name = strings.TrimSpace(name); name == "" {
+		return nil
+	}
 	for _, nameOf := range []func(*Node) string{(*Node).Name, func(n *Node) string { return n.Identity().GetTag() }} {
-		if named := slices.DeleteFunc(slices.Clone(blocks), func(b *Node) bool { return fold(nameOf(b)) != key }); key != "" && len(named) > 0 {
-			return named
+		for _, block := range blocks {
+			if strings.EqualFold(strings.TrimSpace(nameOf(block)), name) {
+				named = append(named, block)
+			}
+		}
+		if len(named) > 0 {
+			break
 		}
 	}
-	return nil
+	return named
 }
 
 // cutLongest splits a path after the longest run of its parts that is known, since tags may hold slashes.
@@ -143,19 +153,28 @@ func (p *Plant) lookup(path string) (Target, *Node) {
 	if path == "" || len(path) > maxPath {
 		return Target{Err: fault.New(fault.Invalid, "a path is DEVICE, DEVICE/BLOCK or either with /PARAMETER, in up to %d octets", maxPath)}, nil
 	}
-	name, rest, _ := cutLongest(path, func(name string) bool { return len(p.Named(name)) > 0 })
-	device, err := p.Find(name)
+	var named []*Node
+	name, rest, _ := cutLongest(path, func(name string) bool { named = p.Named(name); return len(named) > 0 })
+	device, err := theOne(named, name, p.Find)
 	if err != nil || rest == "" {
 		return Target{Node: device, Err: err}, device
 	}
 	blocks := device.Blocks()
-	name, parameter, isBlock := cutLongest(rest, func(name string) bool { return len(blocksNamed(blocks, name)) > 0 })
+	name, parameter, isBlock := cutLongest(rest, func(name string) bool { named = blocksNamed(blocks, name); return len(named) > 0 })
 	mayHaveBlocks := len(blocks) > 0 || !device.Info().Explored
 	if !isBlock && (parameter == "" || !mayHaveBlocks) {
 		return Target{Node: device, Item: rest}, device
 	}
-	block, err := device.Block(name)
+	block, err := theOne(named, name, device.Block)
 	return Target{Node: block, Item: parameter, Err: err}, device
+}
+
+// theOne leaves it to find to say why there is not just one.
+func theOne(named []*Node, name string, find func(string) (*Node, error)) (*Node, error) {
+	if len(named) == 1 {
+		return named[0], nil
+	}
+	return find(name)
 }
 
 // Resolve finds what paths name. If a device is unknown or was absent, or a bus
