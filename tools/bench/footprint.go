@@ -16,8 +16,8 @@ const (
 
 // footprint is zero where there is no /proc.
 type footprint struct {
-	// bytes is the sum of each process's peak resident set. That counts shared pages
-	// once for each, and peaks that do not coincide, so the true peak is lower.
+	// bytes is the peak of the resident memory of all processes together. Their
+	// one executable counts once, as in the process that has most of it resident.
 	bytes     int
 	processes int
 }
@@ -26,21 +26,13 @@ type footprint struct {
 func watchFootprint(pid int) (stop func() footprint) {
 	stopped, result := make(chan struct{}), make(chan footprint)
 	go func() {
-		peaks := map[string]int{}
+		var peak footprint
 		for {
-			for _, process := range append(childrenOf(pid), strconv.Itoa(pid)) {
-				if peak := peakResident(process); peak > peaks[process] {
-					peaks[process] = peak
-				}
-			}
+			peak = peak.max(footprintOf(append(childrenOf(pid), strconv.Itoa(pid))))
 			select {
 			case <-time.After(footprintEvery):
 			case <-stopped:
-				sum := footprint{processes: len(peaks)}
-				for _, peak := range peaks {
-					sum.bytes += peak
-				}
-				result <- sum
+				result <- peak
 				return
 			}
 		}
@@ -49,6 +41,10 @@ func watchFootprint(pid int) (stop func() footprint) {
 		close(stopped)
 		return <-result
 	}
+}
+
+func (f footprint) max(other footprint) footprint {
+	return footprint{max(f.bytes, other.bytes), max(f.processes, other.processes)}
 }
 
 func childrenOf(pid int) (children []string) {
@@ -60,11 +56,23 @@ func childrenOf(pid int) (children []string) {
 	return children
 }
 
-// peakResident is 0 for a process that has ended.
-func peakResident(pid string) int {
-	status, _ := os.ReadFile("/proc/" + pid + "/status")
-	_, rest, _ := strings.Cut(string(status), "VmHWM:")
-	var kibibytes int
-	_, _ = fmt.Sscan(rest, &kibibytes)
-	return kibibytes << 10
+func footprintOf(pids []string) (sum footprint) {
+	var executable int
+	for _, pid := range pids {
+		status, err := os.ReadFile("/proc/" + pid + "/status")
+		if err != nil {
+			continue // it has ended
+		}
+		size := func(field string) int {
+			var kibibytes int
+			_, rest, _ := strings.Cut(string(status), field+":")
+			_, _ = fmt.Sscan(rest, &kibibytes)
+			return kibibytes << 10
+		}
+		sum.processes++
+		sum.bytes += size("RssAnon") + size("RssShmem")
+		executable = max(executable, size("RssFile"))
+	}
+	sum.bytes += executable
+	return sum
 }

@@ -62,7 +62,7 @@ func (b *bench) commission(ctx context.Context, devices int) (result largePlant,
 		return result, err
 	}
 	plan, err := p.planUnchanged(ctx, file)
-	result = largePlant{scan: scan.elapsed, plan: plan.elapsed, footprint: footprint{max(scan.bytes, plan.bytes), max(scan.processes, plan.processes)}}
+	result = largePlant{scan: scan.elapsed, plan: plan.elapsed, footprint: scan.max(plan.footprint)}
 	openings := make([]time.Duration, b.rounds)
 	for i := range openings {
 		open, openErr := p.command(ctx, nil, "bus", "list")
