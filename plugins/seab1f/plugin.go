@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"google.golang.org/protobuf/proto"
 
@@ -20,7 +21,10 @@ import (
 	pb "github.com/fdtframe/fdtframe/proto/seab1f"
 )
 
-const usualPause = 100 * time.Millisecond
+const (
+	usualPause  = 100 * time.Millisecond
+	longestName = 64
+)
 
 var (
 	protocol = commdtm.Protocol{
@@ -32,7 +36,7 @@ var (
 		Split:      wire.Split,
 		Defaults:   map[string]string{"serial.baud": strconv.Itoa(wire.Baud), "serial.format": wire.CharacterFormat},
 	}
-	namePattern = regexp.MustCompile(`^[\pL\pN][\pL\pN _.+-]{0,63}$`)
+	namePattern = regexp.MustCompile(`^[\pL\pN][\pL\pN _.+-]*$`)
 )
 
 // Plugin returns the plugin, which serves buses such as seab1f://192.0.2.30:4001 and seab1f:///dev/ttyUSB0.
@@ -49,7 +53,7 @@ func Plugin() dtm.Plugin {
 func newBus(base *commdtm.Bus) (dtm.Instance, error) {
 	o := base.Options()
 	name := o.Text("name", "SEAB")
-	if !namePattern.MatchString(name) {
+	if !namePattern.MatchString(name) || utf8.RuneCountInString(name) > longestName {
 		o.Reject("name", "up to 64 letters, digits, spaces and _.+-")
 	}
 	config := master.Config{
