@@ -98,7 +98,7 @@ func (toy) Items(context.Context) ([]dtm.Item, error) {
 	return items, nil
 }
 
-func (t toy) Read(ctx context.Context, ids []string) ([]dtm.Reading, error) {
+func (t toy) Read(ctx context.Context, _ []string) ([]dtm.Reading, error) {
 	value := item.Text(string(t.env.State()))
 	switch quirk {
 	case "panics":
@@ -149,12 +149,12 @@ func (m *meddler) Write(ctx context.Context, request *pluginpb.WriteRequest) (*p
 }
 
 func (m *meddler) Link(stream pluginpb.PluginService_LinkServer) error {
-	err := m.PluginServiceServer.Link(&meddledLink{PluginService_LinkServer: stream})
+	status := 0
 	if quirk == "exits-badly" {
-		os.Exit(3)
+		status = 3
 	}
-	os.Exit(0)
-	return err
+	defer os.Exit(status)
+	return m.PluginServiceServer.Link(&meddledLink{PluginService_LinkServer: stream})
 }
 
 type meddledLink struct {
