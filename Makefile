@@ -10,7 +10,7 @@ LINT := $(TOOLS)/golangci-lint-$(LINT_VERSION)
 # The race detector needs a C compiler.
 RACE := $(shell command -v "$$(go env CC)" >/dev/null 2>&1 && [ "$$(go env CGO_ENABLED)" = 1 ] && echo -race)
 
-.PHONY: build demo test lint generate check-generated
+.PHONY: build demo test lint cross generate check-generated
 
 build:
 	go build -o fdtframe$(shell go env GOEXE) ./tools/fdtframe
@@ -23,10 +23,13 @@ test:
 
 lint: $(BUF) $(LINT)
 	go vet ./...
-	GOOS=windows go vet ./...
-	GOOS=darwin go vet ./...
 	$(BUF) lint
 	$(LINT) run
+
+# One platform of each other system shows that its own files compile.
+cross:
+	CGO_ENABLED=0 GOOS=windows GOARCH=amd64 go build -trimpath ./...
+	CGO_ENABLED=0 GOOS=darwin GOARCH=arm64 go build -trimpath ./...
 
 generate: $(BUF)
 	GOBIN=$(TOOLS) go install google.golang.org/grpc/cmd/protoc-gen-go-grpc@$(GRPC_GEN_VERSION)
