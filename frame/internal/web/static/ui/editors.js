@@ -58,7 +58,9 @@ function recordEditor(item, value, unit) {
       const fields = [];
       for (const { name, before, editor } of parts) {
         const after = await editor.read();
-        if (after && (isEmpty(before) || spell(after) !== spell(before))) fields.push({ name, value: after });
+        // Where there was no value, boxes that were left unticked do not mean "none".
+        const changed = isEmpty(before) ? !after?.list || after.list.elements : spell(after) !== spell(before);
+        if (after && changed) fields.push({ name, value: after });
       }
       return fields.length > 0 ? { record: { fields } } : undefined;
     },
