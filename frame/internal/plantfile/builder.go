@@ -8,6 +8,8 @@ type builder struct {
 	devices, templates ordered[entry]
 	values             int
 	marks              decimalMarks
+	// asciiOnly says that the file's code page is not known.
+	asciiOnly bool
 }
 
 // entry is a device or a template, before templates are resolved.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"regexp"
 	"strings"
+	"unicode/utf8"
 )
 
 const separators = ",;\t|"
@@ -15,6 +16,11 @@ func (b *builder) readCSV(content string) {
 	separator, start := findSeparator(content)
 	if separator == 0 {
 		b.problems.Addf(b.whole, noHeader)
+		return
+	}
+	// In East Asian code pages a bar can be the second half of a letter.
+	if b.asciiOnly && separator == '|' {
+		b.problems.Addf(b.whole, unknownCodePage)
 		return
 	}
 	// Where the semicolon separates, the point may well group thousands.
@@ -58,6 +64,17 @@ func textCells(record []string) []raw {
 	return cells
 }
 
+// csvCells marks the cells that an unknown code page makes unreadable. Titles and notes may be so.
+func (b *builder) csvCells(record []string) []raw {
+	cells := textCells(record)
+	for i := range cells {
+		if b.asciiOnly && utf8.RuneCountInString(cells[i].text) != len(cells[i].text) {
+			cells[i].fault = unknownCodePage
+		}
+	}
+	return cells
+}
+
 // csvRows numbers rows as a spreadsheet does: a line break inside quotes starts none.
 func (b *builder) csvRows(content string, separator rune, titleLines int) (rows []row, ok bool) {
 	if !b.spend(strings.Count(content, string(separator)) / cellsPerValue) {
@@ -78,7 +95,7 @@ func (b *builder) csvRows(content string, separator rune, titleLines int) (rows 
 			b.problems.Addf(pos, "past the limit of %d rows or %d columns", maxRows, maxColumns)
 			return nil, false
 		case len(record) > 1 || record[0] != "":
-			rows = append(rows, row{pos, textCells(record)})
+			rows = append(rows, row{pos, b.csvCells(record)})
 		}
 		content = rest
 	}

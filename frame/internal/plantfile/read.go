@@ -69,15 +69,19 @@ func (b *builder) readText(data []byte) {
 		b.problems.Addf(b.whole, "the file is empty")
 		return
 	}
+	format := textFormat(b.whole.File, text.Content)
 	if text.Guessed() {
-		if at := notWestern.FindStringIndex(text.Content); at != nil {
-			pos := Position{File: b.whole.File, Line: 1 + strings.Count(text.Content[:at[0]], "\n")}
-			b.problems.Addf(pos, "the text is neither Unicode nor Western European, and its code page cannot be told; save the file as UTF-8")
+		switch at := notWestern.FindStringIndex(text.Content); {
+		case at == nil:
+			b.warnings.Addf(b.whole, "read as %s; if letters look wrong, save the file as UTF-8", text.Encoding)
+		case format == CSV:
+			b.asciiOnly = true
+		default:
+			b.problems.Addf(Position{File: b.whole.File, Line: 1 + strings.Count(text.Content[:at[0]], "\n")}, unknownCodePage)
 			return
 		}
-		b.warnings.Addf(b.whole, "read as %s; if letters look wrong, save the file as UTF-8", text.Encoding)
 	}
-	switch textFormat(b.whole.File, text.Content) {
+	switch format {
 	case JSON:
 		b.readJSON(text.Content)
 	case CSV:
@@ -86,6 +90,8 @@ func (b *builder) readText(data []byte) {
 		b.readYAML(text.Content)
 	}
 }
+
+const unknownCodePage = "the text is neither Unicode nor Western European, and its code page cannot be told; save the file as UTF-8"
 
 // notWestern matches what other code pages, or UTF-8 with a stray byte, look like in Windows-1252.
 var notWestern = regexp.MustCompile(`[^\x00-\x7F\x{A0}]{4}|[ÂÃ][\x{A0}-\x{BF}]`)

@@ -121,6 +121,7 @@ func TestSheetsAsPeopleSaveThem(t *testing.T) {
 		"tabs":            "device\tblock\tHI_LIM\tTAG_DESC\nPT-1\tAI1\t8.5\t2\" line\n",
 		"titles":          "Device, index\n\"Rev. B, by QA\n,,,\n Tag , BLOCK ,hi lim,Tag Desc,Notes,\n\nPT-1 , AI1, \"8,5\" ,2\" line,checked,\n,,,\n# end\n",
 		"repeated header": "device,block,parameter,value\nPT-1,AI1,HI_LIM,8.5\nDevice,Block,Parameter,Value\nPT-1,AI1,TAG_DESC,2\" line\nPT-1,AI1,LO_LIM,\n",
+		"Cyrillic notes":  "\xCF\xF0\xE8\xE1\xEE\xF0\xFB\ndevice;block;notes;HI_LIM;TAG_DESC\nPT-1;AI1;\xC4\xE0\xE2\xEB\xE5;8,5;2\" line",
 		"other order":     ",value,parameter,block,device\n,8.5,HI_LIM,AI1,PT-1\n,2\" line,TAG_DESC,AI1,PT-1\n",
 	} {
 		t.Run(name, func(t *testing.T) { expect(t, dump(mustRead(t, "p.csv", content)), want) })
@@ -200,7 +201,9 @@ func TestProblems(t *testing.T) {
 		{"p.csv", "device,block,X\n\n,B,1\n", "row 3, column A: the device is missing"},
 		{"p.csv", "device,block,id\nA,B,1\nA,C,2\n", `row 3, column C: the id of A is "2" here but "1" at row 2`},
 		{"p.csv", "device,block,X\nA,B,1\nA,b,1\n", "duplicate setting X"},
-		{"p.csv", "device,block,X\nA,B,\xC4\xE0\xE2\xEB\xE5\n", "line 2: the text is neither Unicode nor Western"},
+		{"p.csv", "device,block,X\nA,B,\xC4\xE0\xE2\xEB\xE5\n", "row 2, column C: the text is neither Unicode nor Western"},
+		{"p.csv", "device|block|notes|X\nA|B|\xC4\xE0\xE2\xEB\x83|1\n", "neither Unicode nor Western"},
+		{"p.yaml", "devices:\n  A: {items: {X: \xC4\xE0\xE2\xEB\xE5}}\n", "line 2: the text is neither Unicode nor Western"},
 		{"p.xls", "\xD0\xCF\x11\xE0", "save it as .xlsx"},
 		{"p.xlsx", "PK\x03\x04", "not a readable workbook"},
 		{"p.yaml", strings.Repeat(" ", MaxSize+1), "larger than the limit"},

@@ -15,7 +15,7 @@ type raw struct {
 	number string
 	// list is not nil for a list.
 	list []raw
-	// fault says why a workbook's cell holds no usable value.
+	// fault says why a sheet's cell holds no usable value.
 	fault string
 	marks *decimalMarks
 }
