@@ -32,7 +32,14 @@ func (e *Engine) Diff(ctx context.Context, request *api.DiffRequest) (*api.DiffR
 			return inBlock && slices.Contains(unknown, block)
 		})
 	}
-	return &api.DiffResponse{Changes: differences("", sides[0], sides[1])}, nil
+	changes := differences("", sides[0], sides[1])
+	// A data set leaves alone what it does not hold, so that is no difference from a device.
+	if from, to := request.GetFrom().GetOffline(), request.GetTo().GetOffline(); from != to {
+		changes = slices.DeleteFunc(changes, func(c *data.Change) bool {
+			return from && pbconv.ValueFrom(c.GetFrom()).IsZero() || to && pbconv.ValueFrom(c.GetTo()).IsZero()
+		})
+	}
+	return &api.DiffResponse{Changes: changes}, nil
 }
 
 // side also names the blocks that had not been read by its time. They are not known to have changed.

@@ -51,6 +51,19 @@ func TestDiffAtATimeShowsOnlyWhatIsKnownToHaveChanged(t *testing.T) {
 	s.run(2, "diff", "PT-0001@1d").says("knows no configuration")
 }
 
+func TestADataSetIsEditedComparedAndAppliedFromASavedPlan(t *testing.T) {
+	s := newSite(t, sim.Options{Devices: 1})
+	s.run(0, "scan")
+	s.run(2, "write", "--offline", "PT-0001/AI1/HI_LIM", "abc").says("not a number")
+	s.run(0, "write", "--offline", "PT-0001/AI1/HI_LIM", "7")
+	s.run(0, "diff", "PT-0001@offline").says("7 -> +Inf", "1 difference")
+	if s.run(0, "plan", "--data-sets", "--out", "saved.plan"); s.writes() != 0 {
+		t.Fatalf("wrote %s", written(s.Device("PT-0001")))
+	}
+	s.run(0, "apply", "saved.plan", "--yes")
+	s.holds("PT-0001", "AI1/HI_LIM", "7")
+}
+
 func TestOnlyKeepsEveryChangeToTheMatchingTags(t *testing.T) {
 	s := newSite(t, sim.Options{Devices: 2})
 	s.file("plant.csv", "Device;Block;HI_LIM\nPT-0001;AI1;1\nPT-0002;AI1;2\nTotal;;3\n")
