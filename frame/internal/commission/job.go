@@ -65,6 +65,9 @@ func (j *job) load(ctx context.Context, wanted *api.Wanted) (err error) {
 	for _, warning := range j.file.Warnings {
 		j.warnings = append(j.warnings, warning.Error())
 	}
+	if len(j.file.Devices) == 0 {
+		j.warnings = append(j.warnings, "no device is named in "+sourceName(wanted)+", so nothing is compared")
+	}
 	j.pickDevices()
 	if len(j.devices) == 0 && len(wanted.GetOnly()) > 0 {
 		return errors.Join(j.invalid(), fault.New(fault.Invalid, "no device of %s matches %q", sourceName(wanted), wanted.GetOnly()))
