@@ -180,10 +180,7 @@ func (r *run) applyBlock(ctx context.Context, b *blockGoal, agreed terms) (api.U
 		}
 		return state, b.changes(b.plan), err
 	}
-	state, err := r.runUnit(ctx, b, plan)
-	if err == nil {
-		b.ran = plan.GetSteps()
-	}
+	state, err := r.writeUnit(ctx, b, plan)
 	return state, b.changes(plan), err
 }
 

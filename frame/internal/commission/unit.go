@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -27,7 +28,17 @@ type unit struct {
 	done []*data.Step
 }
 
+// runUnit writes a block by itself. That it then misses its mode is only a warning,
+// since the user may be half way through a series of single writes.
 func (r *run) runUnit(ctx context.Context, b *blockGoal, plan *pluginpb.PlanResponse) (api.UnitState, error) {
+	state, err := r.writeUnit(ctx, b, plan)
+	if _, missed := b.awaitMode(ctx, time.Now().Add(modeWait)); missed != nil {
+		r.warn("%s: %v", b.path, missed)
+	}
+	return state, err
+}
+
+func (r *run) writeUnit(ctx context.Context, b *blockGoal, plan *pluginpb.PlanResponse) (api.UnitState, error) {
 	steps := plan.GetSteps()
 	if len(steps) == 0 {
 		r.closeUnits(b.inherited, b.superseded)
@@ -44,6 +55,7 @@ func (r *run) runUnit(ctx context.Context, b *blockGoal, plan *pluginpb.PlanResp
 	state, err := api.UnitState_UNIT_STATE_DONE, u.forward(ctx, steps)
 	if err == nil {
 		u.setState(unitDone)
+		b.ran = steps
 	} else {
 		state, err = u.giveUp(ctx, err)
 	}

@@ -22,6 +22,7 @@ func TestABlockThatTheNewValuesKeepOutOfServiceIsNotDone(t *testing.T) {
 	s.file("plant.yaml", "devices: {PT-0001: {blocks: {AI1: {XD_SCALE.UNITS_INDEX: bar}}}}")
 	s.run(0, applyAll...)
 	s.holds("PT-0001", "AI1/MODE_BLK.ACTUAL", "Auto")
+	s.run(0, "write", "PT-0001/AI1/XD_SCALE.UNITS_INDEX", "degC", "--yes", "--allow-mode-change").says("is in OOS instead of Auto")
 }
 
 func TestAValueThatAWriteToAnotherBlockChangesIsNotDone(t *testing.T) {
@@ -68,6 +69,7 @@ func TestOnlyKeepsEveryChangeToTheMatchingTags(t *testing.T) {
 	s := newSite(t, sim.Options{Devices: 2})
 	s.file("plant.csv", "Device;Block;HI_LIM\nPT-0001;AI1;1\nPT-0002;AI1;2\nTotal;;3\n")
 	s.run(0, "apply", "plant.csv", "--yes", "--only", "pt-*2")
+	s.run(0, "plan", s.file("empty.csv", "device,block,HI_LIM\n")).says("no device is named in empty.csv")
 	s.run(2, "write", "PT-0001/AI1/HI_LIM", "1", "--yes", "--only", "PT-0002").says("outside --only")
 	s.run(2, "apply", "plant.csv", "--yes", "--only", "TT-*").says("matches")
 	s.holds("PT-0001", "AI1/HI_LIM", "+Inf")
