@@ -74,6 +74,7 @@ func (s *session) write(ctx context.Context, request *api.WriteRequest) error {
 	if err != nil {
 		return err
 	}
+	s.noteWarnings(response.GetPlan())
 	reading := apiclient.ReadingOf(response.GetReading())
 	reading.Path = cmp.Or(reading.Path, request.Path)
 	view := struct {
