@@ -49,7 +49,7 @@ func (e *Engine) plantAsFile(ctx context.Context, request *api.ExportRequest) (*
 	}
 	var mu sync.Mutex
 	written := map[*plant.Node]plantfile.Device{}
-	failures = append(failures, eachDevice(devices, func(n *plant.Node) error {
+	failures = append(failures, e.eachDevice(ctx, devices, func(ctx context.Context, n *plant.Node) error {
 		if len(e.plant.Named(n.Name())) > 1 {
 			return fault.New(fault.Conflict, "another device has its tag %s too", n.Name())
 		}
@@ -92,10 +92,12 @@ func (e *Engine) currentDevices(ctx context.Context, only *plant.Only) (devices 
 	return devices, failures, err
 }
 
-func eachDevice(devices []*plant.Node, work func(*plant.Node) error) (failures []*api.Failure) {
+func (e *Engine) eachDevice(ctx context.Context, devices []*plant.Node, work func(context.Context, *plant.Node) error) (failures []*api.Failure) {
+	ctx = plant.Passing(ctx)
 	var mu sync.Mutex
 	onAllSegments(devices, itself, devicesPerChannel, func(n *plant.Node) {
-		if err := work(n); err != nil {
+		defer e.plant.Leave(ctx, n)
+		if err := work(ctx, n); err != nil {
 			mu.Lock()
 			defer mu.Unlock()
 			failures = append(failures, failure(n.Path(), err))
@@ -149,7 +151,7 @@ func (e *Engine) Upload(ctx context.Context, caller Caller, request *api.UploadR
 		return nil, err
 	}
 	var mu sync.Mutex
-	response.Failures = append(response.Failures, eachDevice(devices, func(n *plant.Node) error {
+	response.Failures = append(response.Failures, e.eachDevice(ctx, devices, func(ctx context.Context, n *plant.Node) error {
 		count, err := e.upload(ctx, caller, n)
 		if err == nil {
 			mu.Lock()

@@ -38,6 +38,7 @@ func (e *Engine) Plan(ctx context.Context, caller Caller, request *api.PlanReque
 func (j *job) compare(ctx context.Context) error {
 	specimens := j.plant.NewSpecimens()
 	defer specimens.Close(context.WithoutCancel(ctx))
+	ctx = plant.Passing(ctx)
 	done := j.progress.counter("comparing", len(j.devices))
 	onAllSegments(j.devices, (*deviceGoal).target, devicesPerChannel, func(d *deviceGoal) {
 		switch {
@@ -48,6 +49,7 @@ func (j *job) compare(ctx context.Context) error {
 			d.err = j.compareDevice(ctx, d)
 		}
 		done(d.Tag)
+		j.plant.Leave(ctx, d.node)
 	})
 	return ctx.Err()
 }

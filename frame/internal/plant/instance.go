@@ -72,6 +72,9 @@ func (in *Instance) has(want State) bool { return want == Configured || in.commu
 
 // reach brings the node's own instance to a state.
 func (n *Node) reach(ctx context.Context, want State) (*Instance, error) {
+	if device := n.Device(); device.Kind() == Device {
+		device.usage.note(ctx)
+	}
 	if in := n.instance.Load(); in.fits(n.Info()) && in.has(want) {
 		return in, nil
 	}

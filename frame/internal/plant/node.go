@@ -36,6 +36,7 @@ type Node struct {
 
 	gate     sync.Mutex // held while the instance changes its state
 	instance atomic.Pointer[Instance]
+	usage    usage    // of a device and its blocks
 	offers   sync.Map // the bus categories of each channel, as last scanned
 	status   atomic.Pointer[data.Status]
 }

@@ -50,6 +50,7 @@ type scan struct {
 	ScanOptions
 	plant   *Plant
 	offline bool
+	passing bool // it is a passage of its own, and no part of its caller's
 	slots   chan struct{}
 
 	// Guarded by plant.mu.
@@ -75,7 +76,9 @@ func (p *Plant) Scan(ctx context.Context, options ScanOptions) ([]Failure, error
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
-	failures := p.newScan(options).run(ctx)
+	s := p.newScan(options)
+	s.passing = true
+	failures := s.run(Passing(ctx))
 	return failures, cmp.Or(ctx.Err(), p.Save(ctx))
 }
 
@@ -158,6 +161,9 @@ func (s *scan) visit(ctx context.Context, n *Node) {
 	}
 	s.advance(1, 0, n.Name())
 	s.visitAll(ctx, slices.Concat(found...))
+	if s.passing {
+		s.plant.Leave(ctx, n)
+	}
 }
 
 // joinDistinct says only once what several channels say alike.

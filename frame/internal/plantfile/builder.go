@@ -7,9 +7,10 @@ type builder struct {
 	buses              ordered[Bus]
 	devices, templates ordered[entry]
 	values             int
-	marks              decimalMarks
 	// asciiOnly says that the file's code page is not known.
 	asciiOnly bool
+	// marks is apart, since the settings keep it and must not keep the builder.
+	marks *decimalMarks
 }
 
 // entry is a device or a template, before templates are resolved.
@@ -58,7 +59,9 @@ func (o *ordered[T]) obtain(name string) (thing *T, isNew bool) {
 	return thing, true
 }
 
-func newBuilder(name string) *builder { return &builder{whole: Position{File: name}} }
+func newBuilder(name string) *builder {
+	return &builder{whole: Position{File: name}, marks: &decimalMarks{}}
+}
 
 // spend counts n values against the limit and reports whether reading may go on.
 func (b *builder) spend(n int) bool {
@@ -142,6 +145,6 @@ func (b *builder) addSetting(s *scope, id string, pos Position, value raw) {
 		b.problems.Addf(pos, "duplicate setting %s of %s, first given at %s", id, s.name, setting.Pos.place())
 		return
 	}
-	value.marks = &b.marks
+	value.marks = b.marks
 	*setting = Setting{Item: id, Pos: pos, raw: value}
 }
