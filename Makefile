@@ -10,6 +10,9 @@ LINT := $(TOOLS)/golangci-lint-$(LINT_VERSION)
 # The race detector needs a C compiler.
 RACE := $(shell command -v "$$(go env CC)" >/dev/null 2>&1 && [ "$$(go env CGO_ENABLED)" = 1 ] && echo -race)
 
+# These start thousands of processes, which the race detector slows several times over.
+END_TO_END := /tools/(fdtframe|bench)
+
 .PHONY: build demo test lint cross generate check-generated
 
 build:
@@ -19,7 +22,8 @@ demo: build
 	./fdtframe demo
 
 test:
-	go test $(RACE) -timeout 40m ./...
+	go test $(RACE) -timeout 30m $$(go list ./... | grep -Ev '$(END_TO_END)')
+	go test -p 1 -timeout 30m $$(go list ./... | grep -E '$(END_TO_END)')
 
 lint: $(BUF) $(LINT)
 	go vet ./...
