@@ -12,10 +12,7 @@ import (
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/internal/journalpb"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
-	"github.com/fdtframe/fdtframe/schemas/fault"
-	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
 // The states of a unit in the journal. The first four are open: the next apply takes them over.
@@ -170,56 +167,4 @@ func (d *deviceGoal) inherit(u *openUnit) {
 			d.Address = cmp.Or(d.Address, setting.GetValue().GetText())
 		}
 	}
-}
-
-// takeOver adds an unfinished unit's values to those of the file, which win.
-func (b *blockGoal) takeOver(ctx context.Context, d *deviceGoal) error {
-	u := b.inherited
-	if u == nil {
-		return nil
-	}
-	if held := u.GetHeldIn(); held != nil {
-		now := b.node.Read(ctx, []string{held.GetItem()}, false)[0]
-		if now.Err != nil {
-			return now.Err
-		}
-		// The run had not begun here or had ended, or else someone has taken charge since.
-		if !now.Value.Equal(pbconv.ValueFrom(held.GetValue())) {
-			d.warnings = append(d.warnings, fmt.Sprintf("%s: run %d was cut off here, but the block is in %s, and that run is not resumed for it", b.path, u.run, now.Value))
-			b.inherited, b.superseded = nil, u
-			return nil
-		}
-	}
-	values, verb := u.GetFinish(), "completed"
-	if u.state != unitWriting {
-		values, verb = u.GetRestore(), "rolled back"
-	}
-	for _, setting := range values {
-		target, err := b.node.Item(ctx, setting.GetItem())
-		if err != nil {
-			return err
-		}
-		if b.find(target.ID) == nil {
-			b.wanted = append(b.wanted, wantedFor(target, pbconv.ValueFrom(setting.GetValue()), b.pos))
-		}
-	}
-	d.warnings = append(d.warnings, fmt.Sprintf("%s: what run %d left unfinished is %s", b.path, u.run, verb))
-	return nil
-}
-
-// guardUnfinished keeps a single write from putting a half-configured block in
-// service. A stranded one is the user's to release, since no run could mend it.
-func (e *Engine) guardUnfinished(ctx context.Context, b *blockGoal) error {
-	open, err := e.openUnits(ctx)
-	setsMode := slices.ContainsFunc(b.wanted, func(w wantedValue) bool { return w.role == item.TargetMode })
-	for _, u := range open {
-		switch {
-		case u.node != b.node || !setsMode:
-		case u.state == unitStranded:
-			b.superseded = u
-		case u.GetHeldIn() != nil:
-			return fault.New(fault.Conflict, "run %d left %s half configured; apply completes it and restores its mode", u.run, b.path)
-		}
-	}
-	return err
 }

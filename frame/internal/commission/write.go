@@ -70,6 +70,9 @@ func (e *Engine) write(ctx context.Context, caller Caller, request *api.WriteReq
 			return nil, writeError(b.path, state, err)
 		}
 	}
+	if err := e.amendUnfinished(ctx, b); err != nil {
+		response.Plan.Warnings = append(response.Plan.Warnings, fmt.Sprintf("the journal was not brought up to date: %v", err))
+	}
 	response.Reading = &data.Reading{}
 	if target.Access != item.Command {
 		response.Reading = pbconv.ReadingTo(b.node.Read(ctx, []string{target.ID}, false)[0])
