@@ -69,7 +69,7 @@ func newDevice(t *testing.T, table *ff.Block, declared btm.Type, pairs ...string
 		New: func(context.Context, *dtm.Env) (dtm.Instance, error) { return parentDTM{d}, nil },
 	}
 	d.frame = dtmtest.New(t, dtm.Plugin{Name: "test", Version: "1.0.0", Types: []dtm.Type{parent, declared.DTM()}})
-	d.identity = dtm.Identity{Name: table.Name + "1", Address: strconv.Itoa(blockIndex), Manufacturer: "0x0000AA", Details: map[string]string{
+	d.identity = dtm.Identity{Name: table.Name + "1", Address: strconv.Itoa(blockIndex), Manufacturer: "0x0000AA", Type: "0x0002", Revision: "4", Details: map[string]string{
 		"vfd": "2", "vfd_tag": "FBAP", "device_id": "DEV-1", "views_index": strconv.Itoa(viewsIndex), "view3_count": "1", "view4_count": "2",
 		"parameter_count": strconv.Itoa(table.LastIndex() + 1),
 	}}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 
 	"google.golang.org/protobuf/proto"
@@ -35,6 +36,8 @@ type instance struct {
 	viewsIndex, view3Count, view4Count, resourceIndex uint32
 
 	memory memory
+	// subscribing keeps a trend's interval together with its subscription.
+	subscribing sync.Mutex
 	// unfit holds the views that the device refused, or whose length says that
 	// they are not laid out as in the table.
 	unfit atomic.Uint32
@@ -72,12 +75,14 @@ func classOf(name string) ff.Class {
 	return ff.FunctionBlock
 }
 
-// connect selects the block by index alone, since its tag may be changed.
+// connect selects the block by index alone, since its tag may be changed. Where
+// indexes recur, the scan has given it a tag that stands for its VFD.
 func (in *instance) connect(ctx context.Context) (*dtm.Conn, error) {
 	if in.index == 0 {
 		return nil, fault.New(fault.NoConnection, "block %s has no index yet: scan the device", in.env.Identity().Name)
 	}
-	conn, _, err := in.env.Connect(ctx, &ffbtm.ConnectRequest{BlockAddress: &ffbtm.BlockAddress{Index: in.index}})
+	address := &ffbtm.BlockAddress{Index: in.index, BlockTag: in.env.Identity().Details["connect_tag"]}
+	conn, _, err := in.env.Connect(ctx, &ffbtm.ConnectRequest{BlockAddress: address})
 	return conn, err
 }
 

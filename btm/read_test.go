@@ -2,6 +2,7 @@ package btm_test
 
 import (
 	"errors"
+	"regexp"
 	"slices"
 	"testing"
 
@@ -47,6 +48,24 @@ func TestADR_1_ADR_3_SEM_1_SEM_2_SEM_4_SEM_11_SEM_12_OBJ_5_ItemsAreDescribed(t *
 	}
 }
 
+func TestSEM_3_SEM_4_SEM_12_EveryIdIsItsMnemonicInCapitalsWithoutSpaces(t *testing.T) {
+	wellFormed := regexp.MustCompile(`^[A-Z0-9_]+(\.[A-Z0-9_]+(\[\d+])?)*$`)
+	for _, table := range ff.Blocks() {
+		d := newDevice(t, table, btm.Type{Extends: table})
+		for _, p := range table.Params {
+			for _, leaf := range item.Leaves([]item.Item{d.item(p.Name)}) {
+				if leaf.SemanticID != leaf.ID || !wellFormed.MatchString(leaf.SemanticID) {
+					t.Errorf("%s: %s has the semantic id %q", table.Title, leaf.ID, leaf.SemanticID)
+				}
+			}
+		}
+	}
+	spaced := btm.Type{Params: []ff.Param{{Index: 7, Name: "CELL WEAR", Type: ff.Float}}}
+	if err := spaced.Check(); err == nil {
+		t.Error("a vendor's name with a space was accepted")
+	}
+}
+
 func TestOnlyConfigurationIsExported(t *testing.T) {
 	for block, accesses := range map[string]map[string]item.Access{
 		"AI": {
@@ -75,7 +94,10 @@ func TestOnlyConfigurationIsExported(t *testing.T) {
 
 func TestSEM_9_SEM_10_BlockIdentification(t *testing.T) {
 	d := standard(t, "AI", "BLOCK", "{BLOCK_TAG: PT-1, PROFILE: 257, PROFILE_REVISION: 3}")
-	for id, want := range map[string]string{"IdTag": "PT-1", "Profile": "257", "profileRevision": "3", "blockIndex": "500", "IdManufacturer": "0x0000AA"} {
+	for id, want := range map[string]string{
+		"IdTag": "PT-1", "Profile": "257", "profileRevision": "3", "blockIndex": "500",
+		"IdTypeID": "0x0002", "IdSoftwareRevision": "4", "IdManufacturer": "0x0000AA",
+	} {
 		d.expect(id, want)
 		if it := d.item(id); it.SemanticID != id || it.Domain != "FDT_FoundationFieldbus" || it.Access != item.ReadOnly {
 			t.Errorf("got %+v", it)

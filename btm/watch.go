@@ -12,6 +12,7 @@ import (
 
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/internal/ffod"
+	"github.com/fdtframe/fdtframe/internal/fftrendpb"
 	"github.com/fdtframe/fdtframe/internal/fmsclient"
 	"github.com/fdtframe/fdtframe/proto/ffbtm"
 	"github.com/fdtframe/fdtframe/proto/fms"
@@ -44,7 +45,7 @@ func (in *instance) Watch(ctx context.Context, request dtm.WatchRequest, send fu
 		}
 	}()
 	for _, f := range feeds {
-		subscription, response, err := conn.Subscribe(ctx, f.request)
+		subscription, response, err := in.subscribe(ctx, conn, f.request, request.Interval)
 		if err == nil {
 			subscriptions = append(subscriptions, subscription)
 		}
@@ -63,6 +64,18 @@ func (in *instance) Watch(ctx context.Context, request dtm.WatchRequest, send fu
 		group.Go(func() error { return f.run(running, subscriptions[i], send) })
 	}
 	return group.Wait()
+}
+
+func (in *instance) subscribe(
+	ctx context.Context, conn *dtm.Conn, request *ffbtm.BtmSubscribeRequest, interval time.Duration,
+) (*dtm.Subscription, proto.Message, error) {
+	if request.GetBtmTrendSubscriptionInfo() != nil {
+		in.subscribing.Lock()
+		defer in.subscribing.Unlock()
+		// Whatever a parent makes of it, surplus samples are left out here.
+		_, _ = conn.Transact(ctx, &fftrendpb.SampleInterval{Ticks: uint32(min(interval/ff.Tick, math.MaxUint32))})
+	}
+	return conn.Subscribe(ctx, request)
 }
 
 func (f feed) run(ctx context.Context, subscription *dtm.Subscription, send func(dtm.Update) error) error {
@@ -164,8 +177,8 @@ func (w *watched) value(whole []byte) []dtm.Reading {
 	return readings
 }
 
-// trend gives the new samples of a trend object, the oldest first. The device
-// DTM sets their interval; a longer one is had by leaving samples out.
+// trend gives the new samples of a trend object, the oldest first. It leaves
+// some out if the object samples faster than was asked.
 func (w *watched) trend(octets []byte) (readings []dtm.Reading) {
 	trend, err := ffod.DecodeTrend(octets)
 	if err != nil {

@@ -23,7 +23,7 @@ var processChannelType = &fdtffchprms.FDTChannelType{
 
 // Channels lists the channel for BTMs, and a process channel for each input and output of a block.
 func (d *device) Channels(context.Context) ([]dtm.Channel, error) {
-	channels := []dtm.Channel{{ID: blockChannel, Label: "Blocks", Offers: d.kind.offers}}
+	channels := []dtm.Channel{{ID: BlockChannel, Label: "Blocks", Offers: d.kind.offers}}
 	for vfd, block := range d.offline().Blocks {
 		for _, param := range objects.Linkable(block) {
 			parameters := channelParameters(vfd, block, param)

@@ -23,6 +23,7 @@ type device struct {
 	kind    *deviceKind
 	env     *dtm.Env
 	channel *dtm.Dialer
+	bus     bus
 
 	// finding is held while the layout is read or checked. managing, which may be
 	// taken inside it, is held while the one management VCR is in use.
@@ -37,16 +38,22 @@ type device struct {
 	layout       *layout.Layout
 	loaded       bool
 	unscanned    time.Time // when a layout was read that no scan has reported yet
-	applications map[string]*application
+	applications map[route]*application
+	// ownTrends are the trend objects that this DTM has configured, and will free again.
+	ownTrends map[uint32]bool
 }
 
 func (k *deviceKind) newDevice(_ context.Context, env *dtm.Env) (dtm.Instance, error) {
-	d := &device{
-		kind: k, env: env,
+	d := k.unconnected(env)
+	d.channel, d.bus = dtm.NewDialer(d.connect), h1Bus{d}
+	return d, nil
+}
+
+func (k *deviceKind) unconnected(env *dtm.Env) *device {
+	return &device{
+		kind: k, env: env, applications: map[route]*application{}, ownTrends: map[uint32]bool{},
 		finding: semaphore.NewWeighted(1), managing: semaphore.NewWeighted(1), assigning: semaphore.NewWeighted(1),
 	}
-	d.channel = dtm.NewDialer(d.connect)
-	return d, nil
 }
 
 func holding(ctx context.Context, lock *semaphore.Weighted, work func() error) error {

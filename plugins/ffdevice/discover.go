@@ -9,7 +9,6 @@ import (
 	"github.com/fdtframe/fdtframe/plugins/ffdevice/internal/layout"
 	"github.com/fdtframe/fdtframe/proto/fms"
 	"github.com/fdtframe/fdtframe/schemas/fault"
-	"github.com/fdtframe/fdtframe/schemas/ff"
 )
 
 // online returns the device's layout, and reads it if none is stored.
@@ -123,17 +122,16 @@ func (d *device) adopt(found *layout.Layout, sessions []*session, unscanned time
 func (d *device) discover(ctx context.Context, instantiated bool) (*layout.Layout, []*session, error) {
 	search := layout.Search{DeviceID: d.env.Identity().Serial, Library: d.library(), Instantiated: instantiated}
 	if search.DeviceID == "" {
-		found, err := d.identifyNode(ctx)
-		if err != nil {
+		var err error
+		if search.DeviceID, err = d.bus.deviceID(ctx); err != nil {
 			return nil, nil, err
 		}
-		search.DeviceID = ff.DecodeString([]byte(found.GetDevId()))
 	}
 	if old := d.stored(); old != nil && old.DeviceID == search.DeviceID && old.Instantiated {
 		search.Instantiated = true
 	}
 	var sessions []*session
-	found, err := layout.Discover(ctx, search, func(ctx context.Context, vfd *layout.VFD, use func(layout.Reader) error) error {
+	found, err := d.bus.discover(ctx, search, func(ctx context.Context, vfd *layout.VFD, use func(layout.Reader) error) error {
 		if vfd.Management {
 			return d.manage(ctx, *vfd, func(client fmsclient.Client) error { return use(client) })
 		}

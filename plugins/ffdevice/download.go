@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/internal/ffod"
@@ -89,15 +90,17 @@ func (d *device) onlyDomain(ctx context.Context, vfd layout.VFD) (uint32, error)
 		return domains.Start, nil
 	}
 	var empty []uint32
+	var choices []string
 	err := d.visit(ctx, vfd, func(client fmsclient.Client) error {
-		for i := range domains.Count {
-			described, err := client.Describe(ctx, domains.Start+i)
+		for index := domains.Start; domains.Contains(index); index++ {
+			described, err := client.Describe(ctx, index)
 			if err != nil && !layout.Absent(err) {
 				return err
 			}
 			if described.Code == ffod.CodeDomain && described.State == ffod.DomainExistent {
-				empty = append(empty, described.Index)
+				empty = append(empty, index)
 			}
+			choices = append(choices, domainChoice(index, described))
 		}
 		return nil
 	})
@@ -105,9 +108,22 @@ func (d *device) onlyDomain(ctx context.Context, vfd layout.VFD) (uint32, error)
 		return 0, err
 	}
 	if len(empty) != 1 {
-		return 0, fault.New(fault.Invalid, "%s has the domains %d to %d: name one, as in domain=%[2]d", d.name(), domains.Start, domains.Start+domains.Count-1)
+		return 0, fault.New(fault.Invalid, "%s has %d domains, and a download replaces what one holds: add %s",
+			d.name(), domains.Count, strings.Join(choices, " or "))
 	}
 	return empty[0], nil
+}
+
+// domainChoice is the argument that picks a domain, with what the device says of it.
+func domainChoice(index uint32, described ffod.Description) string {
+	if described.Code != ffod.CodeDomain {
+		return fmt.Sprintf("domain=%d", index)
+	}
+	state := "holds data"
+	if described.State == ffod.DomainExistent {
+		state = "empty"
+	}
+	return fmt.Sprintf("domain=%d (%s, up to %d octets)", index, strings.TrimPrefix(described.Name+", "+state, ", "), described.MaxOctets)
 }
 
 func loadDomain(ctx context.Context, conn fmsclient.Conn, domain *fms.AccessSpecificationDomain, data []byte, call dtm.Call) error {

@@ -9,9 +9,7 @@ import (
 
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/internal/ffod"
-	"github.com/fdtframe/fdtframe/internal/fmsclient"
 	"github.com/fdtframe/fdtframe/plugins/ffdevice/internal/layout"
-	"github.com/fdtframe/fdtframe/proto/ffh1"
 	"github.com/fdtframe/fdtframe/proto/fms"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/ff"
@@ -52,12 +50,7 @@ func (c *blockConnection) joinEvents(ctx context.Context, sink dtm.Sink, index u
 func (c *blockConnection) joinAlert(ctx context.Context, sink dtm.Sink, alert uint32) (undo, error) {
 	key := feedKey{kind: alertFeed, vfd: c.vfd.Number, index: alert}
 	return c.device.feeds.Join(ctx, key, sink, func(ctx context.Context, feed *dtm.Feed) (undo, error) {
-		at := c.placement()
-		return c.device.subscribe(ctx, feed, &ffh1.H1SubscribeRequest{Choice: &ffh1.H1SubscribeRequest_H1EventSubscriptionInfo{
-			H1EventSubscriptionInfo: &ffh1.H1EventSubscriptionInfo{
-				NodeId: at.node, VfdRef: c.vfd.Ref, LinkobjectInfo: at.links, VcrListInfo: at.vcrs, Index: fmsclient.Index(alert),
-			},
-		}})
+		return c.subscribe(ctx, feed, reported{kind: alertFeed, index: alert})
 	})
 }
 

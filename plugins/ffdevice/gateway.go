@@ -2,12 +2,15 @@ package ffdevice
 
 import (
 	"context"
+	"strings"
 	"sync"
+	"sync/atomic"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/internal/ffod"
+	"github.com/fdtframe/fdtframe/internal/fftrendpb"
 	"github.com/fdtframe/fdtframe/plugins/ffdevice/internal/layout"
 	"github.com/fdtframe/fdtframe/proto/ffbtm"
 	"github.com/fdtframe/fdtframe/proto/fms"
@@ -21,6 +24,9 @@ type blockConnection struct {
 	extent ffod.Range
 	// stopAborting keeps the end of the FMS connection from reaching a BTM that has left.
 	stopAborting func() bool
+
+	// trendInterval is what the BTM wants of its next trend, in ticks.
+	trendInterval atomic.Uint32
 
 	mu sync.Mutex
 	// lists are the variable lists that this BTM has defined.
@@ -49,15 +55,21 @@ func (d *device) Connect(ctx context.Context, peer *dtm.Peer, request proto.Mess
 	return c, &ffbtm.ConnectResponse{BlockAddress: &ffbtm.BlockAddress{BlockTag: at.block.Object.Tag, Index: at.block.Index}}, nil
 }
 
+// vfdTagPrefix with a VFD's number is the block tag that a scan tells a BTM to connect
+// with, where indexes recur in several VFDs. Real tags change, and may be empty.
+const vfdTagPrefix = "VFD:"
+
 // addressed goes by the index, since tags change. The tag decides between VFDs
 // that both have a block there, and stands in for an index of 0.
 func (d *device) addressed(known *layout.Layout, address *ffbtm.BlockAddress) (reached, error) {
+	index, tag := address.GetIndex(), address.GetBlockTag()
+	number, byVFD := strings.CutPrefix(tag, vfdTagPrefix)
 	var atIndex, withTag []reached
 	for vfd, block := range known.Blocks {
-		if block.Index == address.GetIndex() {
+		if block.Index == index && (!byVFD || number == decimal(vfd.Number)) {
 			atIndex = append(atIndex, reached{vfd: vfd, block: block})
 		}
-		if block.Object.Tag == address.GetBlockTag() && (block.Index == address.GetIndex() || address.GetIndex() == 0) {
+		if tag != "" && block.Object.Tag == tag && (block.Index == index || index == 0) {
 			withTag = append(withTag, reached{vfd: vfd, block: block})
 		}
 	}
@@ -86,6 +98,9 @@ func (c *blockConnection) Transact(ctx context.Context, request proto.Message) (
 		return c.defineList(ctx, request)
 	case *fms.FmsDeleteVariableListRequest:
 		return c.deleteList(ctx, request)
+	case *fftrendpb.SampleInterval:
+		c.trendInterval.Store(request.GetTicks())
+		return request, nil
 	}
 	return nil, fault.New(fault.Unsupported, "a BTM cannot send %s", proto.MessageName(request).Name())
 }

@@ -87,7 +87,7 @@ func (d *device) act(ctx context.Context, vfd layout.VFD, action ffod.Action) (l
 	}); err != nil {
 		return vfd, err
 	}
-	defer d.env.ChannelChanged(blockChannel)
+	defer d.env.ChannelChanged(BlockChannel)
 	known, err := d.rescan(ctx, true)
 	if err != nil {
 		return vfd, fault.New(fault.OutcomeUnknown, "%s accepted the action, but its blocks cannot be read: %s", d.name(), err.Error())

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 
 	"google.golang.org/protobuf/proto"
@@ -55,11 +56,15 @@ func TestOBJ_13_DownloadFillsADomain(t *testing.T) {
 	r.fails("too much", fault.Invalid, err)
 	_, err = r.invoke("download", "data", "0x01")
 	r.fails("two domains, both loaded", fault.Invalid, err)
+	if !strings.Contains(fmt.Sprint(err), "or domain=351 (") || !strings.Contains(fmt.Sprint(err), "holds data, up to 1048576 octets)") {
+		t.Errorf("the choices are not explained: %v", err)
+	}
 	same(t, "domain after the refusals", data, must(r.sim.PeekIndex(firstDomain+1))(t))
 }
 
-func TestCancelledDownloadIsEndedAndNotTakenForComplete(t *testing.T) {
+func TestOBJ_14_DomainStateIsAskedAfreshAndACancelledDownloadIsNotComplete(t *testing.T) {
 	r := start(t)
+	r.reads("DOMAIN_DESCRIPTION_1.DOMAIN_STATE", "5")
 	ctx, cancel := context.WithCancel(r.ctx)
 	defer cancel()
 	if _, err := r.invokeWith(ctx, func(int, int, string) { cancel() }, "download", "data", hexOf(make([]byte, 1000)), "domain", "350"); err == nil || fault.HadNoEffect(err) {

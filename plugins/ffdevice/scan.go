@@ -13,9 +13,6 @@ import (
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
-// blockChannel is the id of the channel that BTMs attach to.
-const blockChannel = "blocks"
-
 // freshFor is how long a layout that Identify has just read answers the scan that follows.
 const freshFor = 10 * time.Second
 
@@ -56,8 +53,8 @@ func (d *device) Identify(ctx context.Context) (dtm.Identity, error) {
 
 // Scan lists the blocks.
 func (d *device) Scan(ctx context.Context, request dtm.ScanRequest) ([]dtm.Found, error) {
-	if request.Channel != blockChannel {
-		return nil, fault.New(fault.NotFound, "%s has its blocks on the channel %q, not %q", d.name(), blockChannel, request.Channel)
+	if request.Channel != BlockChannel {
+		return nil, fault.New(fault.NotFound, "%s has its blocks on the channel %q, not %q", d.name(), BlockChannel, request.Channel)
 	}
 	known, err := d.scanned(ctx, request.Offline)
 	if err != nil {
@@ -98,6 +95,9 @@ func blockIdentity(known *layout.Layout, vfd layout.VFD, block layout.Block) dtm
 	}, known)
 	if resource, ok := vfd.Resource(); ok {
 		identity.Details["resource_index"] = decimal(resource.Index)
+	}
+	if known.HasSeveralApplications() {
+		identity.Details["connect_tag"] = vfdTagPrefix + decimal(vfd.Number)
 	}
 	identity.Replaces = ""
 	return identity

@@ -128,7 +128,7 @@ func TestWriteToASecondBlockVFDNeverLandsInTheFirst(t *testing.T) {
 	r := start(t)
 	r.editLayout(func(l *layout.Layout) {
 		second := l.VFDs[1]
-		second.Number, second.Ref, second.Tag, second.Further = 3, 3, "SECOND", true
+		second.Number, second.Ref, second.Tag, second.Further, second.VCRs = 3, 3, "SECOND", true, l.NM.VCRs
 		l.VFDs = append(l.VFDs, second)
 	})
 	r.fails("write", fault.Unsupported, r.Write("VFD:3.INDEX:628", "0x41000000"))
@@ -137,7 +137,7 @@ func TestWriteToASecondBlockVFDNeverLandsInTheFirst(t *testing.T) {
 
 func TestSecondBlockVFDIsReachedByItsSelector(t *testing.T) {
 	r := start(t)
-	r.editLayout(func(l *layout.Layout) { l.VFDs[1].Further = true })
+	r.editLayout(func(l *layout.Layout) { l.VFDs[1].Further, l.VFDs[1].VCRs = true, l.NM.VCRs })
 	r.reads("VFD:2.INDEX:410", "0x000000aa")
 	_, _, err := r.btm(ai1).Subscribe(r.ctx, parameterSubscription(ai1+out))
 	r.fails("subscription", fault.Unsupported, err)

@@ -8,9 +8,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fdtframe/fdtframe/dtm"
-	"github.com/fdtframe/fdtframe/internal/fmsclient"
+	"github.com/fdtframe/fdtframe/plugins/ffdevice/internal/layout"
 	"github.com/fdtframe/fdtframe/proto/ffbtm"
-	"github.com/fdtframe/fdtframe/proto/ffh1"
 	"github.com/fdtframe/fdtframe/proto/fftypes"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/ff"
@@ -24,11 +23,13 @@ const (
 	alertFeed
 )
 
-// feedKey names what one H1 subscription delivers to all BTMs that want it.
+// feedKey names what one subscription delivers to all BTMs that want it.
 type feedKey struct {
 	kind            feedKind
 	vfd             int
 	index, subIndex uint32
+	// interval is a trend's, in ticks.
+	interval uint32
 }
 
 // An undo takes back one step of a subscription's set-up.
@@ -61,10 +62,18 @@ func inOrder(ctx context.Context, steps ...func() (undo, error)) (undo, error) {
 	return func(ctx context.Context) error { return undoAll(ctx, done) }, nil
 }
 
-// Subscribe turns a BTM's subscription into H1 ones.
+// checkSubscribable keeps the parent, which knows only the first block VFD, from writing another's link objects there.
+func checkSubscribable(vfd layout.VFD) error {
+	if vfd.Further {
+		return fault.New(fault.Unsupported, "subscriptions can be set up only in the first block VFD, not in VFD %d", vfd.Number)
+	}
+	return nil
+}
+
+// Subscribe turns a BTM's subscription into H1 or local HSE ones.
 func (c *blockConnection) Subscribe(ctx context.Context, sink *dtm.Peer, request proto.Message) (dtm.Disconnecter, proto.Message, error) {
-	if c.vfd.Further {
-		return nil, nil, fault.New(fault.Unsupported, "%s is in VFD %d, and subscriptions can be set up only in the first block VFD", c.block.Name, c.vfd.Number)
+	if err := checkSubscribable(c.vfd); err != nil {
+		return nil, nil, err
 	}
 	subscribe, _ := request.(*ffbtm.BtmSubscribeRequest)
 	var leave undo
@@ -91,48 +100,40 @@ func (c *blockConnection) Subscribe(ctx context.Context, sink *dtm.Peer, request
 }
 
 func (c *blockConnection) joinParameter(ctx context.Context, sink dtm.Sink, info *ffbtm.BtmParameterSubscriptionInfo) (undo, error) {
-	key := feedKey{parameterFeed, c.vfd.Number, info.GetIndex().GetIndex(), info.GetSubIndex().GetSubIndex()}
+	key := feedKey{kind: parameterFeed, vfd: c.vfd.Number, index: info.GetIndex().GetIndex(), subIndex: info.GetSubIndex().GetSubIndex()}
 	return c.device.feeds.Join(ctx, key, sink, func(ctx context.Context, feed *dtm.Feed) (undo, error) {
-		at := c.placement()
-		return c.device.subscribe(ctx, feed, &ffh1.H1SubscribeRequest{Choice: &ffh1.H1SubscribeRequest_H1ParameterSubscriptionInfo{
-			H1ParameterSubscriptionInfo: &ffh1.H1ParameterSubscriptionInfo{
-				NodeId: at.node, VfdRef: c.vfd.Ref, LinkobjectInfo: at.links, VcrListInfo: at.vcrs,
-				Index: fmsclient.Index(key.index), SubIndex: info.GetSubIndex(),
-			},
-		}})
+		return c.subscribe(ctx, feed, reported{kind: parameterFeed, index: key.index, subIndex: info.GetSubIndex()})
 	})
 }
 
-// placement spares the parent from reading the directories again (SUB-6).
-type placement struct {
-	node  uint32
-	links *fftypes.LinkobjectInfo
-	vcrs  *fftypes.VcrListInfo
+// reported is what a subscription on the device's channel asks for.
+type reported struct {
+	kind feedKind
+	// index is the parameter's or the alert object's.
+	index    uint32
+	subIndex *fftypes.SubIndex
+	// trend is the trend object that samples the parameter.
+	trend uint32
 }
 
-func (c *blockConnection) placement() placement {
-	node, _ := c.device.node() // the connection was made with it
-	vcrs := c.device.stored().NM.VCRs
-	return placement{
-		node:  node,
-		links: &fftypes.LinkobjectInfo{OdIndex: c.vfd.Links.Start, NumberOfElements: c.vfd.Links.Count},
-		vcrs:  &fftypes.VcrListInfo{OdIndex: vcrs.Start, NumberOfElements: vcrs.Count},
-	}
+func linksOf(vfd layout.VFD) *fftypes.LinkobjectInfo {
+	return &fftypes.LinkobjectInfo{OdIndex: vfd.Links.Start, NumberOfElements: vfd.Links.Count}
 }
 
-// subscribe makes one H1 subscription, and passes its reports to feed.
-func (d *device) subscribe(ctx context.Context, feed dtm.Sink, request *ffh1.H1SubscribeRequest) (undo, error) {
-	channel, err := d.channel.Conn(ctx)
+// subscribe makes one subscription on the device's channel, and passes its reports to feed.
+func (c *blockConnection) subscribe(ctx context.Context, feed dtm.Sink, object reported) (undo, error) {
+	channel, err := c.device.channel.Conn(ctx)
 	if err != nil {
 		return nil, err
 	}
-	subscription, response, err := channel.Subscribe(ctx, request)
+	subscribe, unsubscribe := c.device.bus.subscription(c.vfd, object)
+	subscription, response, err := channel.Subscribe(ctx, subscribe)
 	if err != nil {
 		return nil, refusalOr(response, err)
 	}
 	relay := subscription.Relay(feed, nil)
 	return func(ctx context.Context) error {
-		response, err := relay.Disconnect(ctx, &ffh1.H1UnSubscribeRequest{})
+		response, err := relay.Disconnect(ctx, unsubscribe)
 		return refusalOr(response, err)
 	}, nil
 }

@@ -1,10 +1,13 @@
 package ffdevice_test
 
 import (
+	"context"
 	"fmt"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/dtm/dtmtest"
@@ -119,6 +122,47 @@ func TestSUB_14_TRD_9_OBJ_11_TrendObjectIsAssignedSharedAndFreed(t *testing.T) {
 	same(t, "configuration", before, r.configuration())
 	audited := slices.DeleteFunc(r.frame.Audits(), func(a dtmtest.Audit) bool { return a.Change.Item != "VFD:2.INDEX:340.SUBINDEX:1" })
 	same(t, "audited writes of the block index", 2, len(audited))
+}
+
+func TestEachIntervalGetsATrendObjectThatSamplesAtIt(t *testing.T) {
+	r := start(t)
+	block := r.Add("blocks", "ai", r.Scan("blocks")[2])
+	before := r.configuration()
+	watch := func(interval time.Duration) (step func() time.Duration, stop func()) {
+		ctx, cancel := context.WithCancel(r.ctx)
+		steps, ended := make(chan time.Duration), make(chan struct{})
+		go func() {
+			defer close(ended)
+			request := dtm.WatchRequest{Kind: dtm.WatchTrend, Items: []string{"OUT.VALUE"}, Interval: interval}
+			_ = block.Instance.(dtm.Watcher).Watch(ctx, request, func(update dtm.Update) error {
+				if len(update.Readings) > 1 {
+					select {
+					case steps <- update.Readings[1].Time.Sub(update.Readings[0].Time):
+					case <-ctx.Done():
+					}
+				}
+				return nil
+			})
+		}()
+		return func() time.Duration {
+			select {
+			case step := <-steps:
+				return step
+			case <-ended:
+				return 0
+			}
+		}, func() { cancel(); <-ended }
+	}
+	// The block runs every 20 ms.
+	fast, stopFast := watch(time.Millisecond)
+	same(t, "fast step", 20*time.Millisecond, fast())
+	slow, stopSlow := watch(60 * time.Millisecond)
+	same(t, "slow step", 60*time.Millisecond, slow())
+	r.reads("TREND_1.SAMPLE_INTERVAL", "640", "TREND_2.SAMPLE_INTERVAL", "1920")
+	stopFast()
+	same(t, "slow step once alone", 60*time.Millisecond, slow())
+	stopSlow()
+	dtmtest.Eventually(t, "the device is as before", func() bool { return reflect.DeepEqual(before, r.configuration()) })
 }
 
 func TestOthersTrendsAreUsedButLeftAlone(t *testing.T) {

@@ -1,6 +1,7 @@
 package ffdevice
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -8,6 +9,7 @@ import (
 
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/proto/ffh1"
+	"github.com/fdtframe/fdtframe/proto/ffhse"
 	"github.com/fdtframe/fdtframe/proto/fftypes"
 	"github.com/fdtframe/fdtframe/proto/fms"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -75,6 +77,9 @@ func (s *script) route(ctx context.Context, request proto.Message) (*dtm.Conn, e
 	case *fms.FmsInitiateRequest, *fms.FmsAbortRequest, *ffh1.H1SubscribeRequest, *ffh1.H1UnSubscribeRequest:
 		return nil, fault.New(fault.Invalid, "%s cannot be part of a sequence", proto.MessageName(request).Name())
 	}
+	if request.ProtoReflect().Descriptor().ParentFile() == ffhse.File_fdtframe_ffhse_v1_ffhse_proto {
+		return nil, fault.New(fault.Invalid, "%s is on an H1 channel: send the ffh1 request, or this ffhse one to a linking device", s.device.name())
+	}
 	if n := len(s.connections); n > 0 {
 		return s.connections[n-1], nil
 	}
@@ -111,11 +116,50 @@ func (s *script) initiate(ctx context.Context, request *fms.FmsInitiateRequest) 
 		request.DataLinkAddress = &fftypes.DataLinkAddress{}
 	}
 	request.DataLinkAddress.NodeId = &node
+	if err := s.aimAtNamedVFD(ctx, request); err != nil {
+		return dtm.Result{Err: err}
+	}
 	conn, response, err := channel.Open(ctx, request)
 	if err == nil {
 		s.connections = append(s.connections, conn)
 	}
 	return dtm.Result{Response: response, Err: err}
+}
+
+// aimAtNamedVFD keeps a request that names a block VFD from reaching the first one instead.
+func (s *script) aimAtNamedVFD(ctx context.Context, request *fms.FmsInitiateRequest) error {
+	tag := request.GetVfdTag().GetVfdTag()
+	if tag == "" || request.GetConnectOption() != fms.ConnectOption_CONNECT_OPTION_FBAP_CONNECT {
+		return nil
+	}
+	known, err := s.device.online(ctx)
+	if err != nil {
+		return err
+	}
+	vfd, err := s.device.vfd(known, tag)
+	if err != nil {
+		return err
+	}
+	if vfd.Management {
+		return fault.New(fault.Invalid, "%s is the management VFD, which takes the connect option NMAAccess", tag)
+	}
+	return s.device.aimAt(ctx, vfd, request)
+}
+
+// checkVFD refuses a subscription that the parent would set up in another VFD than it names.
+func (s *script) checkVFD(ctx context.Context, request *ffh1.H1SubscribeRequest) error {
+	known, err := s.device.online(ctx)
+	if err != nil {
+		return err
+	}
+	ref := cmp.Or(request.GetH1ParameterSubscriptionInfo().GetVfdRef(), request.GetH1TrendSubscriptionInfo().GetVfdRef(),
+		request.GetH1EventSubscriptionInfo().GetVfdRef())
+	for _, vfd := range known.VFDs {
+		if ref == 0 || vfd.Ref == ref && !vfd.Management {
+			return checkSubscribable(vfd)
+		}
+	}
+	return fault.New(fault.NotFound, "%s has no block VFD with the vfdRef %d", s.device.name(), ref)
 }
 
 // abort ends only the user's own connections: the shared one carries other people's watches.
@@ -132,6 +176,9 @@ func (s *script) abort(ctx context.Context, request *fms.FmsAbortRequest) dtm.Re
 }
 
 func (s *script) subscribe(ctx context.Context, request *ffh1.H1SubscribeRequest) dtm.Result {
+	if err := s.checkVFD(ctx, request); err != nil {
+		return dtm.Result{Err: err}
+	}
 	channel, err := s.device.channel.Conn(ctx)
 	if err != nil {
 		return dtm.Result{Err: err}

@@ -7,9 +7,7 @@ import (
 
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/internal/ffod"
-	"github.com/fdtframe/fdtframe/internal/fmsclient"
 	"github.com/fdtframe/fdtframe/plugins/ffdevice/internal/objects"
-	"github.com/fdtframe/fdtframe/proto/ffh1"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/ff"
 )
@@ -28,29 +26,28 @@ func (c *blockConnection) joinTrend(ctx context.Context, sink dtm.Sink, paramete
 		return nil, fault.New(fault.Invalid, "index %d is no parameter of %s", parameter, c.block.Name)
 	}
 	key := feedKey{kind: trendFeed, vfd: c.vfd.Number, index: parameter}
+	if asked := c.trendInterval.Swap(0); asked != 0 {
+		// A block has no new value between two executions.
+		key.interval = max(asked, c.block.Object.Period)
+	}
 	return c.device.feeds.Join(ctx, key, sink, func(ctx context.Context, feed *dtm.Feed) (undo, error) {
 		var trend uint32
 		return inOrder(ctx, func() (release undo, err error) {
 			err = holding(ctx, c.device.assigning, func() error {
-				trend, release, err = c.assignTrend(ctx, parameter)
+				trend, release, err = c.assignTrend(ctx, parameter, key.interval)
 				return err
 			})
 			return release, err
 		}, func() (undo, error) {
-			at := c.placement()
-			return c.device.subscribe(ctx, feed, &ffh1.H1SubscribeRequest{Choice: &ffh1.H1SubscribeRequest_H1TrendSubscriptionInfo{
-				H1TrendSubscriptionInfo: &ffh1.H1TrendSubscriptionInfo{
-					NodeId: at.node, VfdRef: c.vfd.Ref, LinkobjectInfo: at.links, VcrListInfo: at.vcrs,
-					OdIndex: trend, Index: fmsclient.Index(parameter),
-				},
-			}})
+			return c.subscribe(ctx, feed, reported{kind: trendFeed, index: parameter, trend: trend})
 		})
 	})
 }
 
-// assignTrend finds the trend object that samples the parameter already, and
-// leaves it as it is, or else configures a free one (SUB-14, TRD-9).
-func (c *blockConnection) assignTrend(ctx context.Context, parameter uint32) (uint32, undo, error) {
+// assignTrend finds another host's trend object that samples the parameter at
+// the interval, or at any for 0, and leaves it as it is. Or else it configures a
+// free one (SUB-14, TRD-9). With none free, another's faster one will do.
+func (c *blockConnection) assignTrend(ctx context.Context, parameter, interval uint32) (uint32, undo, error) {
 	value, err := c.client().Read(ctx, parameter, 0)
 	if err != nil {
 		return 0, nil, err
@@ -60,7 +57,7 @@ func (c *blockConnection) assignTrend(ctx context.Context, parameter uint32) (ui
 	if known := c.block.Table().At(int(relative)); !ok || known != nil && known.Type.Field(value, "STATUS") == nil {
 		return 0, nil, fault.New(fault.Invalid, "index %d of %s has no trend: only values with a status do", parameter, c.block.Name)
 	}
-	var freeIndex uint32
+	var freeIndex, faster uint32
 	var free ffod.Trend
 	for i := range c.vfd.Trends.Count {
 		index := c.vfd.Trends.Start + i
@@ -69,21 +66,48 @@ func (c *blockConnection) assignTrend(ctx context.Context, parameter uint32) (ui
 			return 0, nil, err
 		}
 		switch trend, err := ffod.DecodeTrend(data); {
-		case err != nil || trend.Kind != kind:
+		case err != nil || trend.Kind != kind || c.device.ownsTrend(index):
 		case trend.BlockIndex == c.block.Index && uint32(trend.RelativeIndex) == relative:
-			return index, nil, nil
+			if interval == 0 || trend.Interval == interval {
+				return index, nil, nil
+			}
+			if trend.Interval < interval {
+				faster = index
+			}
 		case trend.BlockIndex == 0 && freeIndex == 0:
 			freeIndex, free = index, trend
 		}
+	}
+	if freeIndex == 0 && faster != 0 {
+		return faster, nil, nil
 	}
 	if freeIndex == 0 {
 		return 0, nil, errNoTrend
 	}
 	wanted := free
 	wanted.BlockIndex, wanted.RelativeIndex = c.block.Index, uint16(relative)
-	wanted.SampleType, wanted.Interval = ffod.SampleInstant, cmp.Or(c.block.Object.Period, defaultSampleInterval)
+	wanted.SampleType, wanted.Interval = ffod.SampleInstant, cmp.Or(interval, c.block.Object.Period, defaultSampleInterval)
 	release, err := c.configureTrend(ctx, freeIndex, free.Encode(), wanted.Encode())
-	return freeIndex, release, err
+	if err != nil {
+		return 0, nil, err
+	}
+	c.device.markTrend(freeIndex, true)
+	return freeIndex, func(ctx context.Context) error {
+		defer c.device.markTrend(freeIndex, false)
+		return release(ctx)
+	}, nil
+}
+
+func (d *device) ownsTrend(index uint32) bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.ownTrends[index]
+}
+
+func (d *device) markTrend(index uint32, own bool) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.ownTrends[index] = own
 }
 
 // configureTrend writes the block index last, and takes it back first, since it

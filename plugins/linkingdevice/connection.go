@@ -6,6 +6,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fdtframe/fdtframe/dtm"
+	"github.com/fdtframe/fdtframe/plugins/ffdevice"
 	"github.com/fdtframe/fdtframe/proto/ffh1"
 	"github.com/fdtframe/fdtframe/proto/ffhse"
 	"github.com/fdtframe/fdtframe/proto/fftypes"
@@ -13,8 +14,11 @@ import (
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
-// Connect opens a child's connection to an H1 channel. It costs nothing on the network.
+// Connect opens a child's connection to an H1 channel, which costs nothing on the network, or to a block.
 func (g *gateway) Connect(ctx context.Context, peer *dtm.Peer, request proto.Message) (dtm.Handler, proto.Message, error) {
+	if peer.Channel() == ffdevice.BlockChannel {
+		return g.blocks.Connect(ctx, peer, request)
+	}
 	if _, ok := request.(*ffh1.ConnectRequest); !ok {
 		return nil, nil, fault.New(fault.Invalid, "an H1 channel is opened by ffh1.ConnectRequest, not %s", proto.MessageName(request))
 	}

@@ -26,6 +26,15 @@ func (g *gateway) Documents(ctx context.Context) ([]proto.Message, error) {
 	if err != nil {
 		return nil, err
 	}
+	own, err := g.identification(ctx)
+	if err != nil {
+		return nil, err
+	}
+	identity.Manufacturer, identity.Type = own[itemManufacturer].Text(), own[itemType].Text()
+	revision := notApplicable
+	if value, ok := own[itemRevision]; ok {
+		revision = value.String()
+	}
 	management := &ffhsemngmnt.HseNmaVfd{}
 	fill(management.ProtoReflect(), values)
 	busProtocol, class := &ffident.IdBusProtocol{Value: new("protocol_FF_HSE")}, &ffident.DeviceClass{Value: new(profile)}
@@ -38,7 +47,7 @@ func (g *gateway) Documents(ctx context.Context) ([]proto.Message, error) {
 			ConfiguredState: ffident.ConfiguredState_CONFIGURED_STATE_CONFIGURED_AND_PHYSICALLY_AVAILABLE,
 			IdBusProtocol:   busProtocol, DeviceClass: class, IdAddress: &ffident.IdAddress{Value: &identity.Address},
 			IdManufacturer: &ffident.IdManufacturer{Value: &identity.Manufacturer}, IdTypeId: &ffident.IdTypeID{Value: &identity.Type},
-			IdSoftwareRevision: &ffident.IdSoftwareRevision{Value: new(notApplicable)},
+			IdSoftwareRevision: &ffident.IdSoftwareRevision{Value: &revision},
 			IdHardwareRevision: &ffident.IdHardwareRevision{Value: new(notApplicable)},
 			IdTag:              &ffident.IdTag{Value: &identity.Tag}, IdSerialNumber: &ffident.IdSerialNumber{Value: &identity.Serial},
 			DataLinkAddress: &fftypes.DataLinkAddress{},

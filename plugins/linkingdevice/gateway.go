@@ -13,6 +13,7 @@ import (
 	"github.com/fdtframe/fdtframe/internal/ffassign"
 	"github.com/fdtframe/fdtframe/internal/ffchannel"
 	"github.com/fdtframe/fdtframe/internal/fmsclient"
+	"github.com/fdtframe/fdtframe/plugins/ffdevice"
 	"github.com/fdtframe/fdtframe/plugins/internal/h1channel"
 	"github.com/fdtframe/fdtframe/proto/ffhse"
 	"github.com/fdtframe/fdtframe/proto/fftypes"
@@ -29,6 +30,7 @@ type gateway struct {
 	management, session *dtm.Dialer
 	// nma and fbap are FMS connections to the linking device's own VFDs.
 	nma, fbap *dtm.Dialer
+	blocks    ffdevice.HSEBlocks
 
 	mu    sync.Mutex
 	links []*link // nil until known
@@ -40,6 +42,7 @@ func newGateway(_ context.Context, env *dtm.Env) (dtm.Instance, error) {
 	g.session = g.dialer(&ffhse.OpenSessionRequest{Tag: env.Identity().Tag, Endpoint: g.endpoint})
 	g.nma = g.vfdDialer(fms.ConnectOption_CONNECT_OPTION_NMA_ACCESS)
 	g.fbap = g.vfdDialer(fms.ConnectOption_CONNECT_OPTION_FBAP_CONNECT)
+	g.blocks = ffdevice.NewHSEBlocks(env, g.session)
 	for id := range strings.FieldsFuncSeq(env.Identity().Details["links"], func(r rune) bool { return r == ',' }) {
 		number, err := strconv.ParseUint(id, 0, 16)
 		if err != nil {
@@ -146,19 +149,27 @@ func (g *gateway) link(ctx context.Context, channel string) (*link, error) {
 	return nil, fault.New(fault.NotFound, "%s has no link %s", g.name(), channel)
 }
 
-// Channels are named by link id, which stays the same when another link comes or goes.
+// Channels lists the links before the channels of its own blocks. A link is named
+// by its id, which stays the same when another link comes or goes.
 func (g *gateway) Channels(ctx context.Context) ([]dtm.Channel, error) {
 	links, err := g.allLinks(ctx)
+	if err != nil {
+		return nil, err
+	}
 	channels := make([]dtm.Channel, len(links))
 	for i, l := range links {
 		channel := dtm.Channel{ID: l.channel, Label: "H1 link " + l.channel, Offers: []dtm.Category{categoryH1}}
 		channel.Parameters, channel.Type = ffchannel.Describe(channel.ID, channel.Label, i+1, ff.CategoryH1)
 		channels[i] = channel
 	}
-	return channels, err
+	own, err := g.blocks.Channels(ctx)
+	return append(channels, own...), err
 }
 
 func (g *gateway) Scan(ctx context.Context, request dtm.ScanRequest) ([]dtm.Found, error) {
+	if request.Channel == ffdevice.BlockChannel {
+		return g.blocks.Scan(ctx, request)
+	}
 	if request.Offline {
 		return nil, fault.New(fault.Unsupported, "an H1 link cannot be scanned offline")
 	}

@@ -104,7 +104,7 @@ func TestChannelSuite(t *testing.T) {
 
 func TestTOP_4_CHN_4_EachLinkIsAnH1Channel(t *testing.T) {
 	channels := must(newRig(t, "").gateway.Instance.(dtm.ChannelLister).Channels(t.Context()))(t)
-	if len(channels) != 2 || channels[0].ID != channel || channels[1].ID != "0x0002" {
+	if len(channels) != 3 || channels[2].Offers[0].ID != ff.CategoryBlock || channels[0].ID != channel || channels[1].ID != "0x0002" {
 		t.Fatalf("got %v", channels)
 	}
 	if category := channels[1].Type.(*fdtffchprms.FDTChannelType).GetGatewayBusCategory(); category != ff.CategoryH1 {

@@ -3,6 +3,7 @@ package linkingdevice
 import (
 	"context"
 	"fmt"
+	"slices"
 	"sync"
 
 	"github.com/fdtframe/fdtframe/dtm"
@@ -17,11 +18,12 @@ import (
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
-// The items that an SM Identify answers.
+// The items that identify the device.
 const (
 	itemAddress      = "IdAddress"
 	itemManufacturer = "IdManufacturer"
 	itemType         = "IdTypeID"
+	itemRevision     = "IdSoftwareRevision"
 	itemTag          = "IdTag"
 	itemSerial       = "IdSerialNumber"
 	itemLinkCount    = "numberOfLinks"
@@ -36,12 +38,22 @@ func linkItem(n int) string { return fmt.Sprintf("linkId[%d]", n) }
 // itemLists holds the list for each number of links, which all such devices share.
 var itemLists sync.Map
 
-func (g *gateway) Items(context.Context) ([]dtm.Item, error) {
+func (g *gateway) Items(ctx context.Context) ([]dtm.Item, error) {
+	objects, err := g.blocks.Items(ctx)
+	if len(objects) == 0 {
+		return g.ownItems(), err
+	}
+	revision := identificationItem(itemRevision, "Device revision × 256 + DD revision", item.UintType(16))
+	return slices.Concat([]dtm.Item{revision}, g.ownItems(), objects), err
+}
+
+// ownItems are those that do not depend on a block VFD.
+func (g *gateway) ownItems() []dtm.Item {
 	g.mu.Lock()
 	links := len(g.links)
 	g.mu.Unlock()
 	if items, ok := itemLists.Load(links); ok {
-		return items.([]dtm.Item), nil
+		return items.([]dtm.Item)
 	}
 	text := item.TextType(hsewire.TagSize)
 	items := []dtm.Item{
@@ -54,7 +66,7 @@ func (g *gateway) Items(context.Context) ([]dtm.Item, error) {
 		items = append(items, identificationItem(linkItem(n), fmt.Sprintf("Id of H1 link %d", n+1), item.UintType(16)))
 	}
 	shared, _ := itemLists.LoadOrStore(links, append(items, managementItems().Type.Members...))
-	return shared.([]dtm.Item), nil
+	return shared.([]dtm.Item)
 }
 
 // Resolve makes every object of the device's own two VFDs readable by its address.
@@ -89,11 +101,13 @@ func (g *gateway) Read(ctx context.Context, ids []string) ([]dtm.Reading, error)
 			if data, r.Err = read(ctx, vfd, address.Index, address.SubIndex); r.Err == nil {
 				r.Value = item.Octets(data)
 			}
-		} else if _, err := item.Find(managementItems().Type.Members, id); err == nil {
-			r.Value, r.Err = management.value(ctx, id)
-		} else {
+		} else if found, err := item.Find(managementItems().Type.Members, id); err == nil {
+			r.Value, r.Err = management.value(ctx, found.ID)
+		} else if _, err := item.Find(g.ownItems(), id); err == nil || id == itemRevision {
 			values, err := identification()
 			r.Value, r.Err = values[id], err
+		} else {
+			*r = g.readObject(ctx, id)
 		}
 		if r.Err == nil && r.Value.IsZero() {
 			r.Err = fault.New(fault.NotFound, "%s has no %s", g.name(), id)
@@ -124,7 +138,7 @@ func (g *gateway) identification(ctx context.Context) (map[string]item.Value, er
 	for n, id := range links {
 		values[linkItem(n)] = item.Int(int64(id))
 	}
-	return values, nil
+	return values, g.addType(ctx, values)
 }
 
 // Identify adds what the management VFD calls the device to the scan's identity.

@@ -53,7 +53,7 @@ func addMembers(parent *dtm.Item, path, typePath string, record hsewire.Body, in
 			leaf.SemanticID += "." + xmlName(valueField(wrapper))
 		}
 		if index != 0 {
-			leaf.Address = ffod.AddressOf(1, index).String()
+			leaf.Address, leaf.Aliases = ffod.AddressOf(1, index).String(), []string{leaf.SemanticID}
 		}
 	}
 }

@@ -35,7 +35,8 @@ func TestSEM_5_SEM_7_ACC_1_IdentificationAndManagementDataAreItems(t *testing.T)
 	for id, want := range map[string]string{
 		"IdTag": "LD-01", "IdManufacturer": "0x0000AA", "numberOfLinks": "2", "linkId[1]": "2",
 		"SMIB.DeviceIdentification.PdTag": "LD-01", "NMIB.NmCharacteristics.TcpProtocolSupported": "true",
-		"NMIB.HseConfiguredVcrList.ListHeader.NumConfigured": "0",
+		"NMIB.HseConfiguredVcrList.ListHeader.NumConfigured": "0", "IdSerialNumber": r.ld.Local().Identity().ID, "IdAddress": "127.0.0.1",
+		"FDT.UserDefinedBus.HseNmaVfd.NMIB.NmCharacteristics.H1Timeout.h1Timeout": "50",
 	} {
 		if got := r.gateway.Read(id); got.Err != nil || got.Value.String() != want {
 			t.Errorf("%s: got %v, %v", id, got.Value, got.Err)

@@ -1,5 +1,6 @@
 // Package linkingdevice is the gateway DTM for an HSE linking device. It offers
-// an FF H1 channel for each of the device's links.
+// an FF H1 channel for each of the device's links, and a channel for the BTMs of
+// its own blocks.
 package linkingdevice
 
 import (
@@ -12,8 +13,9 @@ import (
 )
 
 var (
-	categoryHSE = dtm.Category{ID: ff.CategoryHSE, Name: "FF HSE"}
-	categoryH1  = dtm.Category{ID: ff.CategoryH1, Name: "FF H1"}
+	categoryHSE   = dtm.Category{ID: ff.CategoryHSE, Name: "FF HSE"}
+	categoryH1    = dtm.Category{ID: ff.CategoryH1, Name: "FF H1"}
+	categoryBlock = dtm.Category{ID: ff.CategoryBlock, Name: "FF Standard Block"}
 )
 
 // profile is the device type that an HSE scan reports for a linking device.
@@ -25,7 +27,7 @@ func Plugin() dtm.Plugin {
 		Name: "linking-device", Version: "1.0.0", Vendor: "fdtframe",
 		Types: []dtm.Type{{
 			Name: "linking-device", Label: "FF HSE linking device", Kind: dtm.KindGateway,
-			Requires: []dtm.Category{categoryHSE}, Offers: []dtm.Category{categoryH1},
+			Requires: []dtm.Category{categoryHSE}, Offers: []dtm.Category{categoryH1, categoryBlock},
 			Matches: []dtm.Match{{Support: dtm.Profile, Profile: profile}},
 			Level:   "HSE-7",
 			ReadOnlyRequests: []proto.Message{

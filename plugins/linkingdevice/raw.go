@@ -22,6 +22,7 @@ import (
 func (g *gateway) TransactRaw(ctx context.Context, requests []proto.Message) []dtm.Result {
 	r := rawRun{gateway: g}
 	defer r.hangUp()
+	defer r.unsubscribeAll(ctx)
 	var results []dtm.Result
 	for len(results) < len(requests) {
 		next := r.play(ctx, requests[len(results):])
@@ -41,6 +42,8 @@ type rawRun struct {
 	gateway *gateway
 	// opened is the user's own FMS connection, if any.
 	opened *dtm.Conn
+	// subscriptions are ended the last first, since the user cannot know their invoke ids.
+	subscriptions []*dtm.Subscription
 }
 
 func (r *rawRun) hangUp() {
@@ -63,6 +66,10 @@ func (r *rawRun) play(ctx context.Context, requests []proto.Message) []dtm.Resul
 		}
 		result.Response, result.Err = r.opened.Disconnect(ctx, request)
 		r.opened = nil
+	case *ffhse.HSESubscribeRequest:
+		result = r.subscribe(ctx, request)
+	case *ffhse.HSEUnSubscribeRequest:
+		result = r.unsubscribe(ctx, request)
 	case *ffhse.SequenceBegin:
 		start := slices.IndexFunc(requests, func(m proto.Message) bool { _, is := m.(*ffhse.SequenceStart); return is })
 		return dtm.Play(ctx, requests[:max(start, 0)+1], r.route)
@@ -70,6 +77,36 @@ func (r *rawRun) play(ctx context.Context, requests []proto.Message) []dtm.Resul
 		return dtm.Play(ctx, requests[:1], r.route)
 	}
 	return []dtm.Result{result}
+}
+
+func (r *rawRun) subscribe(ctx context.Context, request *ffhse.HSESubscribeRequest) dtm.Result {
+	session, err := r.gateway.session.Conn(ctx)
+	if err != nil {
+		return dtm.Result{Err: err}
+	}
+	subscription, response, err := session.Subscribe(ctx, request)
+	if err == nil {
+		r.subscriptions = append(r.subscriptions, subscription)
+	}
+	return dtm.Result{Response: response, Err: err}
+}
+
+func (r *rawRun) unsubscribe(ctx context.Context, request *ffhse.HSEUnSubscribeRequest) dtm.Result {
+	last := len(r.subscriptions) - 1
+	if last < 0 {
+		return dtm.Result{Err: fault.New(fault.Invalid, "HSEUnSubscribeRequest has no HSESubscribeRequest before it")}
+	}
+	response, err := r.subscriptions[last].Unsubscribe(ctx, request)
+	r.subscriptions = r.subscriptions[:last]
+	return dtm.Result{Response: response, Err: err}
+}
+
+func (r *rawRun) unsubscribeAll(ctx context.Context) {
+	for len(r.subscriptions) > 0 {
+		if result := r.unsubscribe(ctx, &ffhse.HSEUnSubscribeRequest{}); result.Err != nil {
+			r.gateway.env.Logger().Warn("a subscription's set-up may be left in the device", "error", result.Err)
+		}
+	}
 }
 
 // route holds system management to this linking device, whose permission and audit trail the requests run under.

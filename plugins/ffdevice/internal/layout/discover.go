@@ -70,6 +70,9 @@ func Discover(ctx context.Context, search Search, visit Visit) (*Layout, error) 
 			continue
 		}
 		vfd.Further, further = further, true
+		if d.HasSeveralApplications() {
+			vfd.VCRs = ffod.Range{Start: d.NM.VCRs.Start, Count: min(d.NM.VCRs.Count, maxObjects)}
+		}
 		err := visit(ctx, vfd, func(r Reader) error { return d.readApplication(ctx, r, vfd) })
 		if vfd.Further && (Absent(err) || errors.Is(err, fault.Unsupported)) {
 			// A further VFD need not hold blocks, nor have a VCR, and must not hide the first.
@@ -77,6 +80,22 @@ func Discover(ctx context.Context, search Search, visit Visit) (*Layout, error) 
 		} else if err != nil {
 			return nil, fmt.Errorf("reading the blocks of VFD %d: %w", vfd.Number, err)
 		}
+	}
+	d.limitObjects()
+	d.nameBlocks()
+	return d.Layout, nil
+}
+
+// DiscoverHSE reads the layout of an HSE device's own block VFD. A device that
+// refuses to show one has no blocks.
+func DiscoverHSE(ctx context.Context, search Search, visit Visit) (*Layout, error) {
+	d := discovery{
+		Layout:  &Layout{DeviceID: search.DeviceID, Instantiated: search.Instantiated, HSE: true, VFDs: []VFD{management, {Number: 2}}},
+		library: search.Library,
+	}
+	vfd := &d.VFDs[1]
+	if err := visit(ctx, vfd, func(r Reader) error { return d.readApplication(ctx, r, vfd) }); err != nil && !Absent(err) {
+		return nil, fmt.Errorf("reading its own blocks: %w", err)
 	}
 	d.limitObjects()
 	d.nameBlocks()

@@ -26,6 +26,8 @@ type Layout struct {
 	VFDs     []VFD            `json:"vfds"`
 	// Instantiated is as in Search.
 	Instantiated bool `json:"instantiated,omitempty"`
+	// HSE marks the blocks of an HSE device. It has no SM and NM directories.
+	HSE bool `json:"hse,omitempty"`
 }
 
 // VFD is one entry of the device's VFD list.
@@ -36,6 +38,8 @@ type VFD struct {
 	Management bool `json:"management,omitempty"`
 	// Further marks every VFD after the first that is not the management one.
 	Further bool `json:"further,omitempty"`
+	// VCRs is the device's VCR list if it has several block VFDs, and so a connection could reach the wrong one.
+	VCRs ffod.Range `json:"vcrs,omitzero"`
 	// Version is that of the object dictionary, which changes with its blocks.
 	Version int32 `json:"version,omitempty"`
 
@@ -68,6 +72,9 @@ func (l *Layout) Management() VFD {
 }
 
 var management = VFD{VFDEntry: ffod.VFDEntry{Ref: ffod.ManagementVFD}, Number: 1, Management: true}
+
+// HasSeveralApplications reports whether there is more than one VFD besides the management one.
+func (l *Layout) HasSeveralApplications() bool { return len(l.VFDs) > 2 }
 
 // Application returns the first VFD with blocks.
 func (l *Layout) Application() (VFD, bool) {

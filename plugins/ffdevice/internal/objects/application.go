@@ -116,7 +116,7 @@ func (c *Catalogue) addTrend(described item.Item, at ffod.Address) {
 func (c *Catalogue) addAlert(described item.Item, at ffod.Address) {
 	added := c.addVariable(described, at, alertForms...)
 	for _, form := range alertForms[1:] {
-		for _, member := range readOnly(form.ItemType()).Members {
+		for _, member := range c.itemType(form).Members {
 			if !slices.ContainsFunc(added.Type.Members, func(listed item.Item) bool { return listed.ID == member.ID }) {
 				member.SemanticID, member.Address = added.SemanticID+"."+member.ID, added.Address
 				added.Type.Members = append(added.Type.Members, member)

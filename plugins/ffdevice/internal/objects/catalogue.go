@@ -28,12 +28,13 @@ type Object struct {
 type Catalogue struct {
 	Items   []item.Item
 	objects map[string]Object
+	hse     bool
 }
 
 // Shape is equal for layouts that have the same catalogue.
 func Shape(l *layout.Layout) string {
 	var shape strings.Builder
-	fmt.Fprint(&shape, l.SM, l.NM)
+	fmt.Fprint(&shape, l.HSE, l.SM, l.NM)
 	for _, vfd := range l.VFDs {
 		fmt.Fprint(&shape, ";", vfd.Number, vfd.Management, vfd.Actions, vfd.Links, vfd.Alerts, vfd.Trends, vfd.Domains)
 		for _, block := range vfd.Blocks {
@@ -44,13 +45,15 @@ func Shape(l *layout.Layout) string {
 	return shape.String()
 }
 
-// New lists the items of a layout.
+// New lists the items of a layout. An HSE device's identification and management data are not among them.
 func New(l *layout.Layout) *Catalogue {
-	c := &Catalogue{objects: map[string]Object{}}
-	c.addIdentification()
+	c := &Catalogue{objects: map[string]Object{}, hse: l.HSE}
+	if !l.HSE {
+		c.addIdentification()
+	}
 	first, _ := l.Application()
 	for _, vfd := range l.VFDs {
-		if vfd.Management {
+		if vfd.Management || l.HSE && len(vfd.Blocks) == 0 {
 			continue
 		}
 		prefix := ""
@@ -59,7 +62,9 @@ func New(l *layout.Layout) *Catalogue {
 		}
 		c.addApplication(vfd, prefix)
 	}
-	c.addManagement(l)
+	if !l.HSE {
+		c.addManagement(l)
+	}
 	return c
 }
 
@@ -96,7 +101,7 @@ func (c *Catalogue) add(described item.Item, at ffod.Address, object Object) {
 
 // addVariable lists a read-only item that an FMS read returns, in one of several forms.
 func (c *Catalogue) addVariable(described item.Item, at ffod.Address, forms ...*ff.Type) *item.Item {
-	described.Type = readOnly(forms[0].ItemType())
+	described.Type = c.itemType(forms[0])
 	c.add(described, at, Object{Read: reader(at.Index, forms)})
 	added := &c.Items[len(c.Items)-1]
 	for i := range added.Type.Members {
@@ -104,6 +109,14 @@ func (c *Catalogue) addVariable(described item.Item, at ffod.Address, forms ...*
 		added.Type.Members[i].Address = at.String()
 	}
 	return added
+}
+
+// itemType describes a structure, read-only, in the widths of the device's bus.
+func (c *Catalogue) itemType(form *ff.Type) item.Type {
+	if c.hse {
+		form = form.HSE()
+	}
+	return readOnly(form.ItemType())
 }
 
 // readOnly changes the members of t, which must be its own.
