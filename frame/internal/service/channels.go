@@ -3,6 +3,7 @@ package service
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 
@@ -220,6 +221,10 @@ func (s *Service) withSettings(old proto.Message, record item.Field, settings []
 	}
 	document := store.AuditText(item.List(item.Record(record)))
 	messages, err := fdtxml.Reader{Resolver: s.messages(), NoReference: true}.Read("", bytes.NewBufferString(document))
+	if problems, ok := errors.AsType[fdtxml.Problems](err); ok {
+		// The user has written no document that lines could refer to.
+		return nil, fault.New(fault.Invalid, "%s", strings.Join(pbconv.Map(problems, func(p fdtxml.Problem) string { return p.Message }), "; "))
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -60,6 +60,10 @@ func (s *Service) parameters(ctx context.Context, paths []string, offline bool) 
 		case p.err != nil:
 		case target.Item != "":
 			p.item, p.err = itemOf(ctx, target)
+			if branch := branchOf(ctx, p, target.Item); len(branch) > 0 {
+				all = append(all, branch...)
+				continue
+			}
 		default:
 			all = append(all, allParameters(ctx, strings.TrimSuffix(p.path, "/"), p.node)...)
 			continue
@@ -78,6 +82,20 @@ func itemOf(ctx context.Context, target plant.Target) (item.Item, error) {
 		}
 	}
 	return it, err
+}
+
+// branchOf returns the items below a name that is no item itself, as SMIB.SmAgent stands for SMIB.SmAgent.T1.t1 and others.
+func branchOf(ctx context.Context, p parameter, name string) (branch []parameter) {
+	if !errors.Is(p.err, fault.NotFound) {
+		return nil
+	}
+	items, _ := p.node.Items(ctx) // without them, the first error stands
+	for _, it := range items {
+		if n := len(name); len(it.ID) > n && it.ID[n] == '.' && strings.EqualFold(it.ID[:n], name) {
+			branch = append(branch, parameter{path: p.path + it.ID[n:], node: p.node, item: it})
+		}
+	}
+	return branch
 }
 
 func allParameters(ctx context.Context, path string, n *plant.Node) (all []parameter) {

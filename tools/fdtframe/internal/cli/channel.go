@@ -67,13 +67,13 @@ func listChannels(ctx context.Context, s *session, args []string) error {
 		return err
 	}
 	channels := apiclient.Each(response.GetChannels(), channelOf)
-	return s.result(object{"channels": channels}, func() {
+	return cmp.Or(s.result(object{"channels": channels}, func() {
 		t := newTable("PATH", "CHANNEL", "LABEL", "CARRIES", "PROTECTED")
 		for _, c := range channels {
 			t.add(c.Path, c.ID, c.Label, cmp.Or(strings.Join(c.Offers, ", "), c.Item), strconv.FormatBool(c.Protected))
 		}
 		s.printTable(t)
-	})
+	}), s.failWith(response.GetFailures()))
 }
 
 func showChannel(ctx context.Context, s *session, args []string) error {

@@ -12,6 +12,7 @@ import (
 	"github.com/fdtframe/fdtframe/internal/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
+	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
@@ -86,6 +87,9 @@ func (s *session) invoke(ctx context.Context, request *api.InvokeRequest, yes bo
 	bar := s.newProgress(request.Procedure)
 	returned, err := apiclient.Invoke(ctx, s.client, request, bar.update)
 	bar.clear()
+	if fault.KindOf(err) == fault.Refused {
+		return fmt.Errorf("%s refuses %s: %w", request.Path, request.Procedure, err)
+	}
 	if err != nil {
 		return err
 	}
@@ -102,9 +106,12 @@ func downloadCommand(a *app) *cobra.Command {
 		Use:   "download DEVICE FILE [NAME=VALUE...]",
 		Short: "Load a file into a device's domain",
 		Long: `Run the download procedure of the device's DTM with a file's content.
+A device with several domains takes it into its only empty one; otherwise add
+domain=INDEX, and without that the command lists the choices and changes nothing.
 'fdtframe invoke DEVICE' lists the procedure's further arguments.`,
-		Example: "  fdtframe download PT-101 firmware.bin --yes",
-		Args:    cobra.MinimumNArgs(2),
+		Example: `  fdtframe download PT-101 firmware.bin --yes
+  fdtframe download PT-101 firmware.bin domain=350 --yes`,
+		Args: cobra.MinimumNArgs(2),
 		RunE: a.withFrame(func(ctx context.Context, s *session, args []string) error {
 			file, err := apiclient.ReadFile(args[1])
 			if err != nil {

@@ -73,7 +73,12 @@ func listPlugins(ctx context.Context, s *session, _ []string) error {
 
 func dtmSummary(dtms []dtmView) string {
 	const shown = 4
-	names := apiclient.Each(dtms, func(d dtmView) string { return d.Name })
+	names := apiclient.Each(dtms, func(d dtmView) string {
+		if d.Level != "" {
+			return fmt.Sprintf("%s (level %s)", d.Name, d.Level)
+		}
+		return d.Name
+	})
 	if len(names) > shown {
 		return fmt.Sprintf("%s and %d more", strings.Join(names[:shown-1], ", "), len(names)-shown+1)
 	}

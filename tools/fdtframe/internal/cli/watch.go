@@ -25,7 +25,8 @@ func watchCommand(a *app) *cobra.Command {
 		Use:   "watch PATH...",
 		Short: "Show values as they change",
 		Long: `Poll parameters until interrupted. --subscribe and --trend have the device send
-values by itself: they set it up to do so, and undo that afterwards.`,
+values by itself: they set it up to do so, and undo that afterwards. A trend
+comes a batch at a time: on FOUNDATION Fieldbus, after every 16 intervals.`,
 		Example: `  fdtframe watch PT-101/AI1/OUT --interval 500ms
   fdtframe watch PT-101/AI1/OUT --subscribe --count 10 --json`,
 		Args:              cobra.MinimumNArgs(1),

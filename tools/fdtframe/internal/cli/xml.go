@@ -69,6 +69,13 @@ func (in *xmlInput) read(a *app, path string) (messages []proto.Message, isJSON 
 	}
 	var seen bytes.Buffer
 	messages, err = in.reader.Read(name, io.TeeReader(source, &seen))
+	if err != nil && !in.reader.NoReference {
+		lenient := in.reader
+		lenient.NoReference, lenient.Warn = true, nil
+		if _, other := lenient.Read(name, bytes.NewReader(seen.Bytes())); other == nil {
+			a.notef("%s lacks only its references, which transact fills in: add --no-reference", name)
+		}
+	}
 	// In any encoding, the first of these characters opens the document.
 	first := bytes.IndexAny(seen.Bytes(), "<[{")
 	return messages, first >= 0 && seen.Bytes()[first] != '<', err
