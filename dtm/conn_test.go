@@ -102,6 +102,11 @@ func TestCON_6_CON_7_DisconnectReleasesInnerConnectionsBeforeItCompletes(t *test
 	if err := pending(); !errors.Is(err, fault.Aborted) {
 		t.Errorf("the outstanding request gave %v", err)
 	}
+	for _, conn := range []*dtm.Conn{outer, inner} {
+		if _, err := conn.Transact(t.Context(), &fms.FmsIdentifyRequest{}); err == nil || !fault.HadNoEffect(err) {
+			t.Errorf("a new request gave %v", err)
+		}
+	}
 }
 
 func TestCON_5_CON_8_ABT_6_ABT_10_AnInnerConnectionEndsAlone(t *testing.T) {

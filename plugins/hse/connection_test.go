@@ -66,6 +66,20 @@ func TestCON_9_CON_10_CON_12_OnlyASessionConnectionAdmitsFMS(t *testing.T) {
 	ask[*ffhse.SmIdentifyResponse](r, smOnly, &ffhse.SmIdentifyRequest{})
 }
 
+func TestCON_1_OneConnectionHoldsASessionFMSConnectionsAndSMServices(t *testing.T) {
+	r := newRig(t, setting{})
+	session := r.connect(withSession)
+	for _, conn := range []*dtm.Conn{r.initiate(session), r.initiate(session)} {
+		ask[*fms.FmsStatusResponse](r, conn, &fms.FmsStatusRequest{})
+	}
+	if tag := ask[*ffhse.SmIdentifyResponse](r, session, &ffhse.SmIdentifyRequest{}).GetSmIdentifyResponseEntry()[0].GetTag(); tag != "LD-01" {
+		t.Errorf("SM Identify found %q", tag)
+	}
+	if sessions, connections := r.ld.Sessions(); sessions != 1 || connections != 2 {
+		t.Errorf("%d sessions hold %d connections", sessions, connections)
+	}
+}
+
 func TestCON_2_CON_3_CON_4_CON_6_FMSConnectionsOpenAndCloseOnTheWire(t *testing.T) {
 	r := newRig(t, setting{})
 	session := r.connect(withSession)

@@ -118,7 +118,7 @@ func linksTo(device *ffsim.Device, index uint32, operation ffod.Operation) int {
 	return len(slices.DeleteFunc(device.Links(), func(l ffod.Link) bool { return l.LocalIndex != index || l.Operation != operation }))
 }
 
-func TestSUB_4_SUB_7_SUB_8_EachKindIsReportedAndLeavesNoTrace(t *testing.T) {
+func TestSUB_2_SUB_4_SUB_7_SUB_8_EachKindIsReportedAndLeavesNoTrace(t *testing.T) {
 	for name, operation := range operations {
 		for _, place := range []string{"H1", "local"} {
 			t.Run(place+" "+name, func(t *testing.T) {
@@ -128,7 +128,10 @@ func TestSUB_4_SUB_7_SUB_8_EachKindIsReportedAndLeavesNoTrace(t *testing.T) {
 					device, request = r.ld.Local(), local
 				}
 				index, before, session := r.prepare(device, operation), r.configuration(), r.connect(withSession)
-				subscription := r.subscribe(session, request(operation, index))
+				subscription, response, err := session.Subscribe(t.Context(), request(operation, index))
+				if accepted, ok := must(response, err)(t).(*ffhse.HSESubscribeResponse); !ok || accepted.GetCommonErrorType() != nil {
+					t.Errorf("subscribing gave %v", response)
+				}
 				report := r.next(subscription).(interface {
 					GetIndex() *fftypes.Index
 					GetCommunicationReference() string
