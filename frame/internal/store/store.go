@@ -205,6 +205,12 @@ func classify(err error) error {
 		return fmt.Errorf("%w, so nothing can be recorded in it", ErrReadOnly)
 	case sqlitelib.SQLITE_FULL:
 		return ErrFull
+	case sqlitelib.SQLITE_IOERR:
+		// On a disk that is full from the start, the first thing to fail is making room for the log's index.
+		if e, ok := errors.AsType[*sqlite.Error](err); ok && e.Code() == sqlitelib.SQLITE_IOERR_SHMSIZE {
+			return ErrFull
+		}
+		return fmt.Errorf("%w; check the disk, and any quota on it", err)
 	case sqlitelib.SQLITE_CANTOPEN:
 		return errors.New("it cannot be opened or created; check the permissions of the file and its folder")
 	}
