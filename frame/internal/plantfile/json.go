@@ -16,10 +16,14 @@ type jsonParser struct {
 	*json.Decoder
 	content      string
 	offset, line int
-	nodes        int
 }
 
 func (b *builder) readJSON(content string) {
+	// Every value but the first follows one of these, so too many are refused before any is made.
+	if n := countAll(content, ":", ",", "[", "{"); n > maxValues {
+		b.spend(n)
+		return
+	}
 	p := &jsonParser{Decoder: json.NewDecoder(strings.NewReader(content)), content: content, line: 1}
 	p.UseNumber()
 	root, err := p.node(0)
@@ -47,8 +51,8 @@ func (p *jsonParser) currentLine() int {
 }
 
 func (p *jsonParser) node(depth int) (*yaml.Node, error) {
-	if p.nodes++; p.nodes > maxValues || depth > maxDepth {
-		return nil, fmt.Errorf("past the limit of %d values or %d levels of nesting", maxValues, maxDepth)
+	if depth > maxDepth {
+		return nil, fmt.Errorf("past the limit of %d levels of nesting", maxDepth)
 	}
 	token, err := p.Token()
 	if err != nil {

@@ -11,8 +11,9 @@ import (
 )
 
 func (b *builder) readYAML(content string) {
-	// The parser builds its whole tree first, so bound the tree by its separators.
-	if n := strings.Count(content, ":") + strings.Count(content, ",") + strings.Count(content, "- "); n > maxValues {
+	// The parser builds its whole tree first, so bound the tree by its punctuation.
+	separators := countAll(content, ":", ",", "?", "- ", "-\t", "-\r", "-\n")
+	if n := max(separators, countAll(content, "[", "{")); n > maxValues {
 		b.spend(n)
 		return
 	}
@@ -36,9 +37,42 @@ func (b *builder) readYAML(content string) {
 			return
 		default:
 			found = true
+			if n := expandedSize(&document, map[*yaml.Node]int{}); n > maxValues {
+				b.spend(n)
+				return
+			}
 			b.readDocument(document.Content[0])
 		}
 	}
+}
+
+func countAll(content string, marks ...string) (n int) {
+	for _, mark := range marks {
+		n += strings.Count(content, mark)
+	}
+	return n
+}
+
+// expandedSize counts the values that aliases stand for without making them, up to just past the limit.
+func expandedSize(node *yaml.Node, anchored map[*yaml.Node]int) int {
+	node = target(node)
+	if size, known := anchored[node]; known {
+		return size
+	}
+	if node.Anchor != "" {
+		anchored[node] = 0 // one that contains itself is refused later, for its depth
+	}
+	size := len(node.Content)
+	if node.Kind == yaml.MappingNode {
+		size /= 2
+	}
+	for _, child := range node.Content {
+		size = min(size+expandedSize(child, anchored), maxValues+1)
+	}
+	if node.Anchor != "" {
+		anchored[node] = size
+	}
+	return size
 }
 
 var (
