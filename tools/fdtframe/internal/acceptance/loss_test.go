@@ -1,0 +1,165 @@
+package acceptance
+
+import (
+	"fmt"
+	"maps"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/fdtframe/fdtframe/tools/sim"
+)
+
+// badNetwork holds in each direction. Its late packets come after the client has given them up.
+const badNetwork = "fault.drop=0.1&fault.duplicate=0.1&fault.reorder=0.1&fault.late=0.1&fault.delay=150ms"
+
+// through returns a command's arguments with a bus behind the fault layer.
+func (s *site) through(bus, faults string, seed uint64, args ...string) []string {
+	s.added = true
+	url, separator := s.Buses()[bus], "?"
+	if strings.Contains(url, "?") {
+		separator = "&"
+	}
+	return append(slices.Clone(args), "--bus", fmt.Sprintf("%s=%s%s%s&fault.seed=%d", bus, url, separator, faults, seed))
+}
+
+func undisturbedLog(t *testing.T) []string {
+	r := newRework(t)
+	r.run(0, applyAll...)
+	r.checkDone()
+	return r.log()
+}
+
+func TestFaultsOfTheNetworkChangeNothingInWhatDevicesAreSent(t *testing.T) {
+	t.Parallel()
+	want := undisturbedLog(t)
+	eachSeed(t, 2, 40, func(t *testing.T, seed uint64, _ *rand.Rand) {
+		r := newRework(t)
+		r.afterEachWrite(func() {})
+		r.run(0, r.through("hse", badNetwork, seed, applyAll...)...)
+		r.checkDone()
+		r.checkAudited()
+		if diff := cmp.Diff(want, r.log()); diff != "" {
+			t.Errorf("the writes differ from those of an undisturbed run:\n%s", diff)
+		}
+	})
+}
+
+func TestFaultsNeverRunACommandTwice(t *testing.T) {
+	t.Parallel()
+	const worseNetwork = "fault.drop=0.1&fault.duplicate=0.5&fault.late=0.3&fault.delay=100ms"
+	eachSeed(t, 2, 40, func(t *testing.T, seed uint64, _ *rand.Rand) {
+		s := newSite(t, sim.Options{Devices: 1})
+		write := s.start(s.through("hse", worseNetwork, seed, "write", "PT-0001/RB/RESTART", "resource", "--yes")...)
+		status, ran := write.status(), s.writes()
+		if status != 0 {
+			write.says("outcome unknown")
+		}
+		if ran > 1 || status == 0 && ran == 0 {
+			t.Errorf("it ran %d times, and write ended with %d:\n%s", ran, status, write.output())
+		}
+		t.Logf("status %d, ran %d times", status, ran)
+	})
+}
+
+// All answers have one length, and half of them come twice or while a later request waits.
+func TestFaultsNeverMakeALateAnswerAnotherRequests(t *testing.T) {
+	t.Parallel()
+	const lateAnswers = "fault.direction=receive&fault.drop=0.1&fault.duplicate=0.5&fault.late=0.3&fault.delay=60ms"
+	eachSeed(t, 1, 10, func(t *testing.T, seed uint64, _ *rand.Rand) {
+		s := newSite(t, sim.Options{Devices: 3})
+		want := map[string]string{}
+		for _, device := range s.Devices() {
+			for _, block := range []string{"AI1", "AI2", "PID1"} {
+				for _, parameter := range []string{"HI_HI_LIM", "HI_LIM", "LO_LIM", "LO_LO_LIM", "PV_FTIME"} {
+					path, value := block+"/"+parameter, 90-len(want)
+					s.must(device.Set(path, fmt.Sprint(value)))
+					index, err := device.Index(path)
+					s.must(err)
+					// By index, since names would be read together through a view.
+					want[fmt.Sprintf("%s/VFD:2.INDEX:%d", device.Identity().Tag, index)] = fmt.Sprintf("%#x", math.Float32bits(float32(value)))
+				}
+			}
+		}
+		var read struct {
+			Values []struct{ Path, Value string }
+		}
+		s.run(0, s.through("hse", lateAnswers, seed, append([]string{"read", "--json"}, slices.Sorted(maps.Keys(want))...)...)...).decode(&read)
+		got := map[string]string{}
+		for _, v := range read.Values {
+			got[v.Path] = v.Value
+		}
+		if diff := cmp.Diff(want, got); diff != "" {
+			t.Error(diff)
+		}
+	})
+}
+
+func TestFaultsThatCutTheConnectionAreRiddenOut(t *testing.T) {
+	t.Parallel()
+	want := undisturbedLog(t)
+	eachSeed(t, 1, 20, func(t *testing.T, seed uint64, random *rand.Rand) {
+		r := newRework(t)
+		r.afterEachWrite(func() {})
+		r.run(0, "scan")
+		apply := r.start(r.through("hse", fmt.Sprint("fault.cut=", 100+random.IntN(100)), seed, applyAll...)...)
+		// A cut while devices are compared fails them before anything is written to them.
+		if apply.status() != 0 {
+			t.Logf("the first apply failed:\n%s", apply.output())
+			r.run(0, append(slices.Clone(applyAll), "--bus", "hse="+r.Buses()["hse"])...)
+		}
+		r.checkDone()
+		r.checkAudited()
+		if diff := cmp.Diff(want, r.log()); diff != "" {
+			t.Errorf("the writes differ from those of an undisturbed run:\n%s", diff)
+		}
+	})
+}
+
+// HSE has no check value of its own, and the fault layer lies above UDP's. So a damaged write is
+// a write, and all that can be asked is that fdtframe survives and keeps its project.
+func TestFaultsThatCorruptDatagramsCrashNothing(t *testing.T) {
+	t.Parallel()
+	want := undisturbedLog(t)
+	eachSeed(t, 1, 20, func(t *testing.T, seed uint64, _ *rand.Rand) {
+		r := newRework(t)
+		apply := r.start(r.through("hse", "fault.corrupt=0.02", seed, applyAll...)...)
+		status := apply.status()
+		if status < 0 || strings.Contains(apply.output(), "panic") || strings.Contains(apply.output(), "was restarted") {
+			t.Errorf("apply ended with %d:\n%s", status, apply.output())
+		}
+		r.run(0, "audit", "verify")
+		t.Logf("status %d, %d writes, unplanned: %q", status, len(r.log()), strays(r.log(), want))
+	})
+}
+
+func TestFaultsOnEveryBusLetApplyConverge(t *testing.T) {
+	if !*soak {
+		t.Skip("time-outs make this slow; make soak runs it")
+	}
+	t.Parallel()
+	demo := newSite(t, sim.Options{})
+	for _, bus := range slices.Sorted(maps.Keys(demo.DemoFiles())) {
+		t.Run(bus, func(t *testing.T) {
+			t.Parallel()
+			eachSeed(t, 1, 3, func(t *testing.T, seed uint64, _ *rand.Rand) {
+				s := newSite(t, sim.Options{Only: []string{bus}})
+				s.file("plant.yaml", s.DemoFiles()[bus])
+				for tries := uint64(1); ; tries++ {
+					apply := s.start(s.through(bus, "fault.drop=0.1", seed*100+tries, applyAll...)...)
+					if apply.status() == 0 {
+						break
+					}
+					if t.Logf("try %d:\n%s", tries, apply.output()); tries == 5 {
+						t.FailNow()
+					}
+				}
+				s.run(0, "plan", "plant.yaml", "--check", "--full", "--bus", bus+"="+s.Buses()[bus])
+			})
+		})
+	}
+}
