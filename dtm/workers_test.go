@@ -1,21 +1,30 @@
 package dtm
 
 import (
-	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 )
 
 func TestWorkersNeverMakeATaskWaitForAnother(t *testing.T) {
 	var w workers
-	defer w.close()
+	t.Cleanup(w.close)
 	for range 2 { // the second time on goroutines that were kept
-		var all sync.WaitGroup
-		all.Add(2 * maxIdleWorkers)
+		var started atomic.Int32
+		all := make(chan struct{})
 		for range 2 * maxIdleWorkers {
-			w.Go(func() { all.Done(); all.Wait() })
+			w.Go(func() {
+				if started.Add(1) == 2*maxIdleWorkers {
+					close(all)
+				}
+				await(t.Context(), all)
+			})
 		}
-		all.Wait()
+		select {
+		case <-all:
+		case <-time.After(time.Minute):
+			t.Fatalf("only %d tasks ran at once", started.Load())
+		}
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -46,12 +47,20 @@ func (j *job) compare(ctx context.Context) error {
 		case d.node == nil || d.node.Identity().GetUnassigned():
 			d.preview(ctx, specimens)
 		case d.err == nil:
-			d.err = j.compareDevice(ctx, d)
+			d.err = j.compareThroughRestart(ctx, d)
 		}
 		done(d.Tag)
 		j.plant.Leave(ctx, d.node)
 	})
 	return ctx.Err()
+}
+
+// compareThroughRestart tries again after a plugin's death, but not for a device that is merely silent.
+func (j *job) compareThroughRestart(ctx context.Context, d *deviceGoal) error {
+	if err := j.compareDevice(ctx, d); !errors.Is(err, fault.Crashed) {
+		return err
+	}
+	return patiently(ctx, func() error { return j.compareDevice(ctx, d) })
 }
 
 func (j *job) compareDevice(ctx context.Context, d *deviceGoal) error {

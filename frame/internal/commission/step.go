@@ -53,17 +53,25 @@ func isMode(step *data.Step) bool {
 }
 
 // patiently repeats something that is safe to repeat while the device cannot be reached.
-func (r *run) patiently(ctx context.Context, try func() error) error {
+func patiently(ctx context.Context, try func() error) error {
 	began := time.Now()
 	for tries, pause := 1, 50*time.Millisecond; ; tries, pause = tries+1, min(2*pause, time.Second) {
 		err := try()
-		if errors.Is(err, fault.Crashed) {
-			r.warnOfCrash(err)
-		}
 		if !unreachable(err) || tries > 1 && time.Since(began) > patience || sleep(ctx, pause) != nil {
 			return err
 		}
 	}
+}
+
+// patiently also tells the user of a plugin that had to be restarted.
+func (r *run) patiently(ctx context.Context, try func() error) error {
+	return patiently(ctx, func() error {
+		err := try()
+		if errors.Is(err, fault.Crashed) {
+			r.warnOfCrash(err)
+		}
+		return err
+	})
 }
 
 func (r *run) warnOfCrash(err error) {
@@ -82,7 +90,9 @@ func (u *unit) runStep(ctx context.Context, action string, step *data.Step) (tou
 	for sendings := 1; ; sendings++ {
 		var again bool
 		err = u.audited(entry, func() (err error) {
-			touched, again, err = u.send(ctx, step)
+			var now bool
+			now, again, err = u.send(ctx, step)
+			touched = touched || now // an earlier sending may still arrive
 			return err
 		})
 		if !again || sendings == maxSendings {

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/fdtframe/fdtframe/dtm/dtmtest"
 	"github.com/fdtframe/fdtframe/tools/sim"
@@ -84,6 +85,20 @@ func TestAKilledPluginIsNamedAndRestarted(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestAPluginKilledWhileComparingCostsNoDevice(t *testing.T) {
+	s := newSite(t, sim.Options{Devices: 1, BusTime: 50 * time.Millisecond})
+	s.file("plant.yaml", rerange)
+	s.run(0, "scan")
+	apply := s.start(applyAll...)
+	var pid int
+	dtmtest.Eventually(t, "the BTMs have started", func() bool { pid = apply.plugins()["ff-blocks"]; return pid != 0 })
+	before := s.HSE("hse").Requests()[0]
+	dtmtest.Eventually(t, "they read the device", func() bool { return s.HSE("hse").Requests()[0] > before })
+	s.must(syscall.Kill(pid, syscall.SIGKILL))
+	apply.exits(0)
+	s.holds("PT-0001", reranged...)
 }
 
 func TestAnInterruptFinishesTheBlockInHandAndASecondApplyIsRefused(t *testing.T) {
