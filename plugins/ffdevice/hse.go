@@ -47,6 +47,14 @@ func NewHSEBlocks(env *dtm.Env, session *dtm.Dialer) HSEBlocks {
 // hseBus reaches an HSE device itself, at link 0.
 type hseBus struct{ *device }
 
+// Items lists nothing until the block VFD has been read, since an empty layout has the items of an H1 device.
+func (b hseBus) Items(ctx context.Context) ([]dtm.Item, error) {
+	if !b.offline().HSE {
+		return nil, nil
+	}
+	return b.device.Items(ctx)
+}
+
 func (b hseBus) Type(ctx context.Context) (cff.Identity, error) {
 	known, err := b.checked(ctx)
 	if err != nil {
