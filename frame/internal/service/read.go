@@ -28,7 +28,7 @@ func (s *Service) ListItems(ctx context.Context, r *api.ListItemsRequest) (*api.
 
 // resolveNearby is resolve for work that needs no bus: it scans only for what the project does not know.
 func (s *Service) resolveNearby(ctx context.Context, path string) (*plant.Node, error) {
-	if n, err := nodeOf(s.plant.Lookup(path)); err == nil {
+	if n, err := nodeOf(s.plant.Lookup(path)); err == nil && (n.Device().Info().Explored || !n.Present()) {
 		return n, nil
 	}
 	return s.resolve(ctx, path)

@@ -100,7 +100,9 @@ func TestTOP_2_SEM_5_H1AndHSEHaveTheirOwnManagementData(t *testing.T) {
 
 func TestCHN_2_ShowPrintsTheFrameApplicationTag(t *testing.T) {
 	s := newDemoSite(t)
-	for path, channel := range map[string]string{"PT-101": "AI1.OUT", "LD-1": "0x0001"} {
+	// In this order the project knows of PT-101 before it knows its blocks.
+	for _, owned := range [][2]string{{"LD-1", "0x0001"}, {"PT-101", "AI1.OUT"}} {
+		path, channel := owned[0], owned[1]
 		s.run(0, "channel", "set", path, channel, "tag=renamed", "frameApplicationTag=PI-4711")
 		s.run(0, "channel", "show", path, channel).says("renamed", "frameApplicationTag", "PI-4711")
 	}
