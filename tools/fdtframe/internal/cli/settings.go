@@ -1,20 +1,29 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/spf13/pflag"
 	"github.com/spf13/viper"
+	"go.yaml.in/yaml/v3"
+
+	"github.com/fdtframe/fdtframe/internal/textfile"
 )
 
-const settingsFile = "fdtframe.yaml"
+const (
+	settingsFile    = "fdtframe.yaml"
+	maxSettingsSize = 1 << 20
+)
 
 // settings are the shared flags, each taken from the flag, then from
 // FDTFRAME_*, then from fdtframe.yaml in the working folder.
@@ -53,16 +62,45 @@ func declareSharedFlags(flags *pflag.FlagSet) {
 }
 
 func (s *settings) load(flags *pflag.FlagSet) error {
-	v := viper.New()
-	v.SetConfigFile(settingsFile)
-	if err := v.ReadInConfig(); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return fmt.Errorf("%s: %w", settingsFile, err)
+	text, err := textfile.ReadFile(settingsFile, maxSettingsSize)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
 	}
-	// A misspelt read-only must not pass for a setting that is off.
-	for _, key := range v.AllKeys() {
-		if flags.Lookup(key) == nil {
-			return fmt.Errorf("%s: unknown setting %q; settings are named like the shared flags, such as read-only", settingsFile, key)
+	return s.merge(text.Content, flags)
+}
+
+// parseSettings keeps each value as it is spelt, since YAML would read the tag 0101 as 65.
+func parseSettings(text string, flags *pflag.FlagSet) (map[string]any, error) {
+	var nodes map[string]yaml.Node
+	if err := yaml.Unmarshal([]byte(text), &nodes); err != nil {
+		return nil, err
+	}
+	values := map[string]any{}
+	for _, key := range slices.Sorted(maps.Keys(nodes)) {
+		node, flag := nodes[key], flags.Lookup(strings.ToLower(key))
+		var one string
+		var several []string
+		switch {
+		case flag == nil:
+			// A misspelt read-only must not pass for a setting that is off.
+			return nil, fmt.Errorf("unknown setting %q; settings are named like the shared flags, such as read-only", key)
+		case node.ShortTag() == "!!null":
+		case node.Decode(&one) == nil:
+			values[flag.Name] = one
+		case flag.Value.Type() == "stringArray" && node.Decode(&several) == nil:
+			values[flag.Name] = several
+		default:
+			return nil, fmt.Errorf("line %d: %s takes a plain value, or a list of them if its flag is repeatable", node.Line, key)
 		}
+	}
+	return values, nil
+}
+
+func (s *settings) merge(fileText string, flags *pflag.FlagSet) error {
+	v := viper.New()
+	values, err := parseSettings(fileText, flags)
+	if err = cmp.Or(err, v.MergeConfigMap(values)); err != nil {
+		return fmt.Errorf("%s: %w", settingsFile, err)
 	}
 	v.SetEnvPrefix("FDTFRAME")
 	v.SetEnvKeyReplacer(strings.NewReplacer("-", "_"))

@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/descriptorpb"
 
+	"github.com/fdtframe/fdtframe/internal/apiclient"
 	_ "github.com/fdtframe/fdtframe/proto/all" // the messages that documents may hold
 	"github.com/fdtframe/fdtframe/schemas/fdtxml"
 )
@@ -36,12 +37,12 @@ func (in *xmlInput) loadDescriptors() error {
 	if in.descriptors == "" {
 		return nil
 	}
-	data, err := os.ReadFile(in.descriptors)
+	file, err := apiclient.ReadFile(in.descriptors)
 	if err != nil {
-		return badInput(err)
+		return err
 	}
 	set := &descriptorpb.FileDescriptorSet{}
-	if proto.Unmarshal(data, set) != nil || len(set.GetFile()) == 0 {
+	if proto.Unmarshal(file.GetContent(), set) != nil || len(set.GetFile()) == 0 {
 		return badInputf("%s is no descriptor set: make one with 'buf build -o FILE.binpb'", in.descriptors)
 	}
 	files := make([][]byte, len(set.GetFile()))
