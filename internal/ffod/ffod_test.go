@@ -163,6 +163,8 @@ func FuzzDecode(f *testing.F) {
 	f.Add(FBDirectory{Resources: []Range{{400, 42}}}.Encode()[0])
 	f.Fuzz(func(t *testing.T, data []byte) {
 		_, _ = DecodeFBDirectory(data)
+		_, _ = DecodeDescriptions(data)
+		DecodeTag(data)
 		for _, v := range all {
 			if value, err := v.decode(data); err == nil {
 				if _, err := v.decode(value.Encode()); err != nil {

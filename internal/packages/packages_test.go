@@ -215,12 +215,39 @@ func TestKeyFromAMail(t *testing.T) {
 	}
 }
 
+// Checksums and a signature would stop every change to a whole package, so this changes its entries.
 func FuzzArchive(f *testing.F) {
-	file, _ := sample(f, "1.0.0", true)
-	f.Add(must(os.ReadFile(file)))
-	f.Fuzz(func(t *testing.T, content []byte) {
-		if a, err := openArchive(bytes.NewReader(content), int64(len(content))); err == nil {
-			_ = a.unpack(t.TempDir())
+	file, _ := sample(f, "1.0.0", false)
+	entries := entriesOf(file)
+	const renamed = "lib/a.js"
+	content := entries[renamed]
+	delete(entries, renamed)
+	open := func(manifest, name string) (*archive, error) {
+		changed := maps.Clone(entries)
+		changed[manifestFile], changed[name] = strings.ReplaceAll(manifest, renamed, name), content
+		var zipped bytes.Buffer
+		writer := zip.NewWriter(&zipped)
+		for name, text := range changed {
+			if entry, err := writer.CreateHeader(&zip.FileHeader{Name: name}); err == nil {
+				_, _ = entry.Write([]byte(text)) // a folder takes none
+			}
+		}
+		must(0, writer.Close())
+		return openArchive(bytes.NewReader(zipped.Bytes()), int64(zipped.Len()))
+	}
+	must(open(entries[manifestFile], "b/c"))
+	f.Add(entries[manifestFile], "b/c")
+	f.Add(entries[manifestFile], "../c")
+	f.Fuzz(func(t *testing.T, manifest, name string) {
+		a, err := open(manifest, name)
+		if err != nil {
+			return
+		}
+		parent := t.TempDir()
+		dir := must(os.MkdirTemp(parent, ""))
+		_ = a.unpack(dir)
+		if beside := must(os.ReadDir(parent)); len(beside) != 1 {
+			t.Errorf("unpacking made %v", beside)
 		}
 	})
 }

@@ -132,6 +132,8 @@ func FuzzFrames(f *testing.F) {
 	for _, v := range requests {
 		f.Add(octets(v.hex))
 	}
+	f.Add(octets("D4008C12000000FFFF0300040000000300"))
+	f.Add([]byte(`U1\G22`))
 	f.Fuzz(func(t *testing.T, frame []byte) {
 		if r, err := DecodeRequest(frame); err == nil {
 			if a, code := r.Access(); code == 0 {
@@ -141,6 +143,9 @@ func FuzzFrames(f *testing.F) {
 		}
 		if r, err := DecodeResponse(frame); err == nil {
 			_, _, _ = DecodeTypeName(r.Data)
+		}
+		if advance, _, _ := Split(frame, false); advance > len(frame) {
+			t.Errorf("Split takes %d of %d octets", advance, len(frame))
 		}
 		_, _ = ParseDevice(string(frame))
 		_, _ = DecodeLayout(type18wire.UnpackWords(frame))

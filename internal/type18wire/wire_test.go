@@ -256,6 +256,11 @@ func FuzzDecoders(f *testing.F) {
 			_, _ = Demodulate(m.Levels)
 		}
 		_, _ = DecodePackedResponse(octets)
+		if advance, _, _ := SplitLine(octets, false); advance > len(octets) {
+			t.Errorf("SplitLine takes %d of %d octets", advance, len(octets))
+		}
 		_, _ = ParseStations(string(octets), 0)
+		_, _ = ParseRate(string(octets))
+		ParsePoint(string(octets))
 	})
 }

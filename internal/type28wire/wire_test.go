@@ -195,6 +195,14 @@ func FuzzDescription(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		_, _ = UnpackNameplate(data)
 		_, _ = UnpackBusStates(data)
+		_, _ = UnpackVirtualBus(data)
+		_, _, _ = ParseAddress(string(data))
+		for _, table := range AddressTables {
+			_, _ = table.Unpack(data)
+		}
+		for dataType := range Text + 1 {
+			_, _ = dataType.Decode(data)
+		}
 		objects, _ := UnpackDirectory(data)
 		if again, err := UnpackDirectory(PackDirectory(objects)); err != nil || len(again) != len(objects) {
 			t.Errorf("%v became %v, %v", objects, again, err)

@@ -1,6 +1,7 @@
 package h1
 
 import (
+	"encoding/binary"
 	"errors"
 	"slices"
 	"strings"
@@ -34,11 +35,15 @@ func TestDecodeTakesABareFrameOrAStream(t *testing.T) {
 }
 
 func FuzzDecode(f *testing.F) {
-	f.Add(readRequest.Encode())
+	encoded := readRequest.Encode()
+	f.Add(encoded[:len(encoded)-2])
 	f.Add(h1wire.Append(nil, readRequest, h1wire.TokenFrame(0x20)))
 	f.Fuzz(func(t *testing.T, octets []byte) {
-		if frames, err := decode(t.Context(), dtm.Packet{Octets: octets}); (err == nil) == (len(frames) == 0) {
-			t.Errorf("%d frames and %v", len(frames), err)
+		sealed := binary.BigEndian.AppendUint16(slices.Clone(octets), h1wire.FCS(octets))
+		for _, octets := range [][]byte{octets, sealed} {
+			if frames, err := decode(t.Context(), dtm.Packet{Octets: octets}); (err == nil) == (len(frames) == 0) {
+				t.Errorf("%d frames and %v", len(frames), err)
+			}
 		}
 	})
 }

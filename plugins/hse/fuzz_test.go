@@ -12,6 +12,9 @@ func FuzzDecode(f *testing.F) {
 	f.Add(read)
 	f.Add(append(read, read...))
 	f.Fuzz(func(t *testing.T, octets []byte) {
+		if advance, _, _ := split(octets, false); advance > len(octets) {
+			t.Errorf("split takes %d of %d octets", advance, len(octets))
+		}
 		if messages, err := decode(t.Context(), dtm.Packet{Octets: octets}); (err == nil) == (len(messages) == 0) {
 			t.Errorf("%d messages and %v", len(messages), err)
 		}

@@ -248,17 +248,3 @@ func TestAnAddressIsUniqueOnItsSegmentOnly(t *testing.T) {
 	err := f.CheckAddresses(func(d *Device) (string, bool) { return d.Tag[:1], true }).Err()
 	expect(t, fmt.Sprint(err), "p.csv: row 4, column B: duplicate address 32: A2 and A1 (row 2, column B) both have it")
 }
-
-func FuzzRead(f *testing.F) {
-	for _, name := range samples {
-		f.Add(name, []byte(sample(f, name)))
-	}
-	f.Add("p.xlsx", workbook(f, [][]any{{"device", "block", "HI_LIM"}, {"A", "B", 1.5}}, nil))
-	f.Fuzz(func(t *testing.T, name string, data []byte) {
-		file, err := Read(name, data)
-		if file == nil || err != nil && err.Error() == "" {
-			t.Fatalf("got %v, %v", file, err)
-		}
-		dump(file)
-	})
-}

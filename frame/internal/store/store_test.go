@@ -303,13 +303,22 @@ func TestBackupOfAnOpenProject(t *testing.T) {
 	}
 }
 
+// A whole project is too large to mutate with effect, so this overwrites a part of one.
 func FuzzOpen(f *testing.F) {
 	project, err := os.ReadFile(closedProject(f))
 	must(f, err)
-	f.Add(project)
-	f.Add(project[:5000])
-	f.Add([]byte("SQLite format 3\x00"))
-	f.Fuzz(func(t *testing.T, content []byte) {
+	const pageSize = 4096
+	for page := range uint8(len(project) / pageSize) {
+		f.Add(page, uint16(3), []byte{0xFF}, false)
+	}
+	f.Add(uint8(0), uint16(16), []byte{}, true)
+	f.Add(uint8(0), uint16(pageSize-50), []byte("x"), false)
+	f.Add(uint8(1), uint16(900), []byte{}, true)
+	f.Fuzz(func(t *testing.T, page uint8, offset uint16, patch []byte, cut bool) {
+		content, at := bytes.Clone(project), (int(page)*pageSize+int(offset%pageSize))%len(project)
+		if end := at + copy(content[at:], patch); cut {
+			content = content[:end]
+		}
 		path := filepath.Join(t.TempDir(), "p")
 		must(t, os.WriteFile(path, content, 0o600))
 		unchanged := watchFolder(t, path)

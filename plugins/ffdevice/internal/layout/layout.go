@@ -4,6 +4,7 @@ package layout
 
 import (
 	"cmp"
+	"encoding/json"
 	"slices"
 	"strconv"
 	"strings"
@@ -190,6 +191,14 @@ func (l *Layout) limitObjects() {
 	for _, objects := range ranges {
 		objects.Count = min(objects.Count, maxObjects)
 	}
+}
+
+// UnmarshalJSON believes no more of a stored layout than of a device.
+func (l *Layout) UnmarshalJSON(text []byte) error {
+	type plain Layout
+	err := json.Unmarshal(text, (*plain)(l))
+	l.limitObjects()
+	return err
 }
 
 // nameBlocks sorts the blocks and counts those of each type.

@@ -38,7 +38,7 @@ func (c counting) Describe(_ context.Context, index uint32) (ffod.Description, e
 	return found[0], nil
 }
 
-func sampleDevice(t *testing.T, troubles ...ffsim.Trouble) *ffsim.Device {
+func sampleDevice(t testing.TB, troubles ...ffsim.Trouble) *ffsim.Device {
 	t.Helper()
 	device, err := ffsim.NewSegment(nil).Add(ffsim.DeviceConfig{CapabilityFile: samplePath, Tag: "LT-1", Troubles: troubles})
 	if err != nil {
