@@ -9,6 +9,7 @@ import (
 
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/internal/fmsclient"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/ff"
 	"github.com/fdtframe/fdtframe/schemas/item"
@@ -59,9 +60,7 @@ func (in *instance) awaitMode(ctx context.Context, access ff.Access) bool {
 		if access.Allows(modes.Actual) {
 			return waited
 		}
-		select {
-		case <-time.After(modePoll):
-		case <-ctx.Done():
+		if wait.Sleep(ctx, modePoll) != nil {
 			return false
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/fdtframe/fdtframe/dtm"
+	"github.com/fdtframe/fdtframe/internal/wait"
 )
 
 const (
@@ -36,7 +37,7 @@ func (p Protocol) Type(label string, newInstance func(*Bus) (Instance, error)) T
 	return Type{
 		Name: p.Name, Label: label, Kind: dtm.KindCommunication, Schemes: []string{p.Name}, Offers: p.Offers,
 		New: func(_ context.Context, env *Env) (Instance, error) {
-			bus, err := p.NewBus(env)
+			bus, err := p.newBus(env)
 			if err != nil {
 				return nil, err
 			}
@@ -46,14 +47,14 @@ func (p Protocol) Type(label string, newInstance func(*Bus) (Instance, error)) T
 	}
 }
 
-// NewBus returns the bus at an instance's address, for a DTM that has a Type of its own making.
-func (p Protocol) NewBus(env *Env) (*Bus, error) {
+// newBus returns the bus at an instance's address.
+func (p Protocol) newBus(env *Env) (*Bus, error) {
 	stack, err := p.Parse(env.Identity().Address)
 	if err != nil {
 		return nil, err
 	}
 	stack.capturePath = env.Settings().CaptureFile
-	return &Bus{Stack: stack, env: env, line: line{turn: make(turn, 1)}, peers: map[*Peer]bool{}}, nil
+	return &Bus{Stack: stack, env: env, line: line{turn: wait.NewTurn()}, peers: map[*Peer]bool{}}, nil
 }
 
 // Env returns the instance's view of the frame.

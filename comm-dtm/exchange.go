@@ -6,6 +6,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
@@ -24,7 +25,7 @@ type Request struct {
 
 // line is the opening of the stack that Exchange uses.
 type line struct {
-	turn    turn // guards the rest
+	turn    wait.Turn // guards the rest
 	current *session
 	closed  bool
 }
@@ -45,10 +46,10 @@ func (b *Bus) Exchange(ctx context.Context, request Request) ([]byte, error) {
 	if request.Changes && b.env.Settings().ReadOnly {
 		return nil, ErrSendInhibited.errorf("the bus is read-only")
 	}
-	if err := b.line.turn.take(ctx); err != nil {
+	if err := b.line.turn.Take(ctx); err != nil {
 		return nil, err
 	}
-	defer b.line.turn.release()
+	defer b.line.turn.Release()
 	limited, cancel := context.WithTimeout(ctx, b.Timeout())
 	defer cancel()
 	s, err := b.session(limited)
@@ -144,10 +145,10 @@ func (l *line) drop() {
 
 // Close closes what Exchange has opened. A DTM that uses Exchange and has a Close of its own must call it.
 func (b *Bus) Close(ctx context.Context) error {
-	if err := b.line.turn.take(ctx); err != nil {
+	if err := b.line.turn.Take(ctx); err != nil {
 		return err
 	}
-	defer b.line.turn.release()
+	defer b.line.turn.Release()
 	b.line.closed = true
 	b.line.drop()
 	return nil

@@ -8,6 +8,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/fdtframe/fdtframe/internal/wait"
 )
 
 const (
@@ -203,7 +205,7 @@ func (l *lane) hold(packet Packet, f fate) {
 	// A held packet that cannot be sent is one more loss, so the errors below are not reported.
 	l.holding.Go(func() {
 		defer l.release()
-		if sleep(alive, f.delay) != nil {
+		if wait.Sleep(alive, f.delay) != nil {
 			return
 		}
 		if f.reorder {

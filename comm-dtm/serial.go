@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"go.bug.st/serial"
+
+	"github.com/fdtframe/fdtframe/internal/wait"
 )
 
 const (
@@ -85,7 +87,7 @@ func newSerial(o *Options, _ Opener) (Opener, error) {
 		if err != nil {
 			return nil, ErrNoSocket.errorf("serial port %s: %w", settings.name, err)
 		}
-		s := &serialLayer{inbox: newInbox(), serialSettings: settings, port: port, role: target.Role, sending: make(turn, 1)}
+		s := &serialLayer{inbox: newInbox(), serialSettings: settings, port: port, role: target.Role, sending: wait.NewTurn()}
 		s.start(func() error { return s.readStream(port, "serial port "+s.name, netip.AddrPort{}, target) })
 		return s, nil
 	}, nil
@@ -96,7 +98,7 @@ type serialLayer struct {
 	serialSettings
 	port    serial.Port
 	role    Role
-	sending turn
+	sending wait.Turn
 }
 
 // Send finishes a packet that it has begun, whatever the context says: half a telegram helps nobody.
@@ -104,10 +106,10 @@ func (s *serialLayer) Send(ctx context.Context, packet Packet) error {
 	if s.role == Subscriber {
 		return ErrSendInhibited.errorf("a subscriber only listens")
 	}
-	if err := s.sending.take(ctx); err != nil {
+	if err := s.sending.Take(ctx); err != nil {
 		return err
 	}
-	defer s.sending.release()
+	defer s.sending.Release()
 	if err := s.sendable(ctx); err != nil {
 		return err
 	}
@@ -137,13 +139,13 @@ func (s *serialLayer) writeKeyed(data []byte) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, s.port.SetRTS(false)) }()
-	if err := sleep(s.alive, s.lead); err != nil {
+	if err := wait.Sleep(s.alive, s.lead); err != nil {
 		return err
 	}
 	if err := errors.Join(s.write(data), s.port.Drain()); err != nil {
 		return err
 	}
-	return sleep(s.alive, s.trail)
+	return wait.Sleep(s.alive, s.trail)
 }
 
 func (s *serialLayer) Endpoint() Endpoint { return Endpoint{Transport: Serial, Role: s.role} }
@@ -153,8 +155,8 @@ func (s *serialLayer) Close() error {
 	return s.shut(func() error {
 		patience, cancel := context.WithTimeout(context.Background(), time.Second)
 		defer cancel()
-		if s.sending.take(patience) == nil {
-			defer s.sending.release()
+		if s.sending.Take(patience) == nil {
+			defer s.sending.Release()
 		} else {
 			_ = s.port.ResetOutputBuffer() // frees a write that a stalled line holds up
 		}

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/fdtframe/fdtframe/internal/capture"
+	"github.com/fdtframe/fdtframe/internal/wait"
 )
 
 // Protocol describes a top layer: the part of a communication DTM that faces its channel.
@@ -175,18 +176,10 @@ func (s *Stack) KeepOpen(ctx context.Context, target Target, use func(Layer) err
 		if err != nil && ctx.Err() == nil {
 			lost(err)
 		}
-		if sleep(ctx, pause) != nil {
+		if wait.Sleep(ctx, pause) != nil {
 			return
 		}
 	}
-}
-
-func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
-	return ctx.Err()
 }
 
 // switchable lets a target exchange udp and tcp. Any other bottom layer judges the target itself.

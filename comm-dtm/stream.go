@@ -2,7 +2,6 @@ package commdtm
 
 import (
 	"bytes"
-	"context"
 	"errors"
 	"io"
 	"net/netip"
@@ -61,17 +60,3 @@ func splitFrames(data []byte, target Target, deliver func([]byte)) (used int, er
 	}
 	return used, nil
 }
-
-// turn is a lock that a caller can give up waiting for. It keeps the packets of a stream apart.
-type turn chan struct{}
-
-func (t turn) take(ctx context.Context) error {
-	select {
-	case t <- struct{}{}:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
-
-func (t turn) release() { <-t }

@@ -6,6 +6,8 @@ import (
 	"net"
 	"sync"
 	"time"
+
+	"github.com/fdtframe/fdtframe/internal/wait"
 )
 
 // tcpType takes interface for the sake of the udp stacks that its top layer may open beside it.
@@ -18,7 +20,7 @@ func newTCP(o *Options, _ Opener) (Opener, error) {
 		if err != nil {
 			return nil, err
 		}
-		t := &tcpLayer{sending: make(turn, 1), endpoint: Endpoint{Transport: TCP, Role: role}}
+		t := &tcpLayer{sending: wait.NewTurn(), endpoint: Endpoint{Transport: TCP, Role: role}}
 		switch role {
 		case Client:
 			err = t.dial(ctx, address.String(), target)
@@ -37,7 +39,7 @@ func newTCP(o *Options, _ Opener) (Opener, error) {
 // tcpLayer is one connection. A server takes the first that comes in, and ends with it.
 type tcpLayer struct {
 	*inbox
-	sending  turn
+	sending  wait.Turn
 	listener net.Listener
 
 	mu       sync.Mutex
@@ -101,10 +103,10 @@ func (t *tcpLayer) Send(ctx context.Context, packet Packet) error {
 	if packet.Peer.IsValid() && plain(packet.Peer) != endpoint.Remote {
 		return ErrInvalidObject.errorf("a connection to %s cannot send to %s", endpoint.Remote, packet.Peer)
 	}
-	if err := t.sending.take(ctx); err != nil {
+	if err := t.sending.Take(ctx); err != nil {
 		return err
 	}
-	defer t.sending.release()
+	defer t.sending.Release()
 	n, err := writeUntilDone(ctx, conn, packet.Data)
 	if err == nil {
 		return nil

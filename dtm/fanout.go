@@ -5,6 +5,8 @@ import (
 	"sync"
 
 	"google.golang.org/protobuf/proto"
+
+	"github.com/fdtframe/fdtframe/internal/wait"
 )
 
 // Fanout lets all subscribers to one object share one subscription below. The zero value is ready.
@@ -15,7 +17,7 @@ type Fanout[K comparable] struct {
 
 type sharedObject struct {
 	// turn orders starting and stopping, so that a set-up never races the removal of the last one.
-	turn turn
+	turn wait.Turn
 	// users counts joins under way and subscribers; guarded by the Fanout's lock.
 	users int
 	feed  *Feed
@@ -61,7 +63,7 @@ func (f *Fanout[K]) use(key K, change int) *sharedObject {
 		if f.objects == nil {
 			f.objects = map[K]*sharedObject{}
 		}
-		object = &sharedObject{turn: newTurn()}
+		object = &sharedObject{turn: wait.NewTurn()}
 		f.objects[key] = object
 	}
 	if object.users += change; object.users == 0 {
@@ -73,10 +75,10 @@ func (f *Fanout[K]) use(key K, change int) *sharedObject {
 func (o *sharedObject) join(
 	ctx context.Context, sink Sink, start func(context.Context, *Feed) (func(context.Context) error, error),
 ) (*Feed, error) {
-	if err := o.turn.take(ctx); err != nil {
+	if err := o.turn.Take(ctx); err != nil {
 		return nil, err
 	}
-	defer o.turn.release()
+	defer o.turn.Release()
 	if o.feed != nil {
 		if o.feed.add(sink) {
 			return o.feed, nil
@@ -94,8 +96,8 @@ func (o *sharedObject) join(
 }
 
 func (o *sharedObject) leave(ctx context.Context, feed *Feed, sink Sink) error {
-	_ = o.turn.take(context.Background()) // giving up here would leave the device set up for good
-	defer o.turn.release()
+	_ = o.turn.Take(context.Background()) // giving up here would leave the device set up for good
+	defer o.turn.Release()
 	feed.mu.Lock()
 	delete(feed.sinks, sink)
 	last := len(feed.sinks) == 0

@@ -9,6 +9,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/fdtframe/fdtframe/internal/pluginpb"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
@@ -38,7 +39,7 @@ func (p *Peer) runSequence(ctx context.Context, handler Handler, message proto.M
 		switch {
 		case i > 0 && limit > 0 && time.Since(began)+delay > limit:
 			result.Err = fault.New(fault.SequenceExpired, "the sequence's %v ran out before request %d", limit, i+1)
-		case i > 0 && !pause(ctx, delay), ctx.Err() != nil:
+		case i > 0 && wait.Sleep(ctx, delay) != nil, ctx.Err() != nil:
 			result.Err = ctx.Err()
 		default:
 			result.Response, result.Err = handler.Transact(ctx, request)
@@ -48,15 +49,6 @@ func (p *Peer) runSequence(ctx context.Context, handler Handler, message proto.M
 		}
 	}
 	return &pluginpb.SequenceResults{Results: resultsTo(results, p.refs)}, nil
-}
-
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
 }
 
 // Play implements [RawTransactor]. It sends each request on the connection that

@@ -3,7 +3,6 @@ package dtm
 import (
 	"context"
 	"fmt"
-	"regexp"
 
 	"github.com/google/uuid"
 	"golang.org/x/mod/semver"
@@ -11,18 +10,17 @@ import (
 	"google.golang.org/protobuf/reflect/protodesc"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
+	"github.com/fdtframe/fdtframe/internal/link"
 	"github.com/fdtframe/fdtframe/internal/pbconv"
 	"github.com/fdtframe/fdtframe/internal/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
-var pluginName = regexp.MustCompile(`^[a-z0-9][a-z0-9-]{0,63}$`)
-
 func (p Plugin) check() error {
 	switch {
-	case !pluginName.MatchString(p.Name):
-		return fmt.Errorf("plugin name %q must be up to 64 lower-case letters, digits and hyphens", p.Name)
+	case !link.ValidName(p.Name):
+		return fmt.Errorf("plugin name %q must be %s", p.Name, link.NameRule)
 	case !semver.IsValid("v" + p.Version):
 		return fmt.Errorf("plugin %s: version %q is not like 1.0.0", p.Name, p.Version)
 	case len(p.Types) == 0:

@@ -38,19 +38,3 @@ func await(ctx context.Context, done <-chan struct{}) bool {
 		return false
 	}
 }
-
-// turn is a lock that a caller can give up waiting for.
-type turn chan struct{}
-
-func newTurn() turn { return make(turn, 1) }
-
-func (t turn) take(ctx context.Context) error {
-	select {
-	case t <- struct{}{}:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
-
-func (t turn) release() { <-t }

@@ -12,6 +12,7 @@ import (
 	"go.starlark.net/starlark"
 
 	"github.com/fdtframe/fdtframe/internal/apiclient"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
@@ -70,23 +71,12 @@ func (s *seconds) Unpack(v starlark.Value) error {
 	return nil
 }
 
-func (r *runner) pause(d seconds) error {
-	timer := time.NewTimer(time.Duration(d))
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-		return nil
-	case <-r.ctx.Done():
-		return r.ctx.Err()
-	}
-}
-
 func (r *runner) sleep(c call) (starlark.Value, error) {
 	var d seconds
 	if err := c.unpack("seconds", &d); err != nil {
 		return nil, err
 	}
-	return starlark.None, r.pause(d)
+	return starlark.None, wait.Sleep(r.ctx, time.Duration(d))
 }
 
 // waitUntil gives False after the timeout, so that its result can be checked.
@@ -106,7 +96,7 @@ func (r *runner) waitUntil(c call) (starlark.Value, error) {
 		if bool(value.Truth()) || left <= 0 {
 			return value.Truth(), nil
 		}
-		if err := r.pause(min(interval, left)); err != nil {
+		if err := wait.Sleep(r.ctx, time.Duration(min(interval, left))); err != nil {
 			return nil, err
 		}
 	}

@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -14,6 +13,7 @@ import (
 	"golang.org/x/mod/semver"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/fdtframe/fdtframe/internal/link"
 	"github.com/fdtframe/fdtframe/internal/pluginpb"
 	"github.com/fdtframe/fdtframe/internal/supervisor"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -111,13 +111,11 @@ func (c *Catalog) Refresh(ctx context.Context, source Source, process *superviso
 	return description, nil
 }
 
-var pluginName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$`)
-
 // accept checks a description and takes the plugin's own name from it.
 func (e *Entry) accept(earlier []*Entry) error {
 	name := e.Description.GetName()
-	if !pluginName.MatchString(name) {
-		return fault.New(fault.Invalid, "plugin %s calls itself %q; a name is up to 64 letters, digits, dots, dashes and underscores", e.Path, name)
+	if !link.ValidName(name) {
+		return fault.New(fault.Invalid, "plugin %s calls itself %q; a name is %s", e.Path, name, link.NameRule)
 	}
 	if e.PackageVersion != "" && (name != e.Name || e.Version() != e.PackageVersion) {
 		return fault.New(fault.Invalid, "the package %s %s holds a plugin that calls itself %s %s", e.Name, e.PackageVersion, name, e.Version())

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
@@ -129,10 +130,5 @@ func (a *assignment) find(ctx context.Context, patience time.Duration) (Node, []
 }
 
 func pause(ctx context.Context, try int) error {
-	select {
-	case <-time.After(min(10*time.Millisecond<<min(try, 10), longestPause)):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
+	return wait.Sleep(ctx, min(10*time.Millisecond<<min(try, 10), longestPause))
 }

@@ -5,11 +5,11 @@ import (
 	"errors"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/fdtframe/fdtframe/internal/ffassign"
 	"github.com/fdtframe/fdtframe/internal/ffod"
 	"github.com/fdtframe/fdtframe/internal/h1wire"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/ff"
 )
@@ -189,10 +189,8 @@ func (l *Link) awaitAt(ctx context.Context, address uint8, device ffassign.Node)
 		case err == nil || l.life.Err() != nil:
 			return err
 		}
-		select {
-		case <-time.After(longestPause):
-		case <-ctx.Done():
-			return ctx.Err()
+		if err := wait.Sleep(ctx, longestPause); err != nil {
+			return err
 		}
 	}
 }

@@ -18,6 +18,8 @@ import (
 	"unicode"
 
 	"golang.org/x/mod/semver"
+
+	"github.com/fdtframe/fdtframe/internal/link"
 )
 
 const (
@@ -61,14 +63,11 @@ type File struct {
 	Executable bool   `json:"executable,omitempty"`
 }
 
-var (
-	namePattern = regexp.MustCompile(`^[a-z0-9][a-z0-9-]{0,63}$`)
-	// Windows opens a device for these names, in any folder and with any extension.
-	deviceName = regexp.MustCompile(`(?i)^(con|prn|aux|nul|com[0-9¹²³]|lpt[0-9¹²³]|conin\$|conout\$) *(\..*)?$`)
-)
+// Windows opens a device for these names, in any folder and with any extension.
+var deviceName = regexp.MustCompile(`(?i)^(con|prn|aux|nul|com[0-9¹²³]|lpt[0-9¹²³]|conin\$|conout\$) *(\..*)?$`)
 
 func validName(name string) bool {
-	return namePattern.MatchString(name) && !deviceName.MatchString(name)
+	return link.ValidName(name) && !deviceName.MatchString(name)
 }
 
 func validVersion(version string) bool {
@@ -79,7 +78,7 @@ func validVersion(version string) bool {
 func CheckName(name, version string) error {
 	switch {
 	case !validName(name):
-		return fmt.Errorf("the name %q is not up to 64 lower-case letters, digits and hyphens", name)
+		return fmt.Errorf("the name %q is not %s", name, link.NameRule)
 	case !validVersion(version):
 		return fmt.Errorf("the version %q is not like 1.0.0", version)
 	}

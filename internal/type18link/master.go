@@ -9,6 +9,7 @@ import (
 	"time"
 
 	wire "github.com/fdtframe/fdtframe/internal/type18wire"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
@@ -155,10 +156,7 @@ func (m *Master) run(life context.Context) {
 			return
 		}
 		if m.standby.Load() == nil {
-			select {
-			case <-time.After(pause):
-			case <-life.Done():
-			}
+			_ = wait.Sleep(life, pause)
 		}
 	}
 }

@@ -2,38 +2,16 @@ package ffdevice
 
 import (
 	"context"
-	"slices"
 	"strconv"
-	"sync"
-	"time"
 
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/plugins/ffdevice/internal/layout"
 	"github.com/fdtframe/fdtframe/schemas/cff"
 )
 
-// libraryLife is how soon a running server notices a newly installed file.
-const libraryLife = time.Minute
-
-// libraryCache spares each device from reading every capability file.
-type libraryCache struct {
-	mu      sync.Mutex
-	folders []string
-	library *cff.Library
-	expires time.Time
+func (d *device) library() *cff.Library {
+	return d.kind.libraries.Get(d.env.Settings().DeviceFileDirs, cff.Load)
 }
-
-func (c *libraryCache) of(folders []string) *cff.Library {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.library == nil || !slices.Equal(c.folders, folders) || time.Now().After(c.expires) {
-		c.library = cff.Load(folders...)
-		c.folders, c.expires = folders, time.Now().Add(libraryLife)
-	}
-	return c.library
-}
-
-func (d *device) library() *cff.Library { return d.kind.libraries.of(d.env.Settings().DeviceFileDirs) }
 
 // fileFor finds the file for a device that has not been read. Without a
 // revision that is the newest.
@@ -60,7 +38,7 @@ func sameNumber(text string, n uint64) bool {
 // matches them to DTMs as it does scanned devices.
 func (k *deviceKind) deviceTypes(_ context.Context, settings dtm.Settings) ([]dtm.Identity, error) {
 	var types []dtm.Identity
-	for _, file := range k.libraries.of(settings.DeviceFileDirs).Files {
+	for _, file := range k.libraries.Get(settings.DeviceFileDirs, cff.Load).Files {
 		identity := typed(dtm.Identity{}, layout.FromFile(file))
 		if n := len(types); n == 0 || types[n-1].Manufacturer != identity.Manufacturer ||
 			types[n-1].Type != identity.Type || types[n-1].Revision != identity.Revision {

@@ -10,8 +10,10 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fdtframe/fdtframe/dtm"
+	"github.com/fdtframe/fdtframe/plugins/internal/devicefiles"
 	"github.com/fdtframe/fdtframe/proto/ffh1"
 	"github.com/fdtframe/fdtframe/proto/fms"
+	"github.com/fdtframe/fdtframe/schemas/cff"
 	"github.com/fdtframe/fdtframe/schemas/ff"
 )
 
@@ -65,6 +67,6 @@ func NewType(spec Spec) dtm.Type {
 type deviceKind struct {
 	Spec
 	offers     []dtm.Category
-	libraries  libraryCache
+	libraries  devicefiles.Cache[*cff.Library]
 	catalogues catalogueCache
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/internal/type18link"
 	wire "github.com/fdtframe/fdtframe/internal/type18wire"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
@@ -103,9 +104,6 @@ func (d *device) await(ctx context.Context, signal int, awaited bool, purpose st
 		case late:
 			return fault.New(fault.OutcomeUnknown, "the station did not %s within %s", purpose, wire.HandshakeTimeout)
 		}
-		select {
-		case <-time.After(handshakePoll):
-		case <-ctx.Done():
-		}
+		_ = wait.Sleep(ctx, handshakePoll) // the next look fails with ctx
 	}
 }

@@ -4,13 +4,11 @@ package type18device
 
 import (
 	"context"
-	"slices"
 	"strconv"
-	"sync"
-	"time"
 
 	"github.com/fdtframe/fdtframe/dtm"
 	wire "github.com/fdtframe/fdtframe/internal/type18wire"
+	"github.com/fdtframe/fdtframe/plugins/internal/devicefiles"
 	"github.com/fdtframe/fdtframe/plugins/internal/type18channel"
 	"github.com/fdtframe/fdtframe/schemas/cspp"
 )
@@ -29,22 +27,12 @@ func Plugin() dtm.Plugin {
 	}}}
 }
 
-// profiles spares the stations of one scan from each reading every file.
+// profiles are the installed CSP+ files.
 type profiles struct {
-	mu      sync.Mutex
-	folders []string
-	library *cspp.Library
-	loaded  time.Time
+	cache devicefiles.Cache[*cspp.Library]
 }
 
-func (p *profiles) in(folders []string) *cspp.Library {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if time.Since(p.loaded) > time.Minute || !slices.Equal(p.folders, folders) {
-		p.folders, p.library, p.loaded = folders, cspp.Load(folders...), time.Now()
-	}
-	return p.library
-}
+func (p *profiles) in(folders []string) *cspp.Library { return p.cache.Get(folders, cspp.Load) }
 
 func (p *profiles) deviceTypes(_ context.Context, settings dtm.Settings) (types []dtm.Identity, err error) {
 	library := p.in(settings.DeviceFileDirs)

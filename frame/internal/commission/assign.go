@@ -16,6 +16,7 @@ import (
 	"github.com/fdtframe/fdtframe/internal/catalog"
 	"github.com/fdtframe/fdtframe/internal/journalpb"
 	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -216,7 +217,7 @@ func (j *job) reservedAddresses() map[segment][]string {
 
 func (j *job) awaitArrivals(ctx context.Context, r *run, pending []*deviceGoal) {
 	for look := 0; look < arrivalLooks && slices.ContainsFunc(pending, func(d *deviceGoal) bool { return d.node == nil }); look++ {
-		if look > 0 && sleep(r.wish, arrivalPause) != nil {
+		if look > 0 && wait.Sleep(r.wish, arrivalPause) != nil {
 			return
 		}
 		if _, err := j.list(ctx, nil); err != nil {

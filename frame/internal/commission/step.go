@@ -8,6 +8,7 @@ import (
 
 	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"
@@ -57,7 +58,7 @@ func patiently(ctx context.Context, try func() error) error {
 	began := time.Now()
 	for tries, pause := 1, 50*time.Millisecond; ; tries, pause = tries+1, min(2*pause, time.Second) {
 		err := try()
-		if !unreachable(err) || tries > 1 && time.Since(began) > patience || sleep(ctx, pause) != nil {
+		if !unreachable(err) || tries > 1 && time.Since(began) > patience || wait.Sleep(ctx, pause) != nil {
 			return err
 		}
 	}
@@ -143,7 +144,7 @@ func (u *unit) readBack(ctx context.Context, written item.Setting, accepted bool
 		if err != nil || !accepted || got.Value.Includes(written.Value) || reads == readBacks {
 			return got.Value, err
 		}
-		if err := sleep(ctx, readBackPause); err != nil {
+		if err := wait.Sleep(ctx, readBackPause); err != nil {
 			return got.Value, err
 		}
 	}

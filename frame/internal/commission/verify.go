@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -59,7 +60,7 @@ func (b *blockGoal) awaitMode(ctx context.Context, deadline time.Time) (interrup
 		if len(troubles) == 0 {
 			break
 		}
-		if time.Now().After(deadline) || sleep(ctx, 2*readBackPause) != nil {
+		if time.Now().After(deadline) || wait.Sleep(ctx, 2*readBackPause) != nil {
 			return interrupted, fault.New(fault.Refused, "it has the new values, but is %s", strings.Join(troubles, "; "))
 		}
 	}

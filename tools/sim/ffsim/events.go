@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/tools/sim/simfile"
 )
 
@@ -62,9 +63,7 @@ func CheckEvents(bus Bus, events []Event) ([]Event, error) {
 func PlayEvents(ctx context.Context, bus Bus, events []Event) {
 	start := time.Now()
 	for _, e := range events {
-		select {
-		case <-time.After(time.Until(start.Add(e.After))):
-		case <-ctx.Done():
+		if wait.Sleep(ctx, time.Until(start.Add(e.After))) != nil {
 			return
 		}
 		// CheckEvents has made sure that the troubles apply.

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/fdtframe/fdtframe/internal/h1wire"
+	"github.com/fdtframe/fdtframe/internal/wait"
 )
 
 const (
@@ -104,8 +105,5 @@ func (l *Line) occupy(d time.Duration) {
 		l.free = now
 	}
 	l.free = l.free.Add(d)
-	select {
-	case <-time.After(time.Until(l.free)):
-	case <-l.life.Done():
-	}
+	_ = wait.Sleep(l.life, time.Until(l.free))
 }

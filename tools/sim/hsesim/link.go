@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/tools/sim/ffsim"
 )
 
@@ -72,14 +73,7 @@ func (l *link) run(ctx context.Context) {
 
 // sleepUntil reports false if ctx ended first.
 func sleepUntil(ctx context.Context, when time.Time) bool {
-	timer := time.NewTimer(time.Until(when))
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-		return true
-	case <-ctx.Done():
-		return false
-	}
+	return wait.Sleep(ctx, time.Until(when)) == nil
 }
 
 // delayed is an answer that waits for the H1 time-out, which leaves the link free.

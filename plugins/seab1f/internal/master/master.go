@@ -117,11 +117,3 @@ func (m *Master) inTurn(ctx context.Context, use func() error) error {
 	defer m.save()
 	return use()
 }
-
-func (m *Master) sleep(ctx context.Context) error {
-	select {
-	case <-time.After(m.config.Pause):
-	case <-ctx.Done():
-	}
-	return ctx.Err()
-}

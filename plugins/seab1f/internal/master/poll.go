@@ -4,6 +4,7 @@ import (
 	"context"
 
 	wire "github.com/fdtframe/fdtframe/internal/seab1fwire"
+	"github.com/fdtframe/fdtframe/internal/wait"
 )
 
 // longestBusy is how many rounds an interrogation waits for a station's queue to empty.
@@ -113,7 +114,7 @@ func (m *Master) poll() {
 			m.lookAround(round/wire.RetryRounds - 1)
 		}
 		if !more {
-			_ = m.sleep(m.alive)
+			_ = wait.Sleep(m.alive, m.config.Pause)
 		}
 	}
 }

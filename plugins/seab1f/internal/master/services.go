@@ -8,6 +8,7 @@ import (
 	"time"
 
 	wire "github.com/fdtframe/fdtframe/internal/seab1fwire"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
@@ -135,7 +136,7 @@ func (m *Master) Interrogate(ctx context.Context, address uint8) (words []Messag
 			return cmp.Or(i.err, err)
 		})
 		if empty && !done && err == nil {
-			err = m.sleep(ctx)
+			err = wait.Sleep(ctx, m.config.Pause)
 		}
 	}
 	return words, err

@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	wire "github.com/fdtframe/fdtframe/internal/type28wire"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
@@ -70,10 +71,10 @@ func (m *Manager) present() (targets []Target) {
 }
 
 func (m *Manager) census(ctx context.Context, repeats int) error {
-	if err := m.counting.take(ctx); err != nil {
+	if err := m.counting.Take(ctx); err != nil {
 		return err
 	}
-	defer m.counting.release()
+	defer m.counting.Release()
 	began, heard := time.Now(), false
 	for try := 0; !heard && try <= repeats; try++ {
 		if err := m.sweep(ctx); err != nil {
@@ -81,7 +82,7 @@ func (m *Manager) census(ctx context.Context, repeats int) error {
 		}
 		heard = m.await(ctx, m.bus.Timeout(), func() bool { return m.heardAt.After(began) })
 	}
-	if !pause(ctx, m.Listen) {
+	if wait.Sleep(ctx, m.Listen) != nil {
 		return ctx.Err()
 	}
 	if !heard {
@@ -106,13 +107,13 @@ func (m *Manager) sweep(ctx context.Context) error {
 		return err
 	}
 	for i, n := range m.terminals() {
-		if i%burst == burst-1 && !pause(ctx, time.Millisecond) {
+		if i%burst == burst-1 && wait.Sleep(ctx, time.Millisecond) != nil {
 			return ctx.Err()
 		}
 		select {
 		case n.turn <- struct{}{}:
 			err := m.send(ctx, m.to(n.id, wire.NodeState).Saying(wire.Request))
-			if n.turn.release(); err != nil {
+			if n.turn.Release(); err != nil {
 				return err
 			}
 		default: // its answer to the request under way shows it too

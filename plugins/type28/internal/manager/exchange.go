@@ -50,10 +50,10 @@ func (m *Manager) seatOf(target Target) *node {
 // inTurn runs work once nobody else talks to the node. Those who waited while it went missing fail at once.
 func (m *Manager) inTurn(ctx context.Context, n *node, work func(*session) error) error {
 	began := time.Now()
-	if err := n.turn.take(ctx); err != nil {
+	if err := n.turn.Take(ctx); err != nil {
 		return err
 	}
-	defer n.turn.release()
+	defer n.turn.Release()
 	var lost bool
 	m.locked(func() { lost = !n.present && n.lostAt.After(began) })
 	if lost {

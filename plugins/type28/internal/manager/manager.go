@@ -10,6 +10,7 @@ import (
 
 	commdtm "github.com/fdtframe/fdtframe/comm-dtm"
 	wire "github.com/fdtframe/fdtframe/internal/type28wire"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
@@ -37,7 +38,7 @@ type Manager struct {
 	surveyed, ready chan struct{}
 	markSurveyed    func()
 	// counting and allotting hold a token during a census, and while resources are handed out.
-	counting, allotting turn
+	counting, allotting wait.Turn
 
 	mu    sync.Mutex
 	layer commdtm.Layer
@@ -54,7 +55,7 @@ type node struct {
 	id wire.NetworkID
 
 	// turn holds a token while someone talks to the node, and guards the next three fields.
-	turn   turn
+	turn   wait.Turn
 	invoke uint8
 	// checked is the epoch in which the node's identity and last invoke number were established.
 	checked uint64
@@ -73,29 +74,16 @@ type node struct {
 	starting, syncing bool
 }
 
-type turn chan struct{}
-
-func (t turn) take(ctx context.Context) error {
-	select {
-	case t <- struct{}{}:
-		return nil
-	case <-ctx.Done():
-		return fault.New(fault.Busy, "other requests came first: %w", ctx.Err())
-	}
-}
-
-func (t turn) release() { <-t }
-
 // New opens nothing.
 func New(bus *commdtm.Bus, config Config) *Manager {
 	m := &Manager{
 		Config: config, bus: bus, surveyed: make(chan struct{}), ready: make(chan struct{}),
-		counting: make(turn, 1), allotting: make(turn, 1), joiners: map[wire.MAC]*joiner{},
+		counting: wait.NewTurn(), allotting: wait.NewTurn(), joiners: map[wire.MAC]*joiner{},
 	}
 	m.alive, m.stop = context.WithCancel(context.Background())
 	m.markSurveyed = sync.OnceFunc(func() { close(m.surveyed) })
 	for i := range m.nodes {
-		m.nodes[i] = &node{id: m.ID(uint8(i)), turn: make(turn, 1), client: wire.ClientTable.New(), epoch: 1, subscribers: map[*subscriber]bool{}}
+		m.nodes[i] = &node{id: m.ID(uint8(i)), turn: wait.NewTurn(), client: wire.ClientTable.New(), epoch: 1, subscribers: map[*subscriber]bool{}}
 	}
 	return m
 }
@@ -146,18 +134,9 @@ func (m *Manager) open(ctx context.Context) error {
 func (m *Manager) await(ctx context.Context, limit time.Duration, condition func() bool) (holds bool) {
 	for deadline := time.Now().Add(limit); ; {
 		m.locked(func() { holds = condition() })
-		if holds || time.Now().After(deadline) || !pause(ctx, 2*time.Millisecond) {
+		if holds || time.Now().After(deadline) || wait.Sleep(ctx, 2*time.Millisecond) != nil {
 			return holds
 		}
-	}
-}
-
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
 	}
 }
 
@@ -181,7 +160,7 @@ func (m *Manager) use(layer commdtm.Layer) error {
 }
 
 func repeat(ctx context.Context, interval time.Duration, broadcast func(context.Context) error) {
-	for pause(ctx, interval) {
+	for wait.Sleep(ctx, interval) == nil {
 		_ = broadcast(ctx) // the next one makes up for it
 	}
 }

@@ -103,10 +103,10 @@ func (m *Manager) allot(ctx context.Context, target Target, service wire.Service
 	if wanted.Cycle < wire.ShortestCycle || wanted.Octets == 0 {
 		return nil, fault.New(fault.Invalid, "a resource needs at least one octet, and a cycle of at least %d µs", wire.ShortestCycle)
 	}
-	if err := m.allotting.take(ctx); err != nil {
+	if err := m.allotting.Take(ctx); err != nil {
 		return nil, err
 	}
-	defer m.allotting.release()
+	defer m.allotting.Release()
 	load, err := m.load(ctx, func(node uint8, r wire.Resource) bool {
 		return node != m.locate(target).id.Node() || r.Number != wanted.Number
 	})

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	wire "github.com/fdtframe/fdtframe/internal/type28wire"
+	"github.com/fdtframe/fdtframe/internal/wait"
 )
 
 // backlog bounds the publications that wait for one subscriber.
@@ -120,7 +121,7 @@ func (m *Manager) take(ctx context.Context, s *subscriber, c cycle) error {
 			return err
 		}
 		if s.epoch == 0 { // what has piled up meanwhile is no better
-			pause(ctx, wire.ShortestSilence)
+			_ = wait.Sleep(ctx, wire.ShortestSilence)
 			m.locked(func() {
 				for len(s.inbox) > 0 {
 					<-s.inbox
