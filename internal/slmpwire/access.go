@@ -3,7 +3,6 @@ package slmpwire
 import (
 	"fmt"
 	"slices"
-	"strings"
 )
 
 const (
@@ -134,22 +133,9 @@ func UnpackPoints(octets []byte) []bool {
 	return points
 }
 
-// LoopbackOperation asks the PLC to send 1 to 960 octets back, with their length.
-func LoopbackOperation(octets []byte) Operation {
-	return Operation{Command: Loopback, Data: append(appendWords(nil, uint16(len(octets))), octets...)}
-}
-
 // EncodeTypeName gives the data that answers TypeName.
 func EncodeTypeName(name string, model uint16) []byte {
 	return appendWords(fmt.Appendf(nil, "%-*.*s", typeNameSize, typeNameSize, name), model)
-}
-
-// DecodeTypeName reads the data that answers TypeName.
-func DecodeTypeName(data []byte) (name string, model uint16, err error) {
-	if len(data) != typeNameSize+2 {
-		return "", 0, fmt.Errorf("a type name of %d octets, not %d", len(data), typeNameSize+2)
-	}
-	return strings.TrimRight(string(data[:typeNameSize]), " \x00"), le.Uint16(data[typeNameSize:]), nil
 }
 
 // CheckRange says why no request can hold the access.

@@ -27,8 +27,6 @@ const (
 	responseBit = 0x80
 	// maxBody has room for the largest request, a write of 7168 bits.
 	maxBody = 8192
-	// UsualTimer is four seconds, in steps of 250 ms.
-	UsualTimer = 16
 )
 
 // Route says which CPU a request is for.

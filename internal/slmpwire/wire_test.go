@@ -54,7 +54,8 @@ var requests = []struct {
 
 func TestRequestVectors(t *testing.T) {
 	for _, v := range requests {
-		check(t, octets(v.hex), Request{v.header, UsualTimer, v.access.Operation()}.Encode())
+		const fourSeconds = 16
+		check(t, octets(v.hex), Request{v.header, fourSeconds, v.access.Operation()}.Encode())
 		request, err := DecodeRequest(octets(v.hex))
 		access, code := request.Access()
 		check(t, []any{nil, EndCode(0), v.header, v.access}, []any{err, code, request.Header, access})
@@ -142,7 +143,8 @@ func FuzzFrames(f *testing.F) {
 			}
 		}
 		if r, err := DecodeResponse(frame); err == nil {
-			_, _, _ = DecodeTypeName(r.Data)
+			again, _ := DecodeResponse(r.Encode())
+			check(t, r, again)
 		}
 		if advance, _, _ := Split(frame, false); advance > len(frame) {
 			t.Errorf("Split takes %d of %d octets", advance, len(frame))

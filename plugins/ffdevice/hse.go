@@ -33,6 +33,8 @@ type HSEBlocks interface {
 	dtm.ProcedureLister
 	// Type returns what the resource block says of the device. It is the zero value if there are no blocks.
 	Type(ctx context.Context) (cff.Identity, error)
+	// Only this package implements the interface, so that it can gain methods.
+	sealed()
 }
 
 var hseKind = &deviceKind{offers: []dtm.Category{blockCategory}}
@@ -46,6 +48,8 @@ func NewHSEBlocks(env *dtm.Env, session *dtm.Dialer) HSEBlocks {
 
 // hseBus reaches an HSE device itself, at link 0.
 type hseBus struct{ *device }
+
+func (hseBus) sealed() {}
 
 // Items lists nothing until the block VFD has been read, since an empty layout has the items of an H1 device.
 func (b hseBus) Items(ctx context.Context) ([]dtm.Item, error) {

@@ -14,8 +14,8 @@ import (
 	"github.com/fdtframe/fdtframe/internal/textfile"
 )
 
-// MaxSize is the size in bytes past which a file is refused.
-const MaxSize = 4 << 20
+// maxSize is the size in bytes past which a file is refused.
+const maxSize = 4 << 20
 
 // File is a capability file.
 type File struct {
@@ -150,7 +150,7 @@ func ReadFile(path string) (*File, error) {
 // Read reads a capability file, and calls it path in its errors. These wrap an
 // [*Error] for each fault found.
 func Read(r io.Reader, path string) (*File, error) {
-	text, err := textfile.Read(r, MaxSize)
+	text, err := textfile.Read(r, maxSize)
 	if err != nil {
 		return nil, &Error{Path: path, Err: err}
 	}

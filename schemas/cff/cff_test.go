@@ -90,8 +90,8 @@ func TestValues(t *testing.T) {
 	same(t, "slashes in quotes", "Example LT-31, see https://example.com/lt31 // not a comment", get("file header", "description").Text())
 	same(t, "blank text", strings.Repeat(" ", 32), get("VFD 2 Resource Block Defaults", "DD_RESOURCE").Text())
 	same(t, "date", []cff.Value{"2026", "09", "08"}, get("File Header", "FileDate").List())
-	same(t, "break before +", []string{"CLASS3PUBLISHER", "CLASS3SUBSCRIBER", "CLASS3LINKMASTER"}, get("Device Header", "CommSubClass").Words())
-	same(t, "two breaks", 8, len(get("SM Capability", "SM_SUPPORT").Words()))
+	same(t, "break before +", "Class3Publisher+Class3Subscriber+Class3LinkMaster", strings.ReplaceAll(get("Device Header", "CommSubClass").Text(), " ", ""))
+	same(t, "two breaks", 8, len(strings.Split(get("SM Capability", "SM_SUPPORT").Text(), "+")))
 	same(t, "two sets", []cff.Value{"NONE", "GET_OD+READ+WRITE"}, get("NM Restrictions", "FmsFeaturesSupported").List())
 	same(t, "unknown section", []cff.Value{`"rod, 2 m"`, `"cable"`}, get("Example Instruments Private", "Probe").List())
 	for key, want := range map[string]uint64{"MediumAndDataRatesSupported": 0x49 << 56, "SlotTime": 8} {
@@ -174,7 +174,7 @@ func TestErrorsNameFileAndLine(t *testing.T) {
 		block + "Profile = 0x10000":                    "x.cff:9: Profile is 65536, above",
 		block + "Block_Index = 0x190":                  "x.cff:8: [VFD 2 Function Block 1] has Block_Index 400, as has [VFD 2 Resource Block] on line 1",
 		"\x7F\x3F\x5F\x77\x00\x00\x00\x27":             "x.cff: not a text file",
-		strings.Repeat(" ", cff.MaxSize+1):             "x.cff: file is too large",
+		strings.Repeat(" ", 4<<20+1):                   "x.cff: file is too large",
 		strings.Repeat("[a]\nb=1\n", 50_001):           "x.cff:100001: the file is past the limit",
 	} {
 		_, err := cff.Read(strings.NewReader(text), "x.cff")

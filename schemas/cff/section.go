@@ -92,13 +92,6 @@ func (v Value) List() []Value {
 	return list
 }
 
-// Words returns the members of a set such as Class31+Class32, in upper case.
-func (v Value) Words() []string {
-	return strings.FieldsFunc(strings.ToUpper(v.Text()), func(r rune) bool {
-		return r == '+' || unicode.IsSpace(r)
-	})
-}
-
 // indexUnquoted finds the first mark outside quotes, or returns -1 and whether
 // text ends inside quotes.
 func indexUnquoted(text, mark string, quoted bool) (int, bool) {

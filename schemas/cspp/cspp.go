@@ -18,11 +18,11 @@ type Profile struct {
 	// Path is the file, or ARCHIVE/FILE for one inside a ZIP archive.
 	Path       string `json:"path"`
 	Language   string `json:"language,omitempty"`
-	VendorName string `json:"vendorName"`
-	VendorCode uint16 `json:"vendorCode"`
+	VendorName string `json:"vendor_name"`
+	VendorCode uint16 `json:"vendor_code"`
 	Model      string `json:"model"`
 	// ProductID is nil where the profile gives none, or one that is no number.
-	ProductID *uint64 `json:"productId,omitempty"`
+	ProductID *uint64 `json:"product_id,omitempty"`
 	Version   string  `json:"version,omitempty"`
 	// Interface is the CommIFTypeID of the network section that the rest comes from.
 	Interface string `json:"interface,omitempty"`

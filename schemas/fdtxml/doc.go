@@ -9,12 +9,12 @@ package fdtxml
 
 // The limits of a document.
 const (
-	// MaxSize is the greatest size in bytes.
-	MaxSize = 16 << 20
-	// MaxDepth is the deepest nesting of elements.
-	MaxDepth = 64
-	// MaxItems is the greatest number of elements and attributes.
-	MaxItems = 500_000
+	// maxSize is the greatest size in bytes.
+	maxSize = 16 << 20
+	// maxDepth is the deepest nesting of elements.
+	maxDepth = 64
+	// maxItems is the greatest number of elements and attributes.
+	maxItems = 500_000
 )
 
 const (

@@ -30,11 +30,11 @@ func (n *node) isScalar() bool { return n.form != xmlElement && n.form != jsonOb
 type budget struct{ items int }
 
 func (b *budget) spend(items, depth, line int) error {
-	if b.items += items; b.items > MaxItems {
-		return problemAt(line, "more than %d elements and attributes", MaxItems)
+	if b.items += items; b.items > maxItems {
+		return problemAt(line, "more than %d elements and attributes", maxItems)
 	}
-	if depth > MaxDepth {
-		return problemAt(line, "nested more than %d deep", MaxDepth)
+	if depth > maxDepth {
+		return problemAt(line, "nested more than %d deep", maxDepth)
 	}
 	return nil
 }

@@ -39,7 +39,7 @@ func (r Reader) ReadFile(path string) ([]proto.Message, error) {
 
 // Read reads the messages of a document, which its problems call by the given name.
 func (r Reader) Read(name string, document io.Reader) ([]proto.Message, error) {
-	data, err := io.ReadAll(io.LimitReader(document, MaxSize+1))
+	data, err := io.ReadAll(io.LimitReader(document, maxSize+1))
 	if err != nil {
 		return nil, err
 	}
@@ -117,8 +117,8 @@ var declaredEncoding = regexp.MustCompile(`^\s*<\?xml[^>]*\sencoding\s*=\s*["'](
 // documentText believes the bytes before the declaration, which editors leave alone when they convert
 // a file. Only a file that is not Unicode needs one.
 func documentText(data []byte) (string, error) {
-	if len(data) > MaxSize {
-		return "", problemAt(0, "larger than %d MiB", MaxSize>>20)
+	if len(data) > maxSize {
+		return "", problemAt(0, "larger than %d MiB", maxSize>>20)
 	}
 	text, err := textfile.Decode(data)
 	if err == nil && text.Guessed() {

@@ -76,8 +76,8 @@ func present(message protoreflect.Message, member *slot) bool {
 func (e *encoder) record(message protoreflect.Message, path string, depth int) *record {
 	s := e.shapes.of(message.Descriptor())
 	r := &record{name: s.name}
-	if depth > MaxDepth {
-		e.fail(clip(path), "nested more than %d deep", MaxDepth)
+	if depth > maxDepth {
+		e.fail(clip(path), "nested more than %d deep", maxDepth)
 		return r
 	}
 	for _, lack := range e.shapes.missing(message, func(m *slot) bool { return present(message, m) || (e.NoReference && m.isReference()) }) {

@@ -29,10 +29,12 @@ var functionProfiles = []Block{
 	{Name: "MDO", Title: "Multiple discrete output", Profile: 0x012F, DDItem: 0x80020990},
 }
 
-// Profiles of blocks that have no row of their own above.
+// The profiles of the standard transducer blocks.
 const (
-	ProfilePressure         = 0x0115
-	ProfileTemperature      = 0x011A
+	ProfilePressure    = 0x0115
+	ProfileTemperature = 0x011A
+
+	// Older resource blocks report this one.
 	profileOriginalResource = 0x010B
 )
 

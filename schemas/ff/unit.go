@@ -1,7 +1,6 @@
 package ff
 
 import (
-	"fmt"
 	"strings"
 
 	"github.com/fdtframe/fdtframe/schemas/item"
@@ -33,14 +32,3 @@ func loadUnits() item.Type {
 
 // String gives the symbol, or the code if we know no symbol.
 func (u Unit) String() string { return unitType.Named(int64(u)).String() }
-
-// ParseUnit reads a code or a symbol. ASCII spellings (degC, m3/h) are accepted,
-// and so is any letter case that leaves no doubt: mW and MW are two units.
-func ParseUnit(text string) (Unit, error) {
-	value, err := unitType.Coerce(item.Text(text))
-	if err != nil {
-		return 0, fmt.Errorf("unit: %w", err)
-	}
-	code, _ := unitType.Number(value)
-	return Unit(code), nil
-}

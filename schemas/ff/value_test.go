@@ -105,17 +105,18 @@ func TestOBJ_4_OBJ_10_OBJ_17_StructureSizes(t *testing.T) {
 }
 
 func TestUnitSpellings(t *testing.T) {
+	unit := Unsigned16.Means(MeansUnit)
 	for text, want := range map[string]Unit{
 		"degC": 1001, "DEGC": 1001, "°c": 1001, "m3/h": 1349, "m³/h": 1349, "BAR": 1137, "mbar": 1138, "1999": 1999,
 		"MPa": 1132, "mpa": 1132, "mPa": 1134, "MW": 1189, "mW": 1191, "inH2O (68degF)": 1148, "%": 1342,
 	} {
-		if got, err := ParseUnit(text); got != want || err != nil {
-			t.Errorf("%q is %d, %v; want %d", text, got, err, want)
+		if got, err := unit.Encode(item.Text(text), nil); Unit(Uint(got)) != want || err != nil {
+			t.Errorf("%q is %d, %v; want %d", text, Uint(got), err, want)
 		}
 	}
 	for _, text := range []string{"mw", "furlong", "65536", ""} {
-		if got, err := ParseUnit(text); err == nil {
-			t.Errorf("%q was taken for %s", text, got)
+		if got, err := unit.Encode(item.Text(text), nil); err == nil {
+			t.Errorf("%q was taken for %s", text, Unit(Uint(got)))
 		}
 	}
 }
