@@ -114,10 +114,10 @@ func flagOctet(v bool) byte {
 	return 0
 }
 
-// encodeIP puts an IPv4 address behind twelve zero octets.
+// encodeIP puts an IPv4 address behind twelve zero octets, but for 0.0.0.1, which would then be ::1.
 func encodeIP(ip netip.Addr) [16]byte {
 	octets := ip.As16()
-	if ip.Unmap().Is4() {
+	if ip.Unmap().Is4() && ip.Unmap() != netip.AddrFrom4([4]byte{3: 1}) {
 		octets[10], octets[11] = 0, 0
 	}
 	return octets
@@ -127,7 +127,7 @@ func encodeIP(ip netip.Addr) [16]byte {
 func decodeIP(octets [16]byte) netip.Addr {
 	ip := netip.AddrFrom16(octets)
 	switch {
-	case ip.IsUnspecified():
+	case ip.Unmap().IsUnspecified():
 		return netip.Addr{}
 	case [12]byte(octets[:12]) == [12]byte{} && !ip.IsLoopback():
 		return netip.AddrFrom4([4]byte(octets[12:]))

@@ -200,6 +200,15 @@ func TestManagementRecordsRoundTrip(t *testing.T) {
 	}
 }
 
+func TestAddressesNearZeroKeepTheirMeaning(t *testing.T) {
+	for _, text := range []string{"::", "::1", "::2", "::ffff:0.0.0.0", "::ffff:0.0.0.1", "::ffff:0.0.0.2"} {
+		read := decodeIP(netip.MustParseAddr(text).As16())
+		if again := decodeIP(encodeIP(read)); again != read {
+			t.Errorf("%s reads as %s, which comes back as %s", text, read, again)
+		}
+	}
+}
+
 func FuzzDecode(f *testing.F) {
 	for _, v := range vectors(f) {
 		f.Add(v.data)
