@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"sync/atomic"
@@ -44,11 +43,11 @@ func TestDiskThatFillsUpStopsAllWriting(t *testing.T) {
 	if !testenv.InOwnMounts(t, fmt.Sprint("-soak=", *soak), fmt.Sprint("-seed=", *firstSeed)) {
 		return
 	}
-	eachSeed(t, 1, 15, func(t *testing.T, _ uint64, random *rand.Rand) {
+	eachSeed(t, 1, 15, func(t *testing.T, try trial) {
 		r := newRework(t)
 		r.onSmallDisk()
 		var writes atomic.Int64
-		last := 1 + random.Int64N(18)
+		last := 1 + try.Int64N(18)
 		r.afterEachWrite(func() {
 			if writes.Add(1) == last {
 				r.fillDisk()
@@ -56,6 +55,7 @@ func TestDiskThatFillsUpStopsAllWriting(t *testing.T) {
 		})
 		r.run(1, applyAll...).says("the disk is full")
 		t.Logf("full at write %d; %d arrived", last, r.writes())
+		try.count("writes found in the trail", r.writes())
 		r.freeDisk()
 		r.checkAudited()
 		r.run(0, applyAll...)
@@ -71,9 +71,14 @@ func TestDiskThatIsFullOrReadOnlyLetsNothingBeWritten(t *testing.T) {
 	}
 	r := newRework(t)
 	r.onSmallDisk()
+	r.file("write.json", `{"FmsWriteRequest": {"AccessSpecificationVar": {"Index": {"index": 503}}, "CommunicationData": {"byteArray": "0001"}}}`)
+	r.file("write.star", `write("PT-0001/AI1/HI_PRI", 3)`)
 	refused := func(reason string) {
 		t.Helper()
-		for _, args := range [][]string{applyAll, {"write", "PT-0001/AI1/HI_PRI", "3", "--yes"}, {"watch", watchedPath, "--subscribe", "--count", "1"}} {
+		for _, args := range [][]string{
+			applyAll, {"write", "PT-0001/AI1/HI_PRI", "3", "--yes"}, {"watch", watchedPath, "--subscribe", "--count", "1"},
+			{"transact", "PT-0001", "write.json", "--yes"}, {"run", "write.star", "--yes"},
+		} {
 			if c := r.start(args...); c.status() == 0 {
 				t.Errorf("%q succeeded:\n%s", args, c.output())
 			} else {
@@ -89,6 +94,28 @@ func TestDiskThatIsFullOrReadOnlyLetsNothingBeWritten(t *testing.T) {
 	r.must(syscall.Mount("none", r.dir, "", syscall.MS_REMOUNT|syscall.MS_RDONLY, ""))
 	refused("read-only")
 	r.run(0, "read", watchedPath)
+}
+
+// A server has its files open, so the disk fails it later than a command that is starting.
+func TestDiskThatFillsUpUnderAServerLetsNothingBeWritten(t *testing.T) {
+	t.Parallel()
+	if !testenv.InOwnMounts(t) {
+		return
+	}
+	r := newRework(t)
+	r.onSmallDisk()
+	st := r.serve()
+	st.admin(0, "scan")
+	r.fillDisk()
+	apply := []string{"apply", filepath.Join(r.dir, "plant.yaml"), "--yes", "--allow-mode-change"}
+	st.admin(1, apply...).says("the disk is full")
+	st.admin(1, "write", "PT-0001/AI1/HI_PRI", "3", "--yes").says("the disk is full")
+	st.admin(0, "read", watchedPath)
+	r.checkUntouched()
+	r.freeDisk()
+	st.admin(0, apply...)
+	r.checkDone()
+	r.checkAudited()
 }
 
 func TestDiskFilesThatCannotBeTrustedAreLeftAsTheyAre(t *testing.T) {

@@ -3,7 +3,6 @@ package acceptance
 import (
 	"context"
 	"fmt"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"slices"
@@ -30,18 +29,18 @@ const (
 	longestKillDelay  = 4 * time.Millisecond
 )
 
-func (r *rework) pickMoment(random *rand.Rand, frame bool, writes *atomic.Int64) moment {
-	switch roll := random.IntN(10); {
+func (r *rework) pickMoment(try trial, frame bool, writes *atomic.Int64) moment {
+	switch roll := try.IntN(10); {
 	case roll == 0 && frame:
 		return moment{"creation", func() bool {
 			_, err := os.Stat(filepath.Join(r.dir, "plant.fdtproj"))
 			return err == nil
 		}, 1}
 	case roll < 2:
-		n := 1 + random.IntN(60)
+		n := 1 + try.IntN(60)
 		return moment{fmt.Sprint("request ", n), func() bool { return r.HSE("hse").Requests()[0] >= n || writes.Load() > 0 }, 1}
 	case roll < 4:
-		n, last, changes := 1+random.IntN(6), "", -1
+		n, last, changes := 1+try.IntN(6), "", -1
 		return moment{fmt.Sprint("assignment ", n), func() bool {
 			renamed, added := r.Device(serial(2)).Identity(), r.Device(serial(3)).Identity()
 			if now := fmt.Sprint(renamed.Tag, renamed.Node, added.Tag, added.Node); now != last {
@@ -50,14 +49,14 @@ func (r *rework) pickMoment(random *rand.Rand, frame bool, writes *atomic.Int64)
 			return changes >= n || writes.Load() > 0
 		}, 1}
 	}
-	n := 1 + random.Int64N(undisturbedWrites)
+	n := 1 + try.Int64N(undisturbedWrites)
 	return moment{fmt.Sprint("write ", n), func() bool { return writes.Load() >= n }, min(n+2, undisturbedWrites)}
 }
 
 // killAtRandom starts an apply, kills the victim, and waits for the apply's end.
-func (r *rework) killAtRandom(random *rand.Rand, victim string) *command {
+func (r *rework) killAtRandom(try trial, victim string) *command {
 	var writes atomic.Int64
-	at, delay := r.pickMoment(random, victim == "frame", &writes), time.Duration(random.Int64N(int64(longestKillDelay)))
+	at, delay := r.pickMoment(try, victim == "frame", &writes), time.Duration(try.Int64N(int64(longestKillDelay)))
 	killed, done := context.WithCancel(r.t.Context())
 	defer done()
 	r.afterEachWrite(func() {
@@ -82,22 +81,25 @@ func (r *rework) killAtRandom(random *rand.Rand, victim string) *command {
 	r.must(syscall.Kill(pid, syscall.SIGKILL))
 	landed := writes.Load()
 	done()
+	stage, _, _ := strings.Cut(at.name, " ")
+	try.count("at "+stage, 1)
+	try.count("kills of "+victim, 1)
 	r.t.Logf("killed %s at %s, after %d writes; status %d", victim, at.name, landed, apply.status())
 	return apply
 }
 
 func TestKillsAtRandomMomentsOfApplyLoseNothing(t *testing.T) {
 	t.Parallel()
-	eachSeed(t, 4, 200, func(t *testing.T, _ uint64, random *rand.Rand) {
+	eachSeed(t, 4, 200, func(t *testing.T, try trial) {
 		r := newRework(t)
 		victim := "frame"
-		if random.IntN(5) < 2 {
-			victim = fieldbusPlugins[random.IntN(len(fieldbusPlugins))]
+		if try.IntN(5) < 2 {
+			victim = fieldbusPlugins[try.IntN(len(fieldbusPlugins))]
 		}
-		refusing, viaAnotherFile := random.IntN(2) == 0, random.IntN(4) == 0
+		refusing, viaAnotherFile := try.IntN(2) == 0, try.IntN(4) == 0
 		t.Logf("rollbacks: %t; another file first: %t", refusing, viaAnotherFile)
 		r.refuseLastStep(refusing)
-		apply := r.killAtRandom(random, victim)
+		apply := r.killAtRandom(try, victim)
 		defer func() {
 			if t.Failed() {
 				t.Logf("the apply that was hit:\n%s\n%s", apply.output(), strings.Join(r.log(), "\n"))
@@ -107,6 +109,9 @@ func TestKillsAtRandomMomentsOfApplyLoseNothing(t *testing.T) {
 			t.Error("the user's input was blamed")
 		}
 		r.checkAudited()
+		if !r.inService(1) || !r.inService(2) {
+			try.count("left a running block out of service until the next apply", 1)
+		}
 		r.refuseLastStep(false)
 		r.added = false // the frame may have died before it stored the bus
 		if viaAnotherFile {
@@ -114,6 +119,8 @@ func TestKillsAtRandomMomentsOfApplyLoseNothing(t *testing.T) {
 		}
 		r.run(0, applyAll...)
 		r.checkDone()
+		r.checkAudited() // a write may have been on its way at the first look
+		try.count("writes found in the trail", r.writes())
 		if after := r.run(0, "audit", "verify"); after.stderr.String() != "" {
 			t.Errorf("a run is still named: %s", after.output())
 		}

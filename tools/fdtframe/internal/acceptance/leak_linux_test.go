@@ -13,6 +13,7 @@ import (
 	"runtime/debug"
 	"slices"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 	"time"
@@ -107,15 +108,19 @@ func (st *station) visit(mode api.WatchMode, paths ...string) {
 // A restart would hide a plugin's own leak, so two frames run, and each plugin is spared in one of them.
 func TestLeaksDoNotBuildUpUnderChurn(t *testing.T) {
 	t.Parallel()
+	// As parallel subtests they would wait in line behind the seeds of other tests.
+	var frames sync.WaitGroup
 	for _, victims := range [][]string{{"hse", "ff-device"}, {"linking-device", "ff-blocks"}} {
-		t.Run("killing "+strings.Join(victims, " and "), func(t *testing.T) {
-			t.Parallel()
-			samples := churn(newSite(t, sim.Options{Devices: 3}).serve(), victims)
-			for _, name := range slices.Sorted(maps.Keys(samples)) {
-				checkFlat(t, name, samples[name])
-			}
+		frames.Go(func() {
+			t.Run("killing "+strings.Join(victims, " and "), func(t *testing.T) {
+				samples := churn(newSite(t, sim.Options{Devices: 3}).serve(), victims)
+				for _, name := range slices.Sorted(maps.Keys(samples)) {
+					checkFlat(t, name, samples[name])
+				}
+			})
 		})
 	}
+	frames.Wait()
 }
 
 // churn returns a sample of each lasting process for each round of faults.
@@ -155,7 +160,7 @@ func churn(st *station, victims []string) map[string][]vitals {
 			samples[name] = append(samples[name], st.vitalsOf(pid))
 		}
 	}
-	st.t.Logf("%d rounds of %d faults in %s", rounds, len(faults), time.Since(began).Round(time.Second))
+	report(st.t, "%d rounds of %d faults in %s", rounds, len(faults), time.Since(began).Round(time.Second))
 	return samples
 }
 
@@ -169,6 +174,7 @@ func (b *lockedBuffer) reset() {
 func checkFlat(t *testing.T, process string, samples []vitals) {
 	samples = samples[max(1, len(samples)/10):]
 	quarter := max(1, len(samples)/4)
+	var figures []string
 	for i, name := range vitalNames {
 		median := func(window []vitals) int {
 			return slices.SortedFunc(slices.Values(window), func(a, b vitals) int { return a[i] - b[i] })[len(window)/2][i]
@@ -176,8 +182,9 @@ func checkFlat(t *testing.T, process string, samples []vitals) {
 		early, late := median(samples[:quarter]), median(samples[len(samples)-quarter:])
 		// A single sample can catch a subscription that is still being undone.
 		slack := shortOrLong(10, 1) * allowedGrowth[i]
-		if t.Logf("%s: %d to %d %s", process, early, late, name); late > early+slack {
+		if figures = append(figures, fmt.Sprintf("%d to %d %s", early, late, name)); late > early+slack {
 			t.Errorf("%s grows by more than %d %s: %v", process, slack, name, samples)
 		}
 	}
+	report(t, "%s: %s", process, strings.Join(figures, ", "))
 }

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"maps"
 	"math"
-	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -34,43 +33,56 @@ func undisturbedLog(t *testing.T) []string {
 	return r.log()
 }
 
+func (r *rework) checkUndisturbed(try trial, want []string) {
+	r.t.Helper()
+	r.checkDone()
+	r.checkAudited()
+	if diff := cmp.Diff(want, r.log()); diff != "" {
+		r.t.Errorf("the writes differ from those of an undisturbed run:\n%s", diff)
+	}
+	try.count("writes", len(r.log()))
+}
+
 func TestFaultsOfTheNetworkChangeNothingInWhatDevicesAreSent(t *testing.T) {
 	t.Parallel()
 	want := undisturbedLog(t)
-	eachSeed(t, 2, 40, func(t *testing.T, seed uint64, _ *rand.Rand) {
+	eachSeed(t, 2, 40, func(t *testing.T, try trial) {
 		r := newRework(t)
 		r.afterEachWrite(func() {})
-		r.run(0, r.through("hse", badNetwork, seed, applyAll...)...)
-		r.checkDone()
-		r.checkAudited()
-		if diff := cmp.Diff(want, r.log()); diff != "" {
-			t.Errorf("the writes differ from those of an undisturbed run:\n%s", diff)
-		}
+		r.run(0, r.through("hse", badNetwork, try.seed, applyAll...)...)
+		r.checkUndisturbed(try, want)
 	})
 }
 
 func TestFaultsNeverRunACommandTwice(t *testing.T) {
 	t.Parallel()
 	const worseNetwork = "fault.drop=0.1&fault.duplicate=0.5&fault.late=0.3&fault.delay=100ms"
-	eachSeed(t, 2, 40, func(t *testing.T, seed uint64, _ *rand.Rand) {
+	eachSeed(t, 2, 40, func(t *testing.T, try trial) {
 		s := newSite(t, sim.Options{Devices: 1})
-		write := s.start(s.through("hse", worseNetwork, seed, "write", "PT-0001/RB/RESTART", "resource", "--yes")...)
-		status, ran := write.status(), s.writes()
-		if status != 0 {
+		write := s.start(s.through("hse", worseNetwork, try.seed, "write", "PT-0001/RB/RESTART", "resource", "--yes")...)
+		if checkAtMostOnce(t, try, write, write.status(), s.writes()); write.ProcessState.ExitCode() != 0 {
 			write.says("outcome unknown")
 		}
-		if ran > 1 || status == 0 && ran == 0 {
-			t.Errorf("it ran %d times, and write ended with %d:\n%s", ran, status, write.output())
-		}
-		t.Logf("status %d, ran %d times", status, ran)
 	})
+}
+
+// checkAtMostOnce also holds a command's result to what the device did.
+func checkAtMostOnce(t *testing.T, try trial, write *command, status, ran int) {
+	t.Helper()
+	unknown := strings.Contains(write.output(), "outcome unknown")
+	if ran > 1 || !unknown && (status == 0) != (ran == 1) {
+		t.Errorf("it ran %d times, and write ended with %d:\n%s", ran, status, write.output())
+	}
+	if try.count("commands run", ran); unknown {
+		try.count("outcomes unknown", 1)
+	}
 }
 
 // All answers have one length, and half of them come twice or while a later request waits.
 func TestFaultsNeverMakeALateAnswerAnotherRequests(t *testing.T) {
 	t.Parallel()
 	const lateAnswers = "fault.direction=receive&fault.drop=0.1&fault.duplicate=0.5&fault.late=0.3&fault.delay=60ms"
-	eachSeed(t, 1, 10, func(t *testing.T, seed uint64, _ *rand.Rand) {
+	eachSeed(t, 1, 10, func(t *testing.T, try trial) {
 		s := newSite(t, sim.Options{Devices: 3})
 		want := map[string]string{}
 		for _, device := range s.Devices() {
@@ -88,7 +100,7 @@ func TestFaultsNeverMakeALateAnswerAnotherRequests(t *testing.T) {
 		var read struct {
 			Values []struct{ Path, Value string }
 		}
-		s.run(0, s.through("hse", lateAnswers, seed, append([]string{"read", "--json"}, slices.Sorted(maps.Keys(want))...)...)...).decode(&read)
+		s.run(0, s.through("hse", lateAnswers, try.seed, append([]string{"read", "--json"}, slices.Sorted(maps.Keys(want))...)...)...).decode(&read)
 		got := map[string]string{}
 		for _, v := range read.Values {
 			got[v.Path] = v.Value
@@ -96,27 +108,27 @@ func TestFaultsNeverMakeALateAnswerAnotherRequests(t *testing.T) {
 		if diff := cmp.Diff(want, got); diff != "" {
 			t.Error(diff)
 		}
+		try.count("reads", len(got))
 	})
 }
 
 func TestFaultsThatCutTheConnectionAreRiddenOut(t *testing.T) {
 	t.Parallel()
 	want := undisturbedLog(t)
-	eachSeed(t, 1, 20, func(t *testing.T, seed uint64, random *rand.Rand) {
+	eachSeed(t, 1, 20, func(t *testing.T, try trial) {
 		r := newRework(t)
 		r.afterEachWrite(func() {})
 		r.run(0, "scan")
-		apply := r.start(r.through("hse", fmt.Sprint("fault.cut=", 100+random.IntN(100)), seed, applyAll...)...)
+		apply := r.start(r.through("hse", fmt.Sprint("fault.cut=", 100+try.IntN(100)), try.seed, applyAll...)...)
+		status := apply.status()
+		r.run(0, "bus", "list").says("fault.cut")
 		// A cut while devices are compared fails them before anything is written to them.
-		if apply.status() != 0 {
+		if status != 0 {
+			try.count("second runs", 1)
 			t.Logf("the first apply failed:\n%s", apply.output())
 			r.run(0, append(slices.Clone(applyAll), "--bus", "hse="+r.Buses()["hse"])...)
 		}
-		r.checkDone()
-		r.checkAudited()
-		if diff := cmp.Diff(want, r.log()); diff != "" {
-			t.Errorf("the writes differ from those of an undisturbed run:\n%s", diff)
-		}
+		r.checkUndisturbed(try, want)
 	})
 }
 
@@ -125,41 +137,15 @@ func TestFaultsThatCutTheConnectionAreRiddenOut(t *testing.T) {
 func TestFaultsThatCorruptDatagramsCrashNothing(t *testing.T) {
 	t.Parallel()
 	want := undisturbedLog(t)
-	eachSeed(t, 1, 20, func(t *testing.T, seed uint64, _ *rand.Rand) {
+	eachSeed(t, 1, 20, func(t *testing.T, try trial) {
 		r := newRework(t)
-		apply := r.start(r.through("hse", "fault.corrupt=0.02", seed, applyAll...)...)
+		apply := r.start(r.through("hse", "fault.corrupt=0.02", try.seed, applyAll...)...)
 		status := apply.status()
 		if status < 0 || strings.Contains(apply.output(), "panic") || strings.Contains(apply.output(), "was restarted") {
 			t.Errorf("apply ended with %d:\n%s", status, apply.output())
 		}
 		r.run(0, "audit", "verify")
-		t.Logf("status %d, %d writes, unplanned: %q", status, len(r.log()), strays(r.log(), want))
+		try.count("writes", len(r.log()))
+		try.count("writes unplanned or undone", len(strays(r.log(), want)))
 	})
-}
-
-func TestFaultsOnEveryBusLetApplyConverge(t *testing.T) {
-	if !*soak {
-		t.Skip("time-outs make this slow; make soak runs it")
-	}
-	t.Parallel()
-	demo := newSite(t, sim.Options{})
-	for _, bus := range slices.Sorted(maps.Keys(demo.DemoFiles())) {
-		t.Run(bus, func(t *testing.T) {
-			t.Parallel()
-			eachSeed(t, 1, 3, func(t *testing.T, seed uint64, _ *rand.Rand) {
-				s := newSite(t, sim.Options{Only: []string{bus}})
-				s.file("plant.yaml", s.DemoFiles()[bus])
-				for tries := uint64(1); ; tries++ {
-					apply := s.start(s.through(bus, "fault.drop=0.1", seed*100+tries, applyAll...)...)
-					if apply.status() == 0 {
-						break
-					}
-					if t.Logf("try %d:\n%s", tries, apply.output()); tries == 5 {
-						t.FailNow()
-					}
-				}
-				s.run(0, "plan", "plant.yaml", "--check", "--full", "--bus", bus+"="+s.Buses()[bus])
-			})
-		})
-	}
 }

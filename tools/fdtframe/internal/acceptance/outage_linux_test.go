@@ -6,6 +6,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/fdtframe/fdtframe/tools/sim"
 	"github.com/fdtframe/fdtframe/tools/sim/ffsim"
@@ -71,19 +72,20 @@ func (l *lookout) awaitMore(what, path string, before []news, enough func(before
 func (l *lookout) outage(what string, begin, end func()) {
 	l.t.Helper()
 	l.t.Log(what)
-	before := l.snapshot(watchedPath)
+	before, began := l.snapshot(watchedPath), time.Now()
 	begin()
 	l.awaitMore("an error", watchedPath, before, func(before, now news) bool { return now.errors > before.errors })
 	l.awaitMore("values meanwhile", bystanderPath, l.snapshot(bystanderPath), moreValues)
 	end()
 	l.awaitMore("a gap", watchedPath, before, func(before, now news) bool { return now.gaps > before.gaps })
 	l.awaitMore("values again", watchedPath, l.snapshot(watchedPath), moreValues)
+	report(l.t, "%s: both watches reported the gap and had resumed %s after it began", what, time.Since(began).Round(time.Second))
 }
 
 func TestOutagesOfEquipmentAreReportedAsGaps(t *testing.T) {
 	t.Parallel()
 	l := newLookout(t)
-	device, linkingDevice := l.Device("PT-0001"), l.HSE("hse")
+	device, linkingDevice, subscription := l.Device("PT-0001"), l.HSE("hse"), l.watches[1]
 	l.outage("the device is off",
 		func() { l.must(device.Stage(ffsim.Unplugged)) },
 		func() { device.Restart(); l.must(device.Clear(ffsim.Unplugged)) })
@@ -91,7 +93,10 @@ func TestOutagesOfEquipmentAreReportedAsGaps(t *testing.T) {
 		func() { linkingDevice.SetSilent(true) },
 		func() { linkingDevice.Restart(); linkingDevice.SetSilent(false) })
 	for _, restartAtOnce := range []func(){device.Restart, linkingDevice.Restart} {
+		before := subscription.newsOf(watchedPath)
 		restartAtOnce()
+		// A poll need not miss a value, but a subscription is lost and set up anew.
+		l.await("a gap after a quick restart", func() bool { return subscription.newsOf(watchedPath).gaps > before.gaps })
 		l.awaitMore("values after a quick restart", watchedPath, l.snapshot(watchedPath), moreValues)
 	}
 	l.outage("the simulator is replaced by a new one",

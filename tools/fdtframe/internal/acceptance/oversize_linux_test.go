@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -72,7 +73,7 @@ func TestOversizeInputIsRefusedUnderAMemoryCap(t *testing.T) {
 	s.added = true
 	many, mega := strings.Repeat, 1<<20
 	const pcapHeader = "\xd4\xc3\xb2\xa1\x02\x00\x04\x00\x00\x00\x00\x00\x00\x00\x00\x00\xff\xff\xff\xff\x01\x00\x00\x00"
-	for _, c := range [][2]string{
+	cases := [][2]string{
 		{"plan", s.sparse("huge.yaml")},
 		{"plan", s.file("laughs.yaml", "devices:\n  A:\n    blocks:\n      AI1:\n"+laughs("        "))},
 		{"plan", s.file("deep.yaml", "devices: "+many("[", mega))},
@@ -97,18 +98,34 @@ func TestOversizeInputIsRefusedUnderAMemoryCap(t *testing.T) {
 		{"sim", s.sparse("huge.sim")},
 		{"sim", s.file("laughs.sim", "version: 1\nbuses:\n"+laughs("  "))},
 		{"run", s.sparse("huge.star")},
-	} {
-		command := s.start(append(strings.Fields(c[0]), c[1])...)
-		for resource, limit := range map[int]uint64{unix.RLIMIT_DATA: memoryCap, unix.RLIMIT_CPU: cpuSecondsCap} {
-			if err := unix.Prlimit(command.Process.Pid, resource, &unix.Rlimit{Cur: limit, Max: limit}, nil); !errors.Is(err, unix.ESRCH) {
-				s.must(err)
-			}
-		}
-		status, output := command.status(), command.output()
-		if status < 1 || !strings.Contains(output, c[1]) || strings.Contains(output, "goroutine ") {
-			t.Errorf("%s %s ended with %d:\n%.500s", c[0], c[1], status, output)
-		}
-		used := command.ProcessState
-		t.Logf("%s: status %d, %s of CPU: %.150s", c[1], status, used.UserTime()+used.SystemTime(), output)
+		{"run", s.file("deep.star", "x = "+many("(", mega/2))},
+		{"xml validate deep.xml --descriptors", s.sparse("huge.binpb")},
+		{"plugin install --plugin-home home", s.sparse("huge.zip")},
+		{"plugin install --plugin-home home", s.bomb("package.zip", "manifest.json")},
+		{"plugin key trust --plugin-home home", s.sparse("huge.pub")},
 	}
+	var slowest time.Duration
+	for _, c := range cases {
+		slowest = max(slowest, s.refusesUnderCaps(c[1], append(strings.Fields(c[0]), c[1])...))
+	}
+	// Last, since every command reads it.
+	slowest = max(slowest, s.refusesUnderCaps(s.sparse("fdtframe.yaml"), "bus", "list"))
+	report(t, "%d files, the slowest refused after %s of CPU", len(cases)+1, slowest.Round(10*time.Millisecond))
+}
+
+// refusesUnderCaps returns the CPU time that it took.
+func (s *site) refusesUnderCaps(file string, args ...string) time.Duration {
+	command := s.start(args...)
+	for resource, limit := range map[int]uint64{unix.RLIMIT_DATA: memoryCap, unix.RLIMIT_CPU: cpuSecondsCap} {
+		if err := unix.Prlimit(command.Process.Pid, resource, &unix.Rlimit{Cur: limit, Max: limit}, nil); !errors.Is(err, unix.ESRCH) {
+			s.must(err)
+		}
+	}
+	status, output := command.status(), command.output()
+	if status < 1 || !strings.Contains(output, file) || strings.Contains(output, "goroutine ") {
+		s.t.Errorf("%q ended with %d:\n%.500s", args, status, output)
+	}
+	used := command.ProcessState.UserTime() + command.ProcessState.SystemTime()
+	s.t.Logf("%s: status %d, %s of CPU: %.150s", file, status, used, output)
+	return used
 }

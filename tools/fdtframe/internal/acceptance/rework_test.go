@@ -1,6 +1,7 @@
 package acceptance
 
 import (
+	"encoding/json"
 	"fmt"
 	"slices"
 	"strings"
@@ -16,6 +17,7 @@ import (
 type rework struct {
 	*site
 	before map[string]string // the reworked values of AI1, by id
+	modes  map[string]string // of the other blocks, by id
 }
 
 var (
@@ -26,7 +28,7 @@ var (
 func reworkedValues(n int) []any { return []any{50 + n, 60 + n, 40 + n, 3 + n, 10 + n} }
 
 func newRework(t *testing.T) *rework {
-	r := &rework{newSite(t, sim.Options{Devices: 2, Untagged: 1, BusTime: time.Millisecond}), map[string]string{}}
+	r := &rework{newSite(t, sim.Options{Devices: 2, Untagged: 1, BusTime: time.Millisecond}), map[string]string{}, map[string]string{}}
 	plant := "devices:\n"
 	for i, tag := range reworkedTags {
 		plant += fmt.Sprintf("  %s:\n    id: %s\n    address: %d\n    blocks:\n      AI2: {LO_PRI: %d}\n      AI1:\n", tag, serial(i+1), reworkedAddress(i+1), 8+i)
@@ -36,7 +38,7 @@ func newRework(t *testing.T) *rework {
 		if tag == "PT-NEW" {
 			plant += "        CHANNEL: 1\n        L_TYPE: indirect\n        MODE_BLK.TARGET: Auto\n"
 		}
-		r.before[serial(i+1)] = r.values(i + 1)
+		r.before[serial(i+1)], r.modes[serial(i+1)] = r.values(i+1), r.otherModes(i+1)
 	}
 	r.file("plant.yaml", plant)
 	return r
@@ -58,6 +60,13 @@ func (r *rework) values(n int) string {
 		values = append(values, r.peek(n, path))
 	}
 	return fmt.Sprintln(values...)
+}
+
+func (r *rework) otherModes(n int) (modes string) {
+	for _, block := range []string{"RB", "TB1", "AI2", "PID1"} {
+		modes += fmt.Sprintf(" %s in %s", block, r.peek(n, block+"/MODE_BLK.TARGET"))
+	}
+	return modes
 }
 
 func (r *rework) inService(n int) bool { return r.peek(n, "AI1/MODE_BLK.TARGET") != "OOS" }
@@ -87,6 +96,9 @@ func (r *rework) checkDone() {
 			r.t.Errorf("%s holds %s, want %s", tag, got, want)
 		}
 		r.holds(serial(n), "AI2/LO_PRI", fmt.Sprint(8+i), "AI1/MODE_BLK.TARGET", "Auto", "AI1/MODE_BLK.ACTUAL", "Auto")
+		if got, want := r.otherModes(n), r.modes[serial(n)]; got != want {
+			r.t.Errorf("%s has%s, want%s", tag, got, want)
+		}
 	}
 }
 
@@ -104,25 +116,35 @@ func (r *rework) log() (lines []string) {
 func (r *rework) checkAudited() {
 	r.t.Helper()
 	var trail struct {
-		Entries []struct{ Action, Device, Path string }
+		Entries []struct {
+			Path string
+			New  json.RawMessage
+		}
 	}
 	r.run(0, "audit", "--json").decode(&trail)
-	entries := map[string]int{}
+	entries, values := map[string]int{}, map[string]string{}
 	for _, e := range trail.Entries {
 		parameter, _, _ := strings.Cut(e.Path, ".")
 		entries[parameter]++
+		values[parameter] += string(e.New)
 	}
 	for i, tag := range reworkedTags {
 		device := r.Device(serial(i + 1))
 		for _, w := range device.Writes() {
 			if entries[tag+"/"+w.Path]--; entries[tag+"/"+w.Path] < 0 {
-				r.t.Errorf("a write of %s/%s is not in the trail %v", tag, w.Path, trail.Entries)
+				r.t.Errorf("a write of %s/%s is not in the trail %s", tag, w.Path, trail.Entries)
+			}
+		}
+		for at, value := range reworkedValues(i + 1) {
+			parameter, _, _ := strings.Cut(tag+"/"+reworkedPaths[at], ".")
+			if now := r.peek(i+1, reworkedPaths[at]); now == fmt.Sprint(value) && !strings.Contains(values[parameter], now) {
+				r.t.Errorf("%s has got %s, but the trail has %s", parameter, now, values[parameter])
 			}
 		}
 		id := device.Identity()
 		untouched := id.Tag == fmt.Sprintf("PT-%04d", i+1) && int(id.Node) == 0x14+i || tag == "PT-NEW" && id.Tag == ""
 		if !untouched && entries[tag] == 0 {
-			r.t.Errorf("the assignment that left %+v is not in the trail %v", id, trail.Entries)
+			r.t.Errorf("the assignment that left %+v is not in the trail %s", id, trail.Entries)
 		}
 	}
 }
