@@ -2,10 +2,8 @@ package dtm
 
 import (
 	"context"
-	"math"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/fdtframe/fdtframe/internal/link"
 	"github.com/fdtframe/fdtframe/internal/pbconv"
@@ -26,8 +24,22 @@ type client struct {
 type connKey struct{ connection, inner uint64 }
 
 type pendingCall struct {
-	conn   *Conn
-	answer chan *link.Envelope
+	id   uint64
+	conn *Conn
+	// at is its place in conn.pending.
+	at int
+	// Either someone waits for the answer, or it is relayed to a child's request.
+	answer  chan *link.Envelope
+	relay   *relay
+	childID uint64
+}
+
+func (p *pendingCall) deliver(answer *link.Envelope) {
+	if p.relay != nil {
+		p.relay.answer(p, answer)
+	} else {
+		p.answer <- answer
+	}
 }
 
 func newClient(out *link.Outbox) *client {
@@ -39,57 +51,67 @@ func (c *client) call(ctx context.Context, conn *Conn, request *link.Envelope) (
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	id := c.lastID.Add(1)
-	request.InvokeId = id
-	if deadline, ok := ctx.Deadline(); ok {
-		request.TimeoutMs = milliseconds(max(time.Until(deadline), time.Millisecond))
-	}
-	call := &pendingCall{conn, make(chan *link.Envelope, 1)}
-	if err := c.begin(id, call); err != nil {
+	request.TimeoutMs = link.TimeoutOf(ctx)
+	call := &pendingCall{id: c.lastID.Add(1), conn: conn, answer: make(chan *link.Envelope, 1)}
+	if err := c.send(call, request); err != nil {
 		return nil, err
 	}
-	if conn != nil {
-		request.Connection, request.Inner = conn.key.connection, conn.key.inner
-	}
-	c.out.Put(request)
 	select {
 	case answer := <-call.answer:
 		return answer, nil
 	case <-ctx.Done():
+		c.cancel(call)
+		return nil, ctx.Err()
 	}
-	c.mu.Lock()
-	c.forget(id)
-	c.mu.Unlock()
-	if conn != nil {
-		c.out.Put(&link.Envelope{Kind: link.Cancel, Connection: conn.key.connection, Inner: conn.key.inner, InvokeId: id})
-	}
-	return nil, ctx.Err()
 }
 
-func milliseconds(d time.Duration) uint32 {
-	return uint32(min(max(d+time.Millisecond-1, 0)/time.Millisecond, math.MaxUint32))
-}
-
-func (c *client) begin(id uint64, call *pendingCall) error {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	switch {
-	case call.conn != nil && call.conn.err != nil:
-		return fault.New(fault.InvalidReference, "the connection has ended: %w", call.conn.err)
-	case c.ended != nil:
-		return c.ended
-	case call.conn != nil:
-		addTo(&call.conn.pending, id)
+func (c *client) send(call *pendingCall, request *link.Envelope) error {
+	if err := c.begin(call); err != nil {
+		return err
 	}
-	c.pending[id] = call
+	key := call.key()
+	request.Connection, request.Inner, request.InvokeId = key.connection, key.inner, call.id
+	c.out.Put(request)
 	return nil
 }
 
-func (c *client) forget(id uint64) {
-	if call := c.pending[id]; call != nil && call.conn != nil {
-		delete(call.conn.pending, id)
+// cancel reports whether it came before the answer.
+func (c *client) cancel(call *pendingCall) bool {
+	c.mu.Lock()
+	pending := c.pending[call.id] == call
+	if pending {
+		c.forget(call)
 	}
-	delete(c.pending, id)
+	c.mu.Unlock()
+	if key := call.key(); pending && call.conn != nil {
+		c.out.Put(&link.Envelope{Kind: link.Cancel, Connection: key.connection, Inner: key.inner, InvokeId: call.id})
+	}
+	return pending
+}
+
+func (c *client) begin(call *pendingCall) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	switch conn := call.conn; {
+	case conn != nil && conn.err != nil:
+		return fault.New(fault.InvalidReference, "the connection has ended: %w", conn.err)
+	case c.ended != nil:
+		return c.ended
+	case conn != nil:
+		call.at, conn.pending = len(conn.pending), append(conn.pending, call)
+	}
+	c.pending[call.id] = call
+	return nil
+}
+
+func (c *client) forget(call *pendingCall) {
+	if conn := call.conn; conn != nil {
+		last := len(conn.pending) - 1
+		conn.pending[last].at = call.at
+		conn.pending[call.at], conn.pending[last] = conn.pending[last], nil
+		conn.pending = conn.pending[:last]
+	}
+	delete(c.pending, call.id)
 }
 
 func (c *client) register(conn *Conn) error {
@@ -109,12 +131,15 @@ func (c *client) register(conn *Conn) error {
 func (c *client) receive(e *link.Envelope) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	key := connKey{e.GetConnection(), e.GetInner()}
+	key := keyOf(e)
 	if e.GetKind() == link.Response {
 		// The key check keeps one parent from answering what was asked of another.
 		if call := c.pending[e.GetInvokeId()]; call != nil && call.key() == key {
-			c.forget(e.GetInvokeId())
-			call.answer <- e
+			c.forget(call)
+			call.deliver(e)
+		}
+		if !e.GetClosed() {
+			return
 		}
 	}
 	conn := c.conns[key]
@@ -125,7 +150,7 @@ func (c *client) receive(e *link.Envelope) {
 	case e.GetKind() == link.AbortIndication:
 		conn.indication, _ = unmarshal(e.GetPayloadType(), e.GetPayload()) // the abort stands without it
 		c.end(conn, abortCause(pbconv.ErrorFrom(e.GetError())))
-	case e.GetKind() == link.Response && e.GetClosed():
+	case e.GetKind() == link.Response:
 		c.end(conn, fault.New(fault.Aborted, "the connection was closed"))
 	}
 }
@@ -158,8 +183,8 @@ func (c *client) end(conn *Conn, cause error) bool {
 	for inner := range conn.inners {
 		c.end(inner, cause)
 	}
-	for id := range conn.pending {
-		c.fail(id, cause)
+	for len(conn.pending) > 0 {
+		c.fail(conn.pending[0], cause)
 	}
 	delete(c.conns, conn.key)
 	if conn.parent != nil {
@@ -176,9 +201,9 @@ func (c *client) end(conn *Conn, cause error) bool {
 	return true
 }
 
-func (c *client) fail(id uint64, cause error) {
-	c.pending[id].answer <- &link.Envelope{Error: pbconv.ErrorTo(cause)}
-	c.forget(id)
+func (c *client) fail(call *pendingCall, cause error) {
+	c.forget(call)
+	call.deliver(&link.Envelope{Error: pbconv.ErrorTo(cause)})
 }
 
 func (c *client) close(cause error) {
@@ -188,7 +213,7 @@ func (c *client) close(cause error) {
 	for _, conn := range c.conns {
 		c.end(conn, cause)
 	}
-	for id := range c.pending {
-		c.fail(id, cause)
+	for _, call := range c.pending {
+		c.fail(call, cause)
 	}
 }

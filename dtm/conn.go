@@ -24,7 +24,7 @@ type Conn struct {
 	err         error
 	indication  proto.Message
 	inners      map[*Conn]struct{}
-	pending     map[uint64]struct{}
+	pending     []*pendingCall
 	lifetime    context.Context
 	endLifetime context.CancelFunc
 }
@@ -177,7 +177,7 @@ func (c *Conn) AfterEnd(f func()) (stop func() bool) {
 // this connection between them. There is one result for each request that ran,
 // and one for the first that did not.
 func (c *Conn) Sequence(ctx context.Context, times SequenceTimes, requests ...proto.Message) ([]Result, error) {
-	sequence := &pluginpb.Sequence{TimeMs: milliseconds(times.Limit), DelayMs: milliseconds(times.Delay)}
+	sequence := &pluginpb.Sequence{TimeMs: link.Milliseconds(times.Limit), DelayMs: link.Milliseconds(times.Delay)}
 	for _, request := range requests {
 		packed, err := anyTo(request, c.refs)
 		if err != nil {

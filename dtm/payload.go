@@ -72,6 +72,41 @@ func appendString(payload []byte, field protowire.Number, text string) []byte {
 	return protowire.AppendString(protowire.AppendTag(payload, field, protowire.BytesType), text)
 }
 
+// rereference returns an envelope's payload with other references in it, and
+// may use its memory for that.
+func rereference(e *link.Envelope, refs references) []byte {
+	info, err := infoOf(e.GetPayloadType())
+	if err != nil {
+		return e.GetPayload() // whoever decodes it says so
+	}
+	return replaceString(replaceString(e.GetPayload(), info.communication, refs.communication), info.subscription, refs.subscription)
+}
+
+// replaceString overwrites the value of a field if that is the last one and as long, as a reference usually is.
+func replaceString(payload []byte, field protowire.Number, text string) []byte {
+	if field == 0 || text == "" {
+		return payload
+	}
+	for rest := payload; len(rest) > 0; {
+		number, kind, tagSize := protowire.ConsumeTag(rest)
+		if tagSize < 0 {
+			return payload
+		}
+		size := protowire.ConsumeFieldValue(number, kind, rest[tagSize:])
+		if size < 0 {
+			return payload // appending could make something else of a damaged message
+		}
+		if value := rest[tagSize:]; number == field && kind == protowire.BytesType && size == len(value) {
+			if old, _ := protowire.ConsumeBytes(value); len(old) == len(text) {
+				copy(old, text)
+				return payload
+			}
+		}
+		rest = rest[tagSize+size:]
+	}
+	return appendString(payload, field, text)
+}
+
 func pack(e *link.Envelope, m proto.Message, refs references) (err error) {
 	if !isAbsent(m) {
 		e.PayloadType, e.Payload, err = marshal(m, refs)

@@ -2,6 +2,7 @@ package dtm
 
 import (
 	"context"
+	"slices"
 	"sync"
 
 	"google.golang.org/protobuf/proto"
@@ -33,12 +34,24 @@ type Peer struct {
 	ending   bool
 	handler  any
 	inners   map[*Peer]struct{}
-	requests map[uint64]context.CancelFunc
+	requests []runningRequest
+	relay    *relay
 
 	reportMu sync.Mutex
 	answered bool
 	early    []*link.Envelope
 	lost     uint64
+}
+
+// runningRequest is one that a handler is at work on.
+type runningRequest struct {
+	invokeID uint64
+	cancel   context.CancelFunc
+}
+
+// running returns the place of a request in p.requests, or -1. There is rarely more than one.
+func (p *Peer) running(invokeID uint64) int {
+	return slices.IndexFunc(p.requests, func(r runningRequest) bool { return r.invokeID == invokeID })
 }
 
 // Channel returns the id of the channel that the child is on.

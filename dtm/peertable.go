@@ -5,7 +5,6 @@ import (
 	"maps"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/google/uuid"
 	"google.golang.org/protobuf/proto"
@@ -119,24 +118,16 @@ func (t *peerTable) open(e *link.Envelope) error {
 
 // start runs one request in a goroutine of its own. The caller holds the lock.
 func (t *peerTable) start(p *Peer, e *link.Envelope, work func(context.Context)) {
-	var ctx context.Context
-	var cancel context.CancelFunc
-	if e.GetTimeoutMs() > 0 {
-		ctx, cancel = context.WithTimeout(p.ctx, time.Duration(e.GetTimeoutMs())*time.Millisecond)
-	} else {
-		ctx, cancel = context.WithCancel(p.ctx)
-	}
-	if p.requests == nil {
-		p.requests = map[uint64]context.CancelFunc{}
-	}
-	p.requests[e.GetInvokeId()] = cancel
+	ctx, cancel := link.ContextOf(e) // beginEnding cancels it too
+	p.requests = append(p.requests, runningRequest{e.GetInvokeId(), cancel})
 	p.working.Add(1)
 	t.workers.Go(func() {
 		defer p.working.Done()
 		work(ctx)
 		cancel()
 		t.mu.Lock()
-		delete(p.requests, e.GetInvokeId())
+		at := p.running(e.GetInvokeId())
+		p.requests = slices.Delete(p.requests, at, at+1)
 		t.mu.Unlock()
 	})
 }
@@ -199,10 +190,14 @@ func (t *peerTable) transact(e *link.Envelope) error {
 	switch {
 	case !ok:
 		return errNotOpen()
-	case p.requests[e.GetInvokeId()] != nil:
+	case p.running(e.GetInvokeId()) >= 0 || p.relay.find(e.GetInvokeId()) != nil:
 		return fault.New(fault.Invalid, "invoke id %d is in use", e.GetInvokeId())
 	case len(p.requests) >= maxPendingRequests:
 		return fault.New(fault.Busy, "%d requests are pending on the connection already", maxPendingRequests)
+	case p.relay.pass(e):
+		return nil
+	case p.relay != nil:
+		handler = relayingHandler{handler, p.relay}
 	}
 	t.start(p, e, func(ctx context.Context) {
 		var response proto.Message
@@ -243,8 +238,10 @@ func (t *peerTable) cancel(e *link.Envelope) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if p := t.peers[keyOf(e)]; p != nil {
-		if cancel := p.requests[e.GetInvokeId()]; cancel != nil {
-			cancel()
+		if at := p.running(e.GetInvokeId()); at >= 0 {
+			p.requests[at].cancel()
+		} else if call := p.relay.find(e.GetInvokeId()); call != nil {
+			p.relay.cancel(call)
 		}
 	}
 }
@@ -268,17 +265,24 @@ func (t *peerTable) beginEnding(p *Peer) bool {
 	if p.ending {
 		return false
 	}
-	p.ending = true
-	p.cancel()
-	delete(t.peers, p.key)
+	t.shut(p)
 	for inner := range p.inners {
 		if !inner.ending {
-			inner.ending = true
-			delete(t.peers, inner.key)
+			t.shut(inner)
 			t.releaseLater(inner, nil)
 		}
 	}
 	return true
+}
+
+func (t *peerTable) shut(p *Peer) {
+	p.ending = true
+	p.cancel()
+	for _, request := range p.requests {
+		request.cancel()
+	}
+	p.relay.cancelAll()
+	delete(t.peers, p.key)
 }
 
 // releaseLater calls the handler's Disconnect once the requests and inner

@@ -22,7 +22,8 @@ type server struct {
 	out       *link.Outbox
 	client    *client
 	peers     *peerTable
-	readers   workers
+	calls     callTable
+	workers   workers
 	digests   digestCache
 	linked    atomic.Bool
 	linkEnded chan struct{}
@@ -64,7 +65,8 @@ func (s *server) Link(stream pluginpb.PluginService_LinkServer) error {
 	s.client.close(gone)
 	s.peers.abortAll(gone)
 	s.peers.workers.close()
-	s.readers.stop()
+	s.calls.cancelAll()
+	s.workers.stop()
 	sender.Wait()
 	return nil
 }
@@ -76,9 +78,13 @@ func (s *server) receive(stream pluginpb.PluginService_LinkServer) {
 			return
 		}
 		for _, e := range batch.GetEnvelopes() {
-			switch e.GetKind() {
-			case link.Response, link.Report, link.AbortIndication:
+			switch kind := e.GetKind(); {
+			case kind == link.Response || kind == link.Report || kind == link.AbortIndication:
 				s.client.receive(e)
+			case kind == link.Call:
+				s.startCall(e)
+			case kind == link.Cancel && e.GetConnection() == 0:
+				s.calls.cancel(e.GetInvokeId())
 			default:
 				s.peers.receive(e)
 			}

@@ -47,7 +47,7 @@ func (t *Type) format() int { return max(t.Format, 1) }
 
 func (s *server) Describe(context.Context, *pluginpb.DescribeRequest) (*pluginpb.DescribeResponse, error) {
 	p := s.plugin
-	response := &pluginpb.DescribeResponse{Name: p.Name, Version: p.Version, Vendor: p.Vendor, Types: pbconv.Map(p.Types, typeTo)}
+	response := &pluginpb.DescribeResponse{Name: p.Name, Version: p.Version, Vendor: p.Vendor, Types: pbconv.Map(p.Types, typeTo), LinkCalls: true}
 	seen := map[string]bool{}
 	var add func(protoreflect.FileDescriptor) error
 	add = func(file protoreflect.FileDescriptor) error {

@@ -93,7 +93,7 @@ func (s *server) Read(ctx context.Context, request *pluginpb.ReadRequest) (*plug
 		return &pluginpb.ReadResponse{Readings: s.readList(ctx, lists[0], request.GetCached())}, nil
 	}
 	results := make([][]*data.Reading, len(lists))
-	s.readers.each(len(lists), func(i int) { results[i] = s.readList(ctx, lists[i], request.GetCached()) })
+	s.workers.each(len(lists), func(i int) { results[i] = s.readList(ctx, lists[i], request.GetCached()) })
 	return &pluginpb.ReadResponse{Readings: slices.Concat(results...)}, nil
 }
 

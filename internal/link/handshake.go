@@ -60,14 +60,14 @@ func ServerOptions() []grpc.ServerOption {
 	return []grpc.ServerOption{
 		grpc.MaxRecvMsgSize(MaxMessageSize), grpc.MaxSendMsgSize(MaxMessageSize),
 		grpc.StaticStreamWindowSize(windowSize), grpc.StaticConnWindowSize(4 * windowSize),
-		grpc.NumStreamWorkers(callWorkers),
+		grpc.NumStreamWorkers(callWorkers), grpc.ForceServerCodecV2(batchCodec),
 	}
 }
 
 // DialOptions are the frame's gRPC settings.
 func DialOptions() []grpc.DialOption {
 	return []grpc.DialOption{
-		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(MaxMessageSize), grpc.MaxCallSendMsgSize(MaxMessageSize)),
+		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(MaxMessageSize), grpc.MaxCallSendMsgSize(MaxMessageSize), grpc.ForceCodecV2(batchCodec)),
 		grpc.WithStaticStreamWindowSize(windowSize), grpc.WithStaticConnWindowSize(4 * windowSize),
 	}
 }

@@ -1,6 +1,10 @@
 package link
 
-import "github.com/fdtframe/fdtframe/internal/pluginpb"
+import (
+	"errors"
+
+	"github.com/fdtframe/fdtframe/internal/pluginpb"
+)
 
 // Short names for the kinds of envelope.
 const (
@@ -17,6 +21,7 @@ const (
 	AbortIndication = pluginpb.EnvelopeKind_ENVELOPE_KIND_ABORT_INDICATION
 	Audit           = pluginpb.EnvelopeKind_ENVELOPE_KIND_AUDIT
 	ChannelChanged  = pluginpb.EnvelopeKind_ENVELOPE_KIND_CHANNEL_CHANGED
+	Call            = pluginpb.EnvelopeKind_ENVELOPE_KIND_CALL
 )
 
 // Envelope is one piece of channel traffic.
@@ -24,3 +29,9 @@ type Envelope = pluginpb.Envelope
 
 // Kind says what an envelope is for.
 type Kind = pluginpb.EnvelopeKind
+
+// Why a call on the link has no answer.
+var (
+	ErrNotSent = errors.New("the link does not take the call")
+	ErrEnded   = errors.New("the link has ended")
+)

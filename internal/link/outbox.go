@@ -13,6 +13,8 @@ const (
 	maxBatch = 31 << 10
 	// envelopeOverhead is roughly an empty envelope's size in memory.
 	envelopeOverhead = 256
+	// maxKept is the longest queue whose room is used again.
+	maxKept = 1024
 )
 
 // Outbox queues envelopes for one stream. Whatever has gathered while a batch
@@ -47,11 +49,11 @@ func (o *Outbox) Put(e *Envelope) {
 	o.add(e)
 }
 
-// Offer queues an envelope if there is room. Reports get only half of it, so
-// that a flood of them cannot crowd out answers.
+// Offer queues an envelope if there is room. Reports and calls get only half of it,
+// so that a flood of them cannot crowd out answers.
 func (o *Outbox) Offer(e *Envelope) bool {
 	limit := maxQueued
-	if e.GetKind() == Report {
+	if e.GetKind() == Report || e.GetKind() == Call {
 		limit /= 2
 	}
 	o.mu.Lock()
@@ -85,9 +87,11 @@ func (o *Outbox) add(e *Envelope) {
 	}
 }
 
-// Run sends batches until ctx ends or send fails. Afterwards envelopes are discarded.
+// Run sends batches until ctx ends or send fails. Afterwards envelopes are
+// discarded. send must not keep a batch.
 func (o *Outbox) Run(ctx context.Context, send func([]*Envelope) error) error {
 	defer o.close()
+	var batch []*Envelope
 	for {
 		select {
 		case <-ctx.Done():
@@ -96,7 +100,7 @@ func (o *Outbox) Run(ctx context.Context, send func([]*Envelope) error) error {
 		}
 		// Go runs a goroutine that was woken next, ahead of those that are about to add to the batch.
 		runtime.Gosched()
-		for batch := o.take(); len(batch) > 0; batch = o.take() {
+		for batch = o.take(batch); len(batch) > 0; batch = o.take(batch) {
 			if err := send(batch); err != nil {
 				return err
 			}
@@ -104,16 +108,24 @@ func (o *Outbox) Run(ctx context.Context, send func([]*Envelope) error) error {
 	}
 }
 
-func (o *Outbox) take() []*Envelope {
+// take returns the next batch, and uses the room of the one that has been sent again.
+func (o *Outbox) take(sent []*Envelope) []*Envelope {
+	clear(sent)
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	count, size := 0, 0
 	for ; count < len(o.queue) && size < maxBatch; count++ {
 		size += weight(o.queue[count])
 	}
-	batch := o.queue[:count:count]
-	if o.queue = o.queue[count:]; len(o.queue) == 0 {
+	batch := append(sent[:0], o.queue[:count]...)
+	clear(o.queue[:count])
+	switch {
+	case count < len(o.queue):
+		o.queue = o.queue[count:]
+	case cap(o.queue) > maxKept:
 		o.queue = nil
+	default:
+		o.queue = o.queue[:0]
 	}
 	o.queued -= size
 	o.room.Broadcast()

@@ -54,6 +54,9 @@ const (
 	EnvelopeKind_ENVELOPE_KIND_AUDIT EnvelopeKind = 12
 	// Something has joined or left the channel.
 	EnvelopeKind_ENVELOPE_KIND_CHANNEL_CHANGED EnvelopeKind = 13
+	// Carries the request of a unary method. It is answered by a RESPONSE, and
+	// given up by a CANCEL, likewise without a connection.
+	EnvelopeKind_ENVELOPE_KIND_CALL EnvelopeKind = 14
 )
 
 // Enum value maps for EnvelopeKind.
@@ -73,6 +76,7 @@ var (
 		11: "ENVELOPE_KIND_ABORT_INDICATION",
 		12: "ENVELOPE_KIND_AUDIT",
 		13: "ENVELOPE_KIND_CHANNEL_CHANGED",
+		14: "ENVELOPE_KIND_CALL",
 	}
 	EnvelopeKind_value = map[string]int32{
 		"ENVELOPE_KIND_UNSPECIFIED":      0,
@@ -89,6 +93,7 @@ var (
 		"ENVELOPE_KIND_ABORT_INDICATION": 11,
 		"ENVELOPE_KIND_AUDIT":            12,
 		"ENVELOPE_KIND_CHANNEL_CHANGED":  13,
+		"ENVELOPE_KIND_CALL":             14,
 	}
 )
 
@@ -499,7 +504,7 @@ const file_fdtframe_plugin_v1_link_proto_rawDesc = "" +
 	"\told_value\x18\x03 \x01(\v2\x17.fdtframe.data.v1.ValueR\boldValue\x124\n" +
 	"\tnew_value\x18\x04 \x01(\v2\x17.fdtframe.data.v1.ValueR\bnewValue\x12\x0e\n" +
 	"\x02id\x18\x05 \x01(\x04R\x02id\x12-\n" +
-	"\x05error\x18\x06 \x01(\v2\x17.fdtframe.data.v1.ErrorR\x05error*\x9c\x03\n" +
+	"\x05error\x18\x06 \x01(\v2\x17.fdtframe.data.v1.ErrorR\x05error*\xb4\x03\n" +
 	"\fEnvelopeKind\x12\x1d\n" +
 	"\x19ENVELOPE_KIND_UNSPECIFIED\x10\x00\x12\x19\n" +
 	"\x15ENVELOPE_KIND_CONNECT\x10\x01\x12\x16\n" +
@@ -515,7 +520,8 @@ const file_fdtframe_plugin_v1_link_proto_rawDesc = "" +
 	"\x12\"\n" +
 	"\x1eENVELOPE_KIND_ABORT_INDICATION\x10\v\x12\x17\n" +
 	"\x13ENVELOPE_KIND_AUDIT\x10\f\x12!\n" +
-	"\x1dENVELOPE_KIND_CHANNEL_CHANGED\x10\rB0Z.github.com/fdtframe/fdtframe/internal/pluginpbb\x06proto3"
+	"\x1dENVELOPE_KIND_CHANNEL_CHANGED\x10\r\x12\x16\n" +
+	"\x12ENVELOPE_KIND_CALL\x10\x0eB0Z.github.com/fdtframe/fdtframe/internal/pluginpbb\x06proto3"
 
 var (
 	file_fdtframe_plugin_v1_link_proto_rawDescOnce sync.Once

@@ -312,7 +312,9 @@ type DescribeResponse struct {
 	Vendor  string     `protobuf:"bytes,3,opt,name=vendor,proto3" json:"vendor,omitempty"`
 	Types   []*DtmType `protobuf:"bytes,4,rep,name=types,proto3" json:"types,omitempty"`
 	// Serialized FileDescriptorProtos of the plugin's own messages, each after its imports.
-	Descriptors   [][]byte `protobuf:"bytes,5,rep,name=descriptors,proto3" json:"descriptors,omitempty"`
+	Descriptors [][]byte `protobuf:"bytes,5,rep,name=descriptors,proto3" json:"descriptors,omitempty"`
+	// It also takes the unary methods as CALL envelopes, which cost less.
+	LinkCalls     bool `protobuf:"varint,6,opt,name=link_calls,json=linkCalls,proto3" json:"link_calls,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -380,6 +382,13 @@ func (x *DescribeResponse) GetDescriptors() [][]byte {
 		return x.Descriptors
 	}
 	return nil
+}
+
+func (x *DescribeResponse) GetLinkCalls() bool {
+	if x != nil {
+		return x.LinkCalls
+	}
+	return false
 }
 
 type DtmType struct {
@@ -3643,13 +3652,15 @@ var File_fdtframe_plugin_v1_plugin_proto protoreflect.FileDescriptor
 const file_fdtframe_plugin_v1_plugin_proto_rawDesc = "" +
 	"\n" +
 	"\x1ffdtframe/plugin/v1/plugin.proto\x12\x12fdtframe.plugin.v1\x1a\x1bfdtframe/data/v1/data.proto\x1a\x1dfdtframe/plugin/v1/link.proto\x1a\x19google/protobuf/any.proto\"\x11\n" +
-	"\x0fDescribeRequest\"\xad\x01\n" +
+	"\x0fDescribeRequest\"\xcc\x01\n" +
 	"\x10DescribeResponse\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\tR\aversion\x12\x16\n" +
 	"\x06vendor\x18\x03 \x01(\tR\x06vendor\x121\n" +
 	"\x05types\x18\x04 \x03(\v2\x1b.fdtframe.plugin.v1.DtmTypeR\x05types\x12 \n" +
-	"\vdescriptors\x18\x05 \x03(\fR\vdescriptors\"\x91\x03\n" +
+	"\vdescriptors\x18\x05 \x03(\fR\vdescriptors\x12\x1d\n" +
+	"\n" +
+	"link_calls\x18\x06 \x01(\bR\tlinkCalls\"\x91\x03\n" +
 	"\aDtmType\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05label\x18\x02 \x01(\tR\x05label\x12/\n" +

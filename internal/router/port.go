@@ -22,6 +22,7 @@ type Port struct {
 	name   string
 	out    *link.Outbox
 	audits errgroup.Group
+	calls  pendingCalls
 
 	// Guarded by router.mu.
 	closed             bool
@@ -89,6 +90,7 @@ func (p *Port) Close(cause error) {
 		return
 	}
 	p.closed = true
+	p.calls.close()
 	for id, bound := range r.instances {
 		if bound.port == p {
 			r.unbind(id, cause)

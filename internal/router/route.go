@@ -31,7 +31,9 @@ func (p *Port) route(ctx context.Context, e *link.Envelope) {
 			p.router.down(c, e)
 		}
 	case link.Response, link.Report, link.AbortIndication:
-		if c := p.asServer[e.GetConnection()]; c != nil {
+		if e.GetKind() == link.Response && e.GetConnection() == 0 {
+			p.calls.answer(e)
+		} else if c := p.asServer[e.GetConnection()]; c != nil {
 			p.router.up(c, e)
 		}
 	case link.Audit:

@@ -30,7 +30,7 @@ func attach(ctx context.Context, command Command) (*Process, error) {
 		_ = p.conn.Close()
 		return nil, p.crash("is not waiting at %s; start it with FDTFRAME_DEBUG_SOCKET set to that path", command.Attach)
 	}
-	p.PluginServiceClient = pluginpb.NewPluginServiceClient(calls{p})
+	p.PluginServiceClient = pluginpb.NewPluginServiceClient(calls{p: p})
 	p.life, p.end = context.WithCancelCause(context.WithoutCancel(ctx))
 	p.work.Go(func() {
 		<-p.life.Done()

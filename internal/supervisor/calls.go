@@ -9,8 +9,11 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
 
+	"github.com/fdtframe/fdtframe/internal/link"
 	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/internal/pluginpb"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
@@ -22,11 +25,35 @@ const exitPatience = 3 * time.Second
 const longestCall = 15 * time.Minute
 
 // calls is a process's connection, with errors turned into faults.
-type calls struct{ p *Process }
+type calls struct {
+	p        *Process
+	shortcut Shortcut // may be nil
+}
+
+// Shortcut is a cheaper way for unary calls than gRPC's own.
+type Shortcut interface {
+	// Call fails with link.ErrNotSent for a call that it does not take, and with
+	// link.ErrEnded if the process is going. It gives up after limit.
+	Call(ctx context.Context, limit time.Duration, request, response proto.Message) error
+}
+
+// Through returns the process's service with a shortcut.
+func (p *Process) Through(shortcut Shortcut) pluginpb.PluginServiceClient {
+	return pluginpb.NewPluginServiceClient(calls{p, shortcut})
+}
 
 func (c calls) Invoke(ctx context.Context, method string, request, response any, options ...grpc.CallOption) error {
 	if err := c.p.Err(); err != nil {
 		return err
+	}
+	if c.shortcut != nil {
+		switch err := c.shortcut.Call(ctx, longestCall, request.(proto.Message), response.(proto.Message)); {
+		case errors.Is(err, link.ErrEnded):
+			<-c.p.life.Done() // a process does not outlast its link
+			return c.p.Err()
+		case !errors.Is(err, link.ErrNotSent):
+			return err
+		}
 	}
 	ctx, cancel := context.WithTimeout(ctx, longestCall)
 	defer cancel()

@@ -79,6 +79,9 @@ func (p *Plugin) Process(ctx context.Context) (*Process, error) {
 	}
 }
 
+// Wake starts the plugin if it is stopped, and does not wait.
+func (p *Plugin) Wake() { _, _, _ = p.poll() }
+
 func (p *Plugin) poll() (*Process, <-chan struct{}, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()

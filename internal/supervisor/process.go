@@ -111,7 +111,7 @@ func Start(ctx context.Context, command Command, options Options) (*Process, err
 	if err := p.connect(ctx, options.StartTimeout); err != nil {
 		return nil, err
 	}
-	p.PluginServiceClient = pluginpb.NewPluginServiceClient(calls{p})
+	p.PluginServiceClient = pluginpb.NewPluginServiceClient(calls{p: p})
 	p.life, p.end = context.WithCancelCause(context.WithoutCancel(ctx))
 	p.work.Go(p.awaitExit)
 	p.work.Go(func() { p.watchForFreeze(options.FreezeAfter) })

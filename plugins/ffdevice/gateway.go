@@ -51,6 +51,7 @@ func (d *device) Connect(ctx context.Context, peer *dtm.Peer, request proto.Mess
 		return nil, nil, err
 	}
 	c := &blockConnection{reached: at, device: d, extent: at.vfd.Extent(at.block)}
+	peer.Relay(at.conn, &fms.FmsReadRequest{}, &fms.FmsGetOdRequest{}, &fms.FmsStatusRequest{}, &fms.FmsIdentifyRequest{})
 	c.stopAborting = at.conn.AfterEnd(func() { peer.Abort(at.conn.Err(), at.conn.Indication()) })
 	return c, &ffbtm.ConnectResponse{BlockAddress: &ffbtm.BlockAddress{BlockTag: at.block.Object.Tag, Index: at.block.Index}}, nil
 }
@@ -88,8 +89,6 @@ func (c *blockConnection) Disconnect(context.Context, proto.Message) (proto.Mess
 
 func (c *blockConnection) Transact(ctx context.Context, request proto.Message) (proto.Message, error) {
 	switch request := request.(type) {
-	case *fms.FmsReadRequest, *fms.FmsGetOdRequest, *fms.FmsStatusRequest, *fms.FmsIdentifyRequest:
-		return c.conn.Transact(ctx, request)
 	case *fms.FmsWriteRequest:
 		return c.write(ctx, request)
 	case *fms.FmsAcknowledgeEventNotificationRequest:

@@ -50,6 +50,7 @@ func (c connection) Open(ctx context.Context, inner *dtm.Peer, request proto.Mes
 	if err != nil {
 		return nil, response, unlessWorded(response, err)
 	}
+	inner.Relay(conn, &fms.FmsReadRequest{}, &fms.FmsWriteRequest{}, &fms.FmsGetOdRequest{})
 	return fmsConnection{conn, conn.AfterEnd(func() { inner.Abort(conn.Err(), conn.Indication()) })}, response, nil
 }
 

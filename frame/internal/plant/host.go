@@ -33,6 +33,8 @@ type host struct {
 type life struct {
 	*supervisor.Process
 	port *router.Port
+	// service is the process's, over the link if the plugin takes calls there.
+	service pluginpb.PluginServiceClient
 }
 
 func newHost(p *Plant, entry *catalog.Entry, options supervisor.Options) *host {
@@ -43,7 +45,8 @@ func newHost(p *Plant, entry *catalog.Entry, options supervisor.Options) *host {
 
 // link joins a new process to the router.
 func (h *host) link(ctx context.Context, process *supervisor.Process) error {
-	if _, err := h.plant.catalog.Refresh(ctx, h.entry.Source, process); err != nil {
+	description, err := h.plant.catalog.Refresh(ctx, h.entry.Source, process)
+	if err != nil {
 		return err
 	}
 	port := h.plant.router.Attach(h.entry.Name)
@@ -58,7 +61,11 @@ func (h *host) link(ctx context.Context, process *supervisor.Process) error {
 		_ = port.Run(routing, linkOpener{process, opened})
 		process.Fail(errors.New("ended its link to the frame"))
 	})
-	h.life.Store(&life{process, port})
+	started := &life{process, port, process}
+	if description.GetLinkCalls() {
+		started.service = process.Through(port)
+	}
+	h.life.Store(started)
 	select {
 	case <-opened:
 		return nil

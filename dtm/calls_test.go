@@ -1,0 +1,98 @@
+package dtm_test
+
+import (
+	"context"
+	"errors"
+	"net"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/test/bufconn"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/fdtframe/fdtframe/dtm"
+	"github.com/fdtframe/fdtframe/dtm/dtmtest"
+	"github.com/fdtframe/fdtframe/internal/link"
+	"github.com/fdtframe/fdtframe/internal/pluginpb"
+	"github.com/fdtframe/fdtframe/internal/router"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+)
+
+// silentDevice answers no scan.
+type silentDevice struct{ bus }
+
+func (d *silentDevice) Scan(ctx context.Context, _ dtm.ScanRequest) ([]dtm.Found, error) {
+	d.waiting.Add(1)
+	<-ctx.Done()
+	d.note("cancelled")
+	return nil, ctx.Err()
+}
+
+// linked has instance 1 of a plugin opened by calls on the link.
+func linked(t *testing.T, instance dtm.Instance) (port *router.Port, end func()) {
+	server, listener := grpc.NewServer(link.ServerOptions()...), bufconn.Listen(1<<16)
+	conn, err := grpc.NewClient("passthrough:///plugin", append(link.DialOptions(), grpc.WithTransportCredentials(insecure.NewCredentials()),
+		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) { return listener.DialContext(ctx) }))...)
+	if err = errors.Join(err, pluginOf("device", instance).Register(server)); err != nil {
+		t.Fatal(err)
+	}
+	port = router.New(router.Hooks{}).Attach("device")
+	var running sync.WaitGroup
+	running.Go(func() { _ = server.Serve(listener) })
+	running.Go(func() { _ = port.Run(context.Background(), pluginpb.NewPluginServiceClient(conn)) })
+	end = sync.OnceFunc(func() {
+		_ = conn.Close()
+		server.Stop()
+		running.Wait()
+	})
+	t.Cleanup(end)
+	opened := &pluginpb.OpenResponse{}
+	err = port.Call(t.Context(), time.Minute, &pluginpb.OpenRequest{Instances: []*pluginpb.Opening{{Instance: 1, Type: "device"}}}, opened)
+	if err != nil || len(opened.GetInstances()) != 1 || opened.GetInstances()[0].GetError() != nil {
+		t.Fatalf("opening gave %v, %v", opened, err)
+	}
+	return port, end
+}
+
+func TestACallOnTheLinkKeepsItsKindOfError(t *testing.T) {
+	port, _ := linked(t, &bus{})
+	for want, request := range map[error]proto.Message{
+		fault.NotFound:    &pluginpb.ListItemsRequest{Instance: 2},
+		fault.Unsupported: &pluginpb.WatchRequest{Instance: 1},
+		link.ErrNotSent:   &pluginpb.ListItemsRequest{Ids: []string{strings.Repeat("x", 1<<20)}},
+	} {
+		if err := port.Call(t.Context(), time.Minute, request, &pluginpb.ListItemsResponse{}); !errors.Is(err, want) {
+			t.Errorf("got %v, want %v", err, want)
+		}
+	}
+}
+
+func TestACallOnTheLinkEndsWithItsCallerItsLimitOrTheLink(t *testing.T) {
+	for _, want := range []error{fault.Canceled, fault.Timeout, link.ErrEnded} {
+		t.Run(want.Error(), func(t *testing.T) {
+			d := &silentDevice{}
+			port, end := linked(t, d)
+			ctx, cancel := context.WithCancel(t.Context())
+			defer cancel()
+			limit, result := time.Minute, make(chan error)
+			if errors.Is(want, fault.Timeout) {
+				limit = time.Millisecond
+			}
+			go func() { result <- port.Call(ctx, limit, &pluginpb.ScanRequest{Instance: 1}, &pluginpb.ScanResponse{}) }()
+			dtmtest.Eventually(t, "the scan has begun", func() bool { return d.waiting.Load() == 1 })
+			if errors.Is(want, fault.Canceled) {
+				cancel()
+			} else if errors.Is(want, link.ErrEnded) {
+				end()
+			}
+			if err := <-result; !errors.Is(err, want) {
+				t.Errorf("got %v", err)
+			}
+			expectEvents(t, &d.bus, "cancelled")
+		})
+	}
+}

@@ -1,0 +1,29 @@
+package link
+
+import (
+	"context"
+	"math"
+	"time"
+)
+
+// Milliseconds rounds up, since 0 means no limit.
+func Milliseconds(d time.Duration) uint32 {
+	return uint32(min(max(d+time.Millisecond-1, 0)/time.Millisecond, math.MaxUint32))
+}
+
+// TimeoutOf returns the timeout_ms of a request that is sent under ctx.
+func TimeoutOf(ctx context.Context) uint32 {
+	deadline, ok := ctx.Deadline()
+	if !ok {
+		return 0
+	}
+	return max(Milliseconds(time.Until(deadline)), 1)
+}
+
+// ContextOf returns the context under which a request is served.
+func ContextOf(request *Envelope) (context.Context, context.CancelFunc) {
+	if limit := request.GetTimeoutMs(); limit > 0 {
+		return context.WithTimeout(context.Background(), time.Duration(limit)*time.Millisecond)
+	}
+	return context.WithCancel(context.Background())
+}
