@@ -36,6 +36,8 @@ type catalog struct {
 	refs  map[string]ref
 	// scales are the relative indexes of the parameters that hold units.
 	scales []int
+	// viewLengths counts the members of each view.
+	viewLengths map[ff.Views]int
 	// tentative is set while the table has a diagnostics group that nobody has
 	// looked for in the device.
 	tentative bool
@@ -76,7 +78,7 @@ func (c *catalogs) at(key catalogKey) *catalog {
 }
 
 func newCatalog(declared *Type, key catalogKey) *catalog {
-	c := &catalog{place: key.place, table: declared.table(key.class), refs: map[string]ref{}}
+	c := &catalog{place: key.place, table: declared.table(key.class), refs: map[string]ref{}, viewLengths: map[ff.Views]int{}}
 	c.addDiagnostics(key.diagnostics)
 	if key.count > ff.IndexBlockErr {
 		// What lies past the block's end belongs to something else.
@@ -88,6 +90,9 @@ func newCatalog(declared *Type, key catalogKey) *catalog {
 		if source := c.unitSource(p); source != nil && !slices.Contains(c.scales, source.Index) {
 			c.scales = append(c.scales, source.Index)
 		}
+	}
+	for _, view := range viewOrder {
+		c.viewLengths[view] = len(c.table.View(view))
 	}
 	c.items = append(c.items, c.identification()...)
 	for i := range c.table.Params {

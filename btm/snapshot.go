@@ -48,7 +48,7 @@ func (in *instance) begin(ctx context.Context, ids []string, cached bool) (*snap
 			return in.begin(ctx, ids, cached)
 		}
 	}
-	return &snapshot{catalog: c, in: in, cached: cached, values: map[int][]byte{}}, refs, nil
+	return &snapshot{catalog: c, in: in, cached: cached}, refs, nil
 }
 
 func paramsOf(refs []ref) []*ff.Param {
@@ -158,7 +158,7 @@ func (s *snapshot) recall(params []*ff.Param) {
 	for _, p := range params {
 		octets, ok := s.in.memory.recall(s.revision, p.Index)
 		if ok && isStatic(p) && s.values[p.Index] == nil && p.Type.Fitting(len(octets)) != nil {
-			s.values[p.Index] = octets
+			put(&s.values, p.Index, octets)
 		}
 	}
 }
@@ -249,8 +249,11 @@ func (in *instance) readAll(ctx context.Context, indexes []uint32) ([]answer, er
 func (s *snapshot) takeView(view ff.Views, a answer, static map[int][]byte) {
 	s.viewed |= view
 	members := s.table.SplitView(view, a.octets)
-	if len(members) < len(s.table.View(view)) {
+	if len(members) < s.viewLengths[view] {
 		s.in.unfit.Or(uint32(view))
+	}
+	if s.values == nil {
+		s.values = members // spares the usual read a second map
 	}
 	for index, octets := range members {
 		s.take(s.table.At(index), octets, static)
@@ -272,7 +275,7 @@ func (s *snapshot) takeSingle(p *ff.Param, a answer, static map[int][]byte) {
 }
 
 func (s *snapshot) take(p *ff.Param, octets []byte, static map[int][]byte) {
-	s.values[p.Index] = octets
+	put(&s.values, p.Index, octets)
 	switch {
 	case p.Index == ff.IndexStRev:
 		if !s.dated {

@@ -11,6 +11,8 @@ import (
 	"strings"
 	"testing"
 
+	"connectrpc.com/connect"
+
 	"github.com/fdtframe/fdtframe/frame"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/internal/pbconv"
@@ -50,6 +52,10 @@ func TestEveryMethodIsGuarded(t *testing.T) {
 	r.reopen()
 	if refused, all := refusedMethods(r, 0, `"unauthenticated"`); len(refused) != all {
 		t.Errorf("without a caller only these are refused: %v", refused)
+	}
+	_, err := r.frame.ClientFor(frame.Caller{User: "ann"}).Read(r.ctx, &api.ReadRequest{Paths: []string{"A"}})
+	if connect.CodeOf(err) != connect.CodeUnauthenticated {
+		t.Errorf("in process, a read without a level gave %v", err)
 	}
 	if refused, _ := refusedMethods(r, api.Level_LEVEL_ADMINISTRATOR, `"permission_denied"`); len(refused) > 0 {
 		t.Errorf("an administrator is refused %v", refused)

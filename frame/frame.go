@@ -86,7 +86,7 @@ func (f *Frame) open(ctx context.Context, options Options) error {
 	}
 	f.closers = append(f.closers, live.Close)
 	f.service = service.New(service.Config{Plant: live, Store: project, ReadOnly: options.ReadOnly, Version: options.Version, Log: log})
-	f.inner = newInProcess(f.service.Handler())
+	f.inner = newInProcess(f.service)
 	f.closers = append(f.closers, f.service.Close, f.inner.close)
 	return nil
 }

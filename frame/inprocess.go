@@ -9,19 +9,21 @@ import (
 	"connectrpc.com/connect"
 
 	"github.com/fdtframe/fdtframe/frame/internal/service"
+	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/api/apiconnect"
 )
 
 // inProcess carries API calls to the handler without a socket, so that they
 // pass the same checks as a remote client's.
 type inProcess struct {
+	service *service.Service
 	handler http.Handler
 	open    context.Context
 	end     context.CancelFunc
 }
 
-func newInProcess(handler http.Handler) *inProcess {
-	p := &inProcess{handler: handler}
+func newInProcess(s *service.Service) *inProcess {
+	p := &inProcess{service: s, handler: s.Handler()}
 	p.open, p.end = context.WithCancel(context.Background())
 	return p
 }
@@ -33,7 +35,20 @@ func (p *inProcess) close() error {
 }
 
 func (p *inProcess) client(caller service.Caller) apiconnect.FrameServiceClient {
-	return apiconnect.NewFrameServiceClient(directClient{p, caller}, "http://frame", connect.WithAcceptCompression("gzip", nil, nil))
+	overHTTP := apiconnect.NewFrameServiceClient(directClient{p, caller}, "http://frame", connect.WithAcceptCompression("gzip", nil, nil))
+	return quickReader{overHTTP, p.service, caller}
+}
+
+// quickReader spares Read, which programs call at a high rate, its encoding as HTTP.
+// Other methods may answer with what the frame still uses, and so need the copy.
+type quickReader struct {
+	apiconnect.FrameServiceClient
+	service *service.Service
+	caller  service.Caller
+}
+
+func (c quickReader) Read(ctx context.Context, request *api.ReadRequest) (*api.ReadResponse, error) {
+	return c.service.GuardedRead(service.WithCaller(ctx, c.caller), request)
 }
 
 type directClient struct {

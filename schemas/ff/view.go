@@ -26,7 +26,10 @@ func (l Layout) Size() int {
 
 // View gives the layout of one view. It is nil for a View4b that b lacks.
 func (b *Block) View(view Views) Layout {
-	var layout Layout
+	return b.appendView(nil, view)
+}
+
+func (b *Block) appendView(layout Layout, view Views) Layout {
 	for i := range b.Params {
 		if p := &b.Params[i]; p.Views&view != 0 || p.Index == IndexStRev {
 			layout = append(layout, p)
@@ -45,7 +48,8 @@ func (b *Block) View(view Views) Layout {
 // start every block; so does a longer one if b has ExactViews. What is missing
 // from the result has to be read singly.
 func (b *Block) SplitView(view Views, octets []byte) map[int][]byte {
-	layout := b.View(view)
+	const usualMembers = 64
+	layout := b.appendView(make(Layout, 0, usualMembers), view)
 	if b.Name == "CS" && view == View4 && len(octets) == layout.Size()+2 && b.Param("STATUS_OPTS") != nil {
 		// The sources doubt whether this view holds STATUS_OPTS: its length tells.
 		opts := *b.Param("STATUS_OPTS")

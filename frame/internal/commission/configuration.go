@@ -9,7 +9,6 @@ import (
 	"github.com/fdtframe/fdtframe/frame/internal/plant"
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
@@ -85,20 +84,12 @@ func recordConfiguration(ctx context.Context, node *plant.Node, cached bool) ([]
 // readConfiguration leaves out what could not be written back: values that are
 // not initialised, and optional parameters that this device lacks.
 func readConfiguration(ctx context.Context, node *plant.Node, cached bool) (values []item.Setting, err error) {
-	items, err := node.Items(ctx)
-	if err != nil {
+	wanted, err := node.Configuration(ctx)
+	if err != nil || len(wanted.IDs) == 0 {
 		return nil, err
 	}
-	var wanted []item.Item
-	for _, leaf := range item.Leaves(items) {
-		if leaf.Access == item.Config && !leaf.OnDemand {
-			wanted = append(wanted, leaf)
-		}
-	}
-	if len(wanted) == 0 {
-		return nil, nil
-	}
-	for i, reading := range node.Read(ctx, pbconv.Map(wanted, func(it item.Item) string { return it.ID }), cached) {
+	values = make([]item.Setting, 0, len(wanted.IDs))
+	for i, reading := range node.Read(ctx, wanted.IDs, cached) {
 		switch {
 		case errors.Is(reading.Err, fault.NotFound) || errors.Is(reading.Err, fault.Unsupported):
 		case reading.Err != nil:
@@ -106,8 +97,8 @@ func readConfiguration(ctx context.Context, node *plant.Node, cached bool) (valu
 		case reading.Quality == item.Bad:
 			return nil, fault.New(fault.NoConnection, "%s has bad quality", reading.Item)
 		case reading.Quality == item.Good:
-			if _, err := wanted[i].Type.Coerce(reading.Value); err == nil {
-				values = append(values, item.Setting{Item: wanted[i].ID, Value: reading.Value})
+			if _, err := wanted.Types[i].Coerce(reading.Value); err == nil {
+				values = append(values, item.Setting{Item: wanted.IDs[i], Value: reading.Value})
 			}
 		}
 	}

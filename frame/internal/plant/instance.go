@@ -13,7 +13,6 @@ import (
 	"github.com/fdtframe/fdtframe/internal/pbconv"
 	"github.com/fdtframe/fdtframe/internal/pluginpb"
 	"github.com/fdtframe/fdtframe/schemas/fault"
-	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
 // Instance is a node's DTM in one life of its plugin. Ask the node for it anew
@@ -31,7 +30,7 @@ type Instance struct {
 	capabilities []pluginpb.Capability
 	state        atomic.Int32
 	communicates atomic.Bool // the plugin has confirmed that communication is set
-	items        atomic.Pointer[[]item.Item]
+	items        atomic.Pointer[itemList]
 }
 
 // Can reports whether the DTM has a capability.
@@ -44,6 +43,9 @@ func (in *Instance) Can(capability pluginpb.Capability) bool {
 func (n *Node) Online(ctx context.Context) (*Instance, error) {
 	switch info := n.Info(); {
 	case info.Parent != nil:
+		if info.DTM != nil && n.instance.Load() == nil {
+			n.plant.hosts[info.DTM.Plugin].plugin.Wake() // so that the plugins on the way start side by side
+		}
 		if _, err := info.Parent.Online(ctx); err != nil {
 			return nil, err
 		}
@@ -131,7 +133,7 @@ func (n *Node) open(ctx context.Context, info *Info) (*Instance, error) {
 	}
 	ctx, cancel := lifeCycle(ctx)
 	defer cancel()
-	in := &Instance{PluginServiceClient: running.Process, ID: n.ID, DTM: info.DTM, node: n, host: h, life: running, epoch: info.epoch}
+	in := &Instance{PluginServiceClient: running.service, ID: n.ID, DTM: info.DTM, node: n, host: h, life: running, epoch: info.epoch}
 	dataSet, err := in.loadDataSet(ctx)
 	if err != nil {
 		return nil, err

@@ -5,16 +5,12 @@ import (
 	"errors"
 	"maps"
 	"slices"
-	"strings"
 	"sync"
 	"time"
-
-	"google.golang.org/protobuf/proto"
 
 	"github.com/fdtframe/fdtframe/internal/catalog"
 	"github.com/fdtframe/fdtframe/internal/pbconv"
 	"github.com/fdtframe/fdtframe/internal/pluginpb"
-	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
@@ -22,10 +18,33 @@ import (
 // maxItemLists bounds the lists of one plugin that are shared between instances.
 const maxItemLists = 128
 
+// itemList is an instance's items, with what is worked out from them again and again.
+type itemList struct {
+	all           []item.Item
+	configuration func() Configuration
+}
+
+// Configuration is the items that make up a node's configuration, with records split into their members.
+type Configuration struct {
+	IDs   []string
+	Types []item.Type
+}
+
+func newItemList(all []item.Item) *itemList {
+	return &itemList{all, sync.OnceValue(func() (c Configuration) {
+		for _, leaf := range item.Leaves(all) {
+			if leaf.Access == item.Config && !leaf.OnDemand {
+				c.IDs, c.Types = append(c.IDs, leaf.ID), append(c.Types, leaf.Type)
+			}
+		}
+		return c
+	})}
+}
+
 // itemLists lets thousands of like blocks share one list of items.
 type itemLists struct {
 	mu       sync.Mutex
-	byDigest map[string][]item.Item // replaced, never changed
+	byDigest map[string]*itemList // replaced, never changed
 	// firsts has, for each likeness, a channel that is closed once the first such instance has answered.
 	firsts sync.Map
 }
@@ -53,20 +72,20 @@ func (l *itemLists) takeTurn(ctx context.Context, in *Instance) (done func()) {
 	return func() {}
 }
 
-func (l *itemLists) known() map[string][]item.Item {
+func (l *itemLists) known() map[string]*itemList {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.byDigest
 }
 
 // share returns the one copy of a list.
-func (l *itemLists) share(digest string, items []item.Item) []item.Item {
+func (l *itemLists) share(digest string, items *itemList) *itemList {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if shared, ok := l.byDigest[digest]; ok {
 		return shared
 	}
-	next := map[string][]item.Item{digest: items}
+	next := map[string]*itemList{digest: items}
 	if len(l.byDigest) < maxItemLists {
 		maps.Copy(next, l.byDigest)
 	}
@@ -76,6 +95,23 @@ func (l *itemLists) share(digest string, items []item.Item) []item.Item {
 
 // Items returns the node's parameters. The slice is shared, and must not be changed.
 func (n *Node) Items(ctx context.Context) ([]item.Item, error) {
+	list, err := n.listItems(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return list.all, nil
+}
+
+// Configuration returns what to read for a node's configuration. It is shared too.
+func (n *Node) Configuration(ctx context.Context) (Configuration, error) {
+	list, err := n.listItems(ctx)
+	if err != nil {
+		return Configuration{}, err
+	}
+	return list.configuration(), nil
+}
+
+func (n *Node) listItems(ctx context.Context) (*itemList, error) {
 	in, err := n.Offline(ctx)
 	if err != nil {
 		return nil, err
@@ -83,7 +119,7 @@ func (n *Node) Items(ctx context.Context) ([]item.Item, error) {
 	return in.listItems(ctx)
 }
 
-func (in *Instance) listItems(ctx context.Context) ([]item.Item, error) {
+func (in *Instance) listItems(ctx context.Context) (*itemList, error) {
 	defer in.host.lists.takeTurn(ctx, in)()
 	known := in.host.lists.known()
 	response, err := in.ListItems(ctx, &pluginpb.ListItemsRequest{Instance: in.ID, KnownDigests: slices.Collect(maps.Keys(known))})
@@ -92,11 +128,11 @@ func (in *Instance) listItems(ctx context.Context) ([]item.Item, error) {
 	}
 	items, ok := known[response.GetDigest()]
 	if !ok {
-		if items = pbconv.Map(response.GetItems(), pbconv.ItemFrom); response.GetDigest() != "" {
+		if items = newItemList(pbconv.Map(response.GetItems(), pbconv.ItemFrom)); response.GetDigest() != "" {
 			items = in.host.lists.share(response.GetDigest(), items)
 		}
 	}
-	in.items.Store(&items)
+	in.items.Store(items)
 	return items, nil
 }
 
@@ -108,7 +144,7 @@ func (n *Node) Item(ctx context.Context, id string) (item.Item, error) {
 		return item.Item{}, err
 	}
 	if items := in.items.Load(); items != nil {
-		if found, err := item.Find(*items, id); err == nil {
+		if found, err := item.Find(items.all, id); err == nil {
 			return found, nil
 		}
 	}
@@ -116,7 +152,7 @@ func (n *Node) Item(ctx context.Context, id string) (item.Item, error) {
 	if err != nil {
 		return item.Item{}, err
 	}
-	found, unlisted := item.Find(items, id)
+	found, unlisted := item.Find(items.all, id)
 	if unlisted == nil {
 		return found, nil
 	}
@@ -128,132 +164,4 @@ func (n *Node) Item(ctx context.Context, id string) (item.Item, error) {
 		return item.Item{}, err
 	}
 	return pbconv.ItemFrom(response.GetItems()[0]), nil
-}
-
-// Read returns a reading for each id, in order; a failure is in the readings.
-// With cached, configuration may come from the DTM's data set once the device
-// has shown that it is unchanged.
-func (n *Node) Read(ctx context.Context, ids []string, cached bool) []item.Reading {
-	return pbconv.Map(n.plant.Read(ctx, []ReadList{{n, ids}}, cached)[0], pbconv.ReadingFrom)
-}
-
-// ReadList is some items of one node.
-type ReadList struct {
-	Node *Node
-	IDs  []string
-}
-
-// maxReadBatch keeps the answer to one call well inside the size of a message.
-const maxReadBatch = 1024
-
-// Read is Node.Read for many nodes side by side, with few calls to each plugin.
-func (p *Plant) Read(ctx context.Context, lists []ReadList, cached bool) [][]*data.Reading {
-	results := make([][]*data.Reading, len(lists))
-	var group sync.WaitGroup
-	batches := map[*life]*readBatch{}
-	for i, list := range lists {
-		in, err := list.Node.Online(ctx)
-		if err != nil {
-			results[i] = failedReadings(list.IDs, err)
-			continue
-		}
-		b := batches[in.life]
-		if b == nil {
-			b = &readBatch{in: in, request: &pluginpb.ReadRequest{Cached: cached}}
-			batches[in.life] = b
-		}
-		b.request.Lists = append(b.request.Lists, &pluginpb.ItemList{Instance: in.ID, Items: list.IDs})
-		b.into = append(b.into, &results[i])
-		if b.size += len(list.IDs); b.size >= maxReadBatch {
-			delete(batches, in.life)
-			group.Go(func() { b.run(ctx) })
-		}
-	}
-	for _, b := range batches {
-		group.Go(func() { b.run(ctx) })
-	}
-	group.Wait()
-	return results
-}
-
-type readBatch struct {
-	in      *Instance
-	request *pluginpb.ReadRequest
-	into    []*[]*data.Reading
-	size    int
-}
-
-func (b *readBatch) run(ctx context.Context) {
-	response, err := b.in.Read(ctx, b.request)
-	readings := response.GetReadings()
-	if err == nil && len(readings) != b.size {
-		err = b.in.miscounted("readings", len(readings), b.size)
-	}
-	for i, list := range b.request.GetLists() {
-		if count := len(list.GetItems()); err == nil {
-			*b.into[i], readings = readings[:count:count], readings[count:]
-		} else {
-			*b.into[i] = failedReadings(list.GetItems(), err)
-		}
-	}
-}
-
-func failedReadings(ids []string, err error) []*data.Reading {
-	return pbconv.Map(ids, func(id string) *data.Reading { return FailedReading(id, err) })
-}
-
-// FailedReading returns the reading that stands for an error.
-func FailedReading(id string, err error) *data.Reading {
-	return pbconv.ReadingTo(item.Reading{Item: id, Quality: item.Bad, Time: time.Now(), Err: err})
-}
-
-// Validate checks wanted values without the bus.
-func (n *Node) Validate(ctx context.Context, wanted []item.Setting) ([]*pluginpb.Problem, error) {
-	in, err := n.Offline(ctx)
-	if err != nil {
-		return nil, err
-	}
-	response, err := in.Validate(ctx, &pluginpb.ValidateRequest{Instance: in.ID, Wanted: pbconv.Map(wanted, pbconv.SettingTo)})
-	return response.GetProblems(), err
-}
-
-// Plan has the DTM turn wanted values into ordered steps. It changes nothing.
-func (n *Node) Plan(ctx context.Context, wanted []item.Setting, cached bool) (*pluginpb.PlanResponse, error) {
-	in, err := n.Online(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return in.Plan(ctx, &pluginpb.PlanRequest{Instance: in.ID, Wanted: pbconv.Map(wanted, pbconv.SettingTo), Cached: cached})
-}
-
-// Write sends one value, once. The caller has journaled it.
-func (n *Node) Write(ctx context.Context, setting item.Setting) error {
-	in, err := n.Online(ctx)
-	if err != nil {
-		return err
-	}
-	if _, err := in.Write(ctx, &pluginpb.WriteRequest{Instance: in.ID, Setting: pbconv.SettingTo(setting)}); err != nil {
-		return err
-	}
-	n.noteTag(ctx, setting)
-	return nil
-}
-
-// noteTag lets a block be found by the tag that was just written to it.
-func (n *Node) noteTag(ctx context.Context, written item.Setting) {
-	for _, leaf := range written.Leaves() {
-		if leaf.Value.Kind() != item.KindText {
-			continue
-		}
-		if it, err := n.Item(ctx, leaf.Item); err != nil || it.Role != item.BlockTag {
-			continue
-		}
-		err := n.edit(func(i *Info) {
-			i.Identity = proto.CloneOf(i.Identity)
-			i.Identity.Tag = strings.TrimSpace(leaf.Value.Text())
-		})
-		if err != nil {
-			n.plant.log.Warn(err.Error()) // the write is done, and a scan finds the tag
-		}
-	}
 }

@@ -55,7 +55,7 @@ func (s *Service) parameters(ctx context.Context, paths []string, offline bool) 
 	}
 	all := make([]parameter, 0, len(paths))
 	for i, target := range targets {
-		p := parameter{path: paths[i], node: target.Node, err: target.Err}
+		p := parameter{path: pbconv.Text(paths[i]), node: target.Node, err: target.Err}
 		switch {
 		case p.err != nil:
 		case target.Item != "":
@@ -112,6 +112,23 @@ func allParameters(ctx context.Context, path string, n *plant.Node) (all []param
 		all = append(all, allParameters(ctx, join(path, block.Name()), block)...)
 	}
 	return all
+}
+
+// GuardedRead is Read with the checks that Handler makes.
+func (s *Service) GuardedRead(ctx context.Context, r *api.ReadRequest) (response *api.ReadResponse, err error) {
+	if caller(ctx).Level == api.Level_LEVEL_UNSPECIFIED {
+		return nil, errStranger()
+	}
+	err = guard{s}.run(ctx, func(ctx context.Context) (err error) {
+		if err = s.admit(ctx, "Read", r); err == nil {
+			response, err = s.Read(ctx, r)
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return response, nil
 }
 
 func (s *Service) Read(ctx context.Context, r *api.ReadRequest) (*api.ReadResponse, error) {

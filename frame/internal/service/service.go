@@ -79,12 +79,14 @@ func (s *Service) Handler(observers ...connect.Interceptor) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		// Before the body is read, so that a stranger costs nothing.
 		if caller(r.Context()).Level == api.Level_LEVEL_UNSPECIFIED {
-			_ = refuser.Write(w, r, Unauthenticated("log in, or give a token"))
+			_ = refuser.Write(w, r, errStranger())
 			return
 		}
 		handler.ServeHTTP(w, r)
 	})
 }
+
+func errStranger() error { return Unauthenticated("log in, or give a token") }
 
 // Close cancels the calls in progress and waits for them.
 func (s *Service) Close() error {
