@@ -142,7 +142,7 @@ func addressHolder(d *deviceGoal) *plant.Node {
 		return nil
 	}
 	for _, n := range d.node.Parent().Children() {
-		if n != d.node && n.Present() && segmentOf(n) == segmentOf(d.node) && catalog.Same(n.Identity().GetAddress(), d.Address) {
+		if n != d.node && n.Present() && n.Segment() == d.node.Segment() && catalog.Same(n.Identity().GetAddress(), d.Address) {
 			return n
 		}
 	}
@@ -169,11 +169,11 @@ func (j *job) assignAll(ctx context.Context, r *run) {
 		ready := slices.DeleteFunc(slices.Clone(pending), func(d *deviceGoal) bool { return d.node == nil })
 		// A renaming needs a default address, which the new devices must leave first.
 		slices.SortStableFunc(ready, func(a, b *deviceGoal) int { return cmp.Compare(rank(a), rank(b)) })
-		onAllSegments(ready, (*deviceGoal).target, 1, func(d *deviceGoal) {
+		plant.OnSegments(ready, (*deviceGoal).segment, 1, func(_ int, d *deviceGoal) {
 			if r.stopped() {
 				return
 			}
-			d.assignment.Reserved = slices.Concat(reserved[segmentOf(d.node)], reserved[segment{}])
+			d.assignment.Reserved = slices.Concat(reserved[d.node.Segment()], reserved[plant.Segment{}])
 			if *conflicts[d] = j.assign(ctx, r, d); *conflicts[d] == nil {
 				assigned.Store(true)
 				done(d.Tag)
@@ -205,10 +205,10 @@ func rank(d *deviceGoal) int {
 
 // reservedAddresses returns those that the file gives to devices, by segment.
 // The zero segment has those of devices that have not been found.
-func (j *job) reservedAddresses() map[segment][]string {
-	reserved := map[segment][]string{}
+func (j *job) reservedAddresses() map[plant.Segment][]string {
+	reserved := map[plant.Segment][]string{}
 	for _, d := range j.devices {
-		if key := segmentOf(d.node); d.Address != "" && !slices.Contains(reserved[key], d.Address) {
+		if key := d.node.Segment(); d.Address != "" && !slices.Contains(reserved[key], d.Address) {
 			reserved[key] = append(reserved[key], d.Address)
 		}
 	}

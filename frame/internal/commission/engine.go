@@ -6,21 +6,10 @@ import (
 	"context"
 	"sync"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/fdtframe/fdtframe/frame/internal/plant"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
-	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
-)
-
-const (
-	// devicesPerChannel keeps a link busy. More would only keep blocks out of service for longer.
-	devicesPerChannel = 4
-	// devicesAtOnce bounds the memory of work on a large plant.
-	devicesAtOnce = 512
 )
 
 // Engine does all the writing of one open project.
@@ -40,42 +29,6 @@ type Caller struct {
 	MayAddBus func(url string) error
 }
 
-// segment is a channel, whose devices share its time.
-type segment struct {
-	owner   *plant.Node
-	channel string
-}
-
-func segmentOf(n *plant.Node) segment {
-	if n == nil {
-		return segment{}
-	}
-	info := n.Info()
-	return segment{info.Parent, info.Channel}
-}
-
-// onAllSegments works on every segment at once, and on up to perSegment of its devices at a time, in order.
-func onAllSegments[T any](all []T, nodeOf func(T) *plant.Node, perSegment int, work func(T)) {
-	queues := map[segment][]T{}
-	for _, one := range all {
-		key := segmentOf(nodeOf(one))
-		queues[key] = append(queues[key], one)
-	}
-	var segments errgroup.Group
-	segments.SetLimit(devicesAtOnce / devicesPerChannel)
-	for _, queue := range queues {
-		segments.Go(func() error {
-			var devices errgroup.Group
-			devices.SetLimit(perSegment)
-			for _, one := range queue {
-				devices.Go(func() error { work(one); return nil })
-			}
-			return devices.Wait()
-		})
-	}
-	_ = segments.Wait() // work keeps its own errors
-}
-
 // Progress is told how far a phase has come, one call at a time.
 type Progress func(*data.Progress)
 
@@ -90,10 +43,6 @@ func (p Progress) counter(phase string, total int) func(name string) {
 			p(&data.Progress{Done: done, Total: uint64(total), Text: phase + " " + name})
 		}
 	}
-}
-
-func failure(path string, err error) *api.Failure {
-	return &api.Failure{Path: path, Error: pbconv.ErrorTo(err)}
 }
 
 // unreachable reports whether err says that the device, or the way to it, does not answer.

@@ -82,7 +82,7 @@ func (e *Engine) currentDevices(ctx context.Context, only *plant.Only) (devices 
 	listed, err := (&job{Engine: e}).list(ctx, nil)
 	for _, f := range listed.all {
 		if f.Node.Kind() != plant.Device {
-			failures = append(failures, failure(f.Path, f.Err))
+			failures = append(failures, f.Message())
 		}
 	}
 	devices = slices.DeleteFunc(e.plant.KnownDevices(only), func(n *plant.Node) bool {
@@ -95,12 +95,12 @@ func (e *Engine) currentDevices(ctx context.Context, only *plant.Only) (devices 
 func (e *Engine) eachDevice(ctx context.Context, devices []*plant.Node, work func(context.Context, *plant.Node) error) (failures []*api.Failure) {
 	ctx = plant.Passing(ctx)
 	var mu sync.Mutex
-	onAllSegments(devices, itself, devicesPerChannel, func(n *plant.Node) {
+	plant.Each(devices, func(_ int, n *plant.Node) {
 		defer e.plant.Leave(ctx, n)
 		if err := work(ctx, n); err != nil {
 			mu.Lock()
 			defer mu.Unlock()
-			failures = append(failures, failure(n.Path(), err))
+			failures = append(failures, plant.Failure{Path: n.Path(), Err: err}.Message())
 		}
 	})
 	slices.SortFunc(failures, func(a, b *api.Failure) int { return strings.Compare(a.GetPath(), b.GetPath()) })

@@ -40,7 +40,7 @@ type deviceGoal struct {
 	changes, expected []*data.Change
 }
 
-func (d *deviceGoal) target() *plant.Node { return d.node }
+func (d *deviceGoal) segment() plant.Segment { return d.node.Segment() }
 
 // block returns the goal for one of the device's blocks or for its own items, and adds it if need be.
 func (d *deviceGoal) block(node *plant.Node) *blockGoal {

@@ -39,9 +39,8 @@ func (e *Engine) Plan(ctx context.Context, caller Caller, request *api.PlanReque
 func (j *job) compare(ctx context.Context) error {
 	specimens := j.plant.NewSpecimens()
 	defer specimens.Close(context.WithoutCancel(ctx))
-	ctx = plant.Passing(ctx)
 	done := j.progress.counter("comparing", len(j.devices))
-	onAllSegments(j.devices, (*deviceGoal).target, devicesPerChannel, func(d *deviceGoal) {
+	j.eachDevice(ctx, func(ctx context.Context, d *deviceGoal) {
 		switch {
 		case ctx.Err() != nil:
 		case d.node == nil || d.node.Identity().GetUnassigned():
@@ -50,7 +49,6 @@ func (j *job) compare(ctx context.Context) error {
 			d.err = j.compareThroughRestart(ctx, d)
 		}
 		done(d.Tag)
-		j.plant.Leave(ctx, d.node)
 	})
 	return ctx.Err()
 }
@@ -92,7 +90,7 @@ func (j *job) summary() *api.Plan {
 	for _, d := range j.devices {
 		plan.Warnings = append(plan.Warnings, d.remarks()...)
 		if d.err != nil {
-			plan.Failures = append(plan.Failures, failure(d.Tag, d.err))
+			plan.Failures = append(plan.Failures, plant.Failure{Path: d.Tag, Err: d.err}.Message())
 			continue
 		}
 		first := len(plan.GetChanges())
@@ -131,7 +129,7 @@ func (d *deviceGoal) remarks() []string {
 
 func (b *blockGoal) addTo(plan *api.Plan, own *pluginpb.PlanResponse) {
 	if b.err != nil {
-		plan.Failures = append(plan.Failures, failure(b.path, b.err))
+		plan.Failures = append(plan.Failures, plant.Failure{Path: b.path, Err: b.err}.Message())
 	}
 	plan.Changes = append(plan.Changes, b.changes(own)...)
 	for _, warning := range own.GetWarnings() {
@@ -184,6 +182,3 @@ func refuseModeChanges(changes ...*api.ModeChange) error {
 	}
 	return fault.New(fault.Denied, "running blocks would have to leave their mode: %s; allow that with --allow-mode-change", strings.Join(named, ", "))
 }
-
-// itself is for working on a list of nodes.
-func itself(n *plant.Node) *plant.Node { return n }

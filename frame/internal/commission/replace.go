@@ -134,7 +134,7 @@ func (j *job) findSpare(serial string) (*plant.Node, error) {
 		id := n.Identity()
 		begun := strings.EqualFold(id.GetTag(), old.GetTag())
 		switch err := checkType(old, id); {
-		case !n.Present() || segmentOf(n) != segmentOf(j.replacing) || !id.GetUnassigned() && !begun:
+		case !n.Present() || n.Segment() != j.replacing.Segment() || !id.GetUnassigned() && !begun:
 		case serial != "" && !strings.EqualFold(serial, id.GetSerial()):
 		case err != nil:
 			misfits = append(misfits, err)

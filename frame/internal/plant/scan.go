@@ -14,12 +14,10 @@ import (
 	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/internal/pbconv"
 	"github.com/fdtframe/fdtframe/internal/pluginpb"
+	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
-
-// devicesAtOnce bounds a scan's memory in a large plant.
-const devicesAtOnce = 512
 
 // ErrNoBus is the error of a scan in a project without buses.
 var ErrNoBus = fault.New(fault.Invalid, "the project has no bus; name one with --bus, such as --bus TYPE://HOST")
@@ -43,6 +41,11 @@ type Failure struct {
 	Node *Node
 	Path string
 	Err  error
+}
+
+// Message returns the failure as the API has it.
+func (f Failure) Message() *api.Failure {
+	return &api.Failure{Path: f.Path, Error: pbconv.ErrorTo(f.Err)}
 }
 
 // scan is one pass over the plant.
@@ -120,7 +123,7 @@ func (s *scan) visitAll(ctx context.Context, nodes []*Node) {
 		}
 	}
 	s.advance(0, len(wanted), "")
-	EachPerChannel(wanted, func(_ int, n *Node) { s.visit(ctx, n) })
+	Each(wanted, func(_ int, n *Node) { s.visit(ctx, n) })
 }
 
 func (s *scan) wants(n *Node) bool {
@@ -245,7 +248,7 @@ func (s *scan) scanChannel(ctx context.Context, n *Node, channel *data.Channel) 
 	n.offers.Store(channel.GetId(), channel.GetOffers())
 	response, err := in.Scan(ctx, &pluginpb.ScanRequest{Instance: in.ID, Channel: channel.GetId(), Offline: s.offline})
 	if err != nil {
-		if n.Kind() != Device && unreachable(err) && ctx.Err() == nil {
+		if n.Kind() != Device && isSilence(err) && ctx.Err() == nil {
 			_, recordErr := s.reconcile(n, channel, nil, Gateway, Device)
 			err = errors.Join(err, recordErr)
 		}
@@ -260,7 +263,7 @@ func (s *scan) scanChannel(ctx context.Context, n *Node, channel *data.Channel) 
 	return s.reconcile(n, channel, response.GetFound(), Gateway, Device, Block)
 }
 
-func unreachable(err error) bool {
+func isSilence(err error) bool {
 	kind := fault.KindOf(err)
 	return kind == fault.NoConnection || kind == fault.Timeout
 }

@@ -92,7 +92,7 @@ func (s *Service) Scan(ctx context.Context, r *api.ScanRequest, stream *connect.
 			return err
 		}
 	}
-	return stream.Send(&api.ScanResponse{Failures: pbconv.Map(failures, scanFailure)})
+	return stream.Send(&api.ScanResponse{Failures: pbconv.Map(failures, plant.Failure.Message)})
 }
 
 // found keeps the chosen nodes that are present, and those on the way to them.

@@ -47,7 +47,7 @@ func (s *Service) ListChannels(ctx context.Context, r *api.ListChannelsRequest) 
 			return nil, err
 		}
 		if err != nil {
-			response.Failures = append(response.Failures, failureOf(n.Path(), err))
+			response.Failures = append(response.Failures, plant.Failure{Path: n.Path(), Err: err}.Message())
 		}
 	}
 	return response, ctx.Err()

@@ -25,7 +25,7 @@ func (s *Service) GetHealth(ctx context.Context, r *api.GetHealthRequest) (*api.
 		return nil, err
 	}
 	response := &api.GetHealthResponse{Devices: make([]*api.DeviceHealth, len(nodes))}
-	plant.EachPerChannel(nodes, func(i int, n *plant.Node) { response.Devices[i] = s.healthOf(ctx, n) })
+	plant.Each(nodes, func(i int, n *plant.Node) { response.Devices[i] = s.healthOf(ctx, n) })
 	for _, f := range failures {
 		// A device's own failure shows in its health; these are the buses', and what did not say who it is.
 		if f.Node.Kind() == plant.Bus || f.Path != f.Node.Path() {

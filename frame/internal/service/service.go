@@ -19,7 +19,6 @@ import (
 	"github.com/fdtframe/fdtframe/frame/internal/plant"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/frame/internal/watch"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/api/apiconnect"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -112,9 +111,3 @@ func nodeOf(target plant.Target) (*plant.Node, error) {
 	}
 	return target.Node.Block(target.Item)
 }
-
-func failureOf(path string, err error) *api.Failure {
-	return &api.Failure{Path: path, Error: pbconv.ErrorTo(err)}
-}
-
-func scanFailure(f plant.Failure) *api.Failure { return failureOf(f.Path, f.Err) }

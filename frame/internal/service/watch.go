@@ -86,7 +86,7 @@ func (s *Service) WatchEvents(ctx context.Context, r *api.WatchEventsRequest, st
 	if err == nil && !slices.ContainsFunc(errs, func(err error) bool { return !isLasting(err) }) {
 		return noEvents(sources, errs, failures)
 	}
-	for batch := (watch.Batch{Failures: pbconv.Map(failures, scanFailure)}); err == nil; {
+	for batch := (watch.Batch{Failures: pbconv.Map(failures, plant.Failure.Message)}); err == nil; {
 		if err = stream.Send(&api.WatchEventsResponse{Events: batch.Events, Lost: batch.Lost, Gaps: batch.Gaps, Failures: batch.Failures}); err == nil {
 			batch, err = watcher.Next(ctx)
 		}
