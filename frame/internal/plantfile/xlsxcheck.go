@@ -3,10 +3,12 @@ package plantfile
 import (
 	"archive/zip"
 	"bytes"
+	"cmp"
 	"encoding/xml"
 	"errors"
 	"fmt"
 	"io"
+	"strconv"
 	"strings"
 
 	"github.com/xuri/excelize/v2"
@@ -27,9 +29,6 @@ func checkWorkbook(data []byte) error {
 	}
 	var area cellArea
 	for _, part := range archive.File {
-		if !strings.HasSuffix(strings.ToLower(part.Name), ".xml") {
-			continue
-		}
 		if err := area.addPart(part); err != nil {
 			return fmt.Errorf("%s in the workbook: %w", part.Name, err)
 		}
@@ -40,6 +39,9 @@ func checkWorkbook(data []byte) error {
 // cellArea counts the cells that a workbook spans.
 type cellArea struct {
 	cells, rowWidth           int
+	rows, row, lastRow        int // of all sheets; the present one; the last of this sheet
+	storedRows                int
+	unnumbered                bool // the library's time for such rows grows with the square of their number
 	merges                    int
 	mergedColumns, mergedRows int
 }
@@ -50,6 +52,9 @@ func (a *cellArea) addPart(part *zip.File) error {
 		return err
 	}
 	defer r.Close()
+	// A sheet can have any name, so every part is counted as far as it is XML.
+	mustBeXML := strings.HasPrefix(part.Name, "xl/") && strings.HasSuffix(strings.ToLower(part.Name), ".xml")
+	a.row, a.lastRow = 0, 0
 	decoder := xml.NewDecoder(r)
 	decoder.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil }
 	for {
@@ -57,8 +62,8 @@ func (a *cellArea) addPart(part *zip.File) error {
 		if errors.Is(err, io.EOF) {
 			return nil
 		}
-		if err != nil && !strings.HasPrefix(part.Name, "xl/") {
-			return nil // such as custom XML in UTF-16, which is never read
+		if err != nil && !mustBeXML {
+			return nil // such as a picture, or custom XML in UTF-16
 		}
 		if err != nil {
 			return err
@@ -66,8 +71,13 @@ func (a *cellArea) addPart(part *zip.File) error {
 		if element, ok := token.(xml.StartElement); ok {
 			a.add(element)
 		}
-		if a.cells+a.mergedColumns*a.mergedRows > maxWorkbookCells || a.merges > maxMerges {
+		switch {
+		case a.cells+a.mergedColumns*a.mergedRows > maxWorkbookCells || a.merges > maxMerges:
 			return fmt.Errorf("more than the limit of %d cells or %d merged ranges", maxWorkbookCells, maxMerges)
+		case a.rows > maxWorkbookRows:
+			return fmt.Errorf("the sheets span more than the limit of %d rows; delete the empty rows at their ends", maxWorkbookRows)
+		case a.unnumbered && a.storedRows > maxUnnumberedRows:
+			return fmt.Errorf("rows lack their numbers, and the limit for that is %d; open the workbook in a spreadsheet program and save it", maxUnnumberedRows)
 		}
 	}
 }
@@ -76,9 +86,14 @@ func (a *cellArea) add(element xml.StartElement) {
 	switch element.Name.Local {
 	case "row":
 		a.cells++
-		a.rowWidth = 0
+		row, _ := strconv.ParseInt(attribute(element, "r"), 10, 32)
+		a.storedRows, a.unnumbered = a.storedRows+1, a.unnumbered || row == 0 || int(row) == a.lastRow
+		a.enterRow(cmp.Or(int(row), a.row+1))
 	case "c":
-		column, _, _ := excelize.CellNameToCoordinates(attribute(element, "r"))
+		column, row, err := excelize.CellNameToCoordinates(attribute(element, "r"))
+		if err == nil && row != a.row {
+			a.enterRow(row)
+		}
 		width := max(column, a.rowWidth+1)
 		a.cells += width - a.rowWidth
 		a.rowWidth = width
@@ -88,6 +103,13 @@ func (a *cellArea) add(element xml.StartElement) {
 			column, row, _ := excelize.CellNameToCoordinates(corner)
 			a.mergedColumns, a.mergedRows = max(a.mergedColumns, column), max(a.mergedRows, row)
 		}
+	}
+}
+
+func (a *cellArea) enterRow(row int) {
+	a.row, a.rowWidth = row, 0
+	if row > a.lastRow {
+		a.rows, a.lastRow = a.rows+row-a.lastRow, row
 	}
 }
 
