@@ -90,6 +90,28 @@ func TestALostAnswerRepeatsARequestButNoCommand(t *testing.T) {
 	}
 }
 
+func TestACommandIsNotDoneIfItsRefusalMayBeLost(t *testing.T) {
+	t.Parallel()
+	r := start(t, "&commands=on")
+	r.traffic(func(request wire.Telegram, answer []byte) []byte {
+		if _, isCommand := request.Function.Command(); isCommand {
+			r.station.Restart()
+		}
+		return answer
+	})
+	r.fails(r.device.Write("SP2", "1"), fault.OutcomeUnknown) // the station has no such setpoint
+
+	r.traffic(func(request wire.Telegram, answer []byte) []byte {
+		if _, isCommand := request.Function.Command(); isCommand {
+			for i := range uint16(40) {
+				r.station.Set(wire.Indications, 0, i+1)
+			}
+		}
+		return answer
+	})
+	r.fails(r.device.Write("SP0", "1"), fault.OutcomeUnknown)
+}
+
 func TestNoCommandGoesToAnOfflineStation(t *testing.T) {
 	t.Parallel()
 	r := start(t, "&commands=on")

@@ -2,6 +2,7 @@ package master
 
 import (
 	"context"
+	"sync/atomic"
 	"time"
 
 	"github.com/fdtframe/fdtframe/dtm"
@@ -101,15 +102,18 @@ func (m *Master) change(ctx context.Context, address uint8, build func() wire.Te
 	}
 	var t wire.Telegram
 	var sent bool
-	refused := make(chan bool, 1)
+	var refused, queueLost atomic.Bool
 	err = m.inTurn(ctx, func() (err error) {
 		if err := m.clearTheWay(ctx, s); err != nil {
 			return err
 		}
 		t, sent = build(), true
 		s.observe = func(message Message) {
-			if message.Equal(t.Refusal()) && len(refused) == 0 {
-				refused <- true
+			switch {
+			case message.Equal(t.Refusal()):
+				refused.Store(true)
+			case message.Is(wire.Restarted), message.Is(wire.Overflowed):
+				queueLost.Store(true)
 			}
 		}
 		answer, err = m.sendOnce(t)
@@ -121,13 +125,15 @@ func (m *Master) change(ctx context.Context, address uint8, build func() wire.Te
 		return answer, err
 	}
 	isEmpty, err := m.drain(ctx, s, longDrain)
-	switch wasRefused := len(refused) > 0; {
+	switch wasRefused := refused.Load(); {
 	case wasRefused && wasEmpty:
 		return answer, refusal(t)
 	case err != nil:
 		return answer, fault.New(fault.OutcomeUnknown, "the %s was received, but may have been refused: %w", t.Name(), err)
 	case wasRefused || !isEmpty:
 		return answer, fault.New(fault.OutcomeUnknown, "the %s was received, but the station's queue is too long to tell whether it was refused", t.Name())
+	case queueLost.Load():
+		return answer, fault.New(fault.OutcomeUnknown, "the %s was received, but a restart or an overflow of the station's queue may have lost its refusal", t.Name())
 	}
 	return answer, nil
 }
