@@ -203,6 +203,10 @@ var endCodeTexts = map[EndCode]string{
 	BadContent: "bad request content", BadLength: "length does not fit the data", OutOfRange: "address outside the range",
 }
 
+// IsRefusal tells the codes by which a PLC turns a request down from all others,
+// among which are its time-outs: after one of those the request may have run.
+func (c EndCode) IsRefusal() bool { return c != 0 && endCodeTexts[c] != "" }
+
 func (c EndCode) Error() string {
 	if text, ok := endCodeTexts[c]; ok {
 		return fmt.Sprintf("end code %04X (%s)", uint16(c), text)

@@ -79,8 +79,11 @@ func (p *plc) exchange(ctx context.Context, access slmpwire.Access) ([]byte, err
 	if err != nil {
 		return nil, err
 	}
-	if response.EndCode != 0 {
-		return nil, refusal(verb, access.Device, response.EndCode)
+	switch code := response.EndCode; {
+	case writes && code != 0 && !code.IsRefusal():
+		return nil, fault.New(fault.OutcomeUnknown, "the PLC answered the write to %s with %w, which does not say whether it ran", access.Device, code)
+	case code != 0:
+		return nil, refusal(verb, access.Device, code)
 	}
 	return response.Data, nil
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"net"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -130,6 +131,29 @@ func TestALostWriteIsNotRepeatedButALostReadIs(t *testing.T) {
 	plc.SetSilent(func(r slmpwire.Request) bool { return r.Command == slmpwire.Write || reads.Add(1) == 1 })
 	if _, err := transact(t, bus, 5, setWordAndBits); !errors.Is(err, fault.OutcomeUnknown) || plc.Writes() != 1 {
 		t.Errorf("got %v after %d writes", err, plc.Writes())
+	}
+}
+
+// A PLC that reports a time-out or a trouble of its own may have written all the same.
+func TestOnlyAKnownEndCodeProvesThatNothingWasWritten(t *testing.T) {
+	for code, want := range map[slmpwire.EndCode]fault.Kind{slmpwire.OutOfRange: fault.Refused, 0xCFFF: fault.OutcomeUnknown} {
+		plc, err := net.ListenPacket("udp", "127.0.0.1:0")
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer plc.Close()
+		go func() {
+			datagram := make([]byte, 100)
+			n, peer, _ := plc.ReadFrom(datagram)
+			if request, err := slmpwire.DecodeRequest(datagram[:n]); err == nil {
+				_, _ = plc.WriteTo(request.Refuse(code).Encode(), peer)
+			}
+		}()
+		bus := dtmtest.New(t, slmp.Plugin()).Root("slmp", dtm.Identity{Address: "slmp://" + plc.LocalAddr().String() + "?transport=udp&outputs=on"})
+		_, err = transact(t, bus, 1, &pb.DeviceWriteRequest{Device: "D100", Words: []byte{1, 0}})
+		if fault.KindOf(err) != want || !strings.Contains(err.Error(), code.Error()) {
+			t.Errorf("got %v, want %v with the %v", err, want, code)
+		}
 	}
 }
 
