@@ -5,6 +5,7 @@ import (
 	"errors"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -28,6 +29,8 @@ type line struct {
 	turn    wait.Turn // guards the rest
 	current *session
 	closed  bool
+	// unsettled is until when the answer to a request that was given up may still come over a serial port.
+	unsettled time.Time
 }
 
 // session reads an open layer, so that its loss is noticed between requests too.
@@ -42,6 +45,7 @@ type session struct {
 
 // Exchange sends a request once and waits for its answer, at most for the bus's Timeout. Callers take
 // turns. It opens the stack when needed, and anew after a missing answer, so that a late one finds no socket.
+// A serial port brings it all the same, so there the next request waits out one more Timeout.
 func (b *Bus) Exchange(ctx context.Context, request Request) ([]byte, error) {
 	if request.Changes && b.env.Settings().ReadOnly {
 		return nil, ErrSendInhibited.errorf("the bus is read-only")
@@ -50,6 +54,9 @@ func (b *Bus) Exchange(ctx context.Context, request Request) ([]byte, error) {
 		return nil, err
 	}
 	defer b.line.turn.Release()
+	if err := b.settle(ctx); err != nil {
+		return nil, err
+	}
 	limited, cancel := context.WithTimeout(ctx, b.Timeout())
 	defer cancel()
 	s, err := b.session(limited)
@@ -61,6 +68,9 @@ func (b *Bus) Exchange(ctx context.Context, request Request) ([]byte, error) {
 		return answer, nil
 	}
 	b.line.drop()
+	if b.Transport() == Serial {
+		b.line.unsettled = time.Now().Add(b.Timeout())
+	}
 	if Worst(err) >= ErrSendFailed { // a loss that the reader may not have met yet
 		b.AbortAll(err)
 	}
@@ -71,6 +81,17 @@ func (b *Bus) Exchange(ctx context.Context, request Request) ([]byte, error) {
 		err = fault.New(fault.OutcomeUnknown, "outcome unknown: %w", err)
 	}
 	return nil, err
+}
+
+// settle keeps the port open until a late answer has had its time, so that it is read and dropped.
+func (b *Bus) settle(ctx context.Context) error {
+	if !time.Now().Before(b.line.unsettled) {
+		return nil
+	}
+	if _, err := b.session(ctx); err != nil {
+		return err
+	}
+	return wait.Sleep(ctx, time.Until(b.line.unsettled))
 }
 
 func (b *Bus) session(ctx context.Context) (*session, error) {

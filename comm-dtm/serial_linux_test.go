@@ -1,7 +1,10 @@
 package commdtm
 
 import (
+	"bufio"
+	"context"
 	"errors"
+	"fmt"
 	"io"
 	"os"
 	"slices"
@@ -12,6 +15,7 @@ import (
 	"github.com/creack/pty"
 	"golang.org/x/sys/unix"
 
+	"github.com/fdtframe/fdtframe/dtm/dtmtest"
 	"github.com/fdtframe/fdtframe/internal/testenv"
 )
 
@@ -106,5 +110,36 @@ func TestSerialLoss(t *testing.T) {
 	missing := t.TempDir() + "/ttyUSB9"
 	if _, err := parse(t, demo, "demo://"+missing).Open(patient(t), Target{}); !errors.Is(err, ErrNoSocket) || !strings.Contains(err.Error(), missing) {
 		t.Errorf("missing: %v", err)
+	}
+}
+
+func TestLateAnswerOnASerialLineIsNotTakenForTheNext(t *testing.T) {
+	device, port, err := pty.Open()
+	if err != nil {
+		testenv.Unavailable(t, "no pseudo-terminal: "+err.Error())
+	}
+	defer device.Close()
+	defer port.Close()
+	frame := dtmtest.New(t, Plugin{Name: "lines", Version: "1.0.0", Types: []Type{
+		lines.Type("Lines", func(bus *Bus) (Instance, error) { return master{bus}, nil }),
+	}})
+	frame.Settings.Timeout = 2 * time.Second
+	bus := frame.Root("lines", Identity{Address: "lines://" + port.Name()}).Instance.(master)
+
+	ctx, giveUp := context.WithCancel(patient(t))
+	go func() {
+		requests := bufio.NewScanner(device)
+		requests.Scan()
+		giveUp()
+		time.Sleep(50 * time.Millisecond)
+		for answering := true; answering; answering = requests.Scan() {
+			fmt.Fprintln(device, "re", requests.Text())
+		}
+	}()
+	if _, err := bus.Exchange(ctx, Request{Data: []byte("first\n")}); !errors.Is(err, context.Canceled) {
+		t.Errorf("first: %v", err)
+	}
+	if got, err := bus.Exchange(patient(t), Request{Data: []byte("second\n")}); string(got) != "re second" {
+		t.Errorf("second: %q, %v", got, err)
 	}
 }
