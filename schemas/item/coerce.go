@@ -9,7 +9,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/fdtframe/fdtframe/internal/nearest"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
@@ -148,56 +147,6 @@ func (t Type) coerceOctets(v Value) (Value, error) {
 	}
 	return v, nil
 }
-
-func (t Type) coerceChoice(v Value) (Value, error) {
-	text := trimmed(v)
-	switch matches := t.choicesNamed(text); {
-	case len(matches) == 1:
-		return t.Named(matches[0].Number), nil
-	case len(matches) > 1:
-		return Value{}, invalid("%s could be %s or %s: spell it exactly", quote(text), matches[0].Name, matches[1].Name)
-	}
-	if n, ok := parseInt(v); ok {
-		if named := t.Named(n); named.kind == KindText {
-			return named, nil
-		}
-		if t.Open {
-			return Int(n), t.checkRange(Int(n))
-		}
-	}
-	names := make([]string, len(t.Choices))
-	for i, choice := range t.Choices {
-		names[i] = choice.Name
-	}
-	const mostListed = 12
-	if len(names) <= mostListed {
-		return Value{}, invalid("%s is not one of %s", quote(text), strings.Join(names, ", "))
-	}
-	return Value{}, invalid("%s is not a known value%s", quote(text), nearest.Hint(text, names))
-}
-
-// choicesNamed prefers the exact spelling, since mW and MW are different units.
-func (t Type) choicesNamed(text string) []Choice {
-	var loose []Choice
-	folded := foldName(text)
-	for _, choice := range t.Choices {
-		if choice.Name == text || slices.Contains(choice.Aliases, text) {
-			return []Choice{choice}
-		}
-	}
-	alike := func(name string) bool { return foldName(name) == folded }
-	for _, choice := range t.Choices {
-		seen := slices.ContainsFunc(loose, func(c Choice) bool { return c.Number == choice.Number })
-		if !seen && (alike(choice.Name) || slices.ContainsFunc(choice.Aliases, alike)) {
-			loose = append(loose, choice)
-		}
-	}
-	return loose
-}
-
-var nameSeparators = strings.NewReplacer(" ", "", "_", "", "-", "")
-
-func foldName(name string) string { return nameSeparators.Replace(strings.ToLower(name)) }
 
 func (t Type) coerceBits(v Value) (Value, error) {
 	elements, err := listOf(v, ",+|;")

@@ -24,12 +24,17 @@ var (
 	curve = item.Type{Kind: item.KindList, Length: 2, Element: new(item.FloatType())}
 )
 
+var inputs = item.EnumType(0, "10 V", "1-5 V", "2", "Pt-100", "two-wire")
+
 func TestCoerce(t *testing.T) {
 	for _, test := range []struct {
 		to         item.Type
 		text, want string
 	}{
 		{item.BoolType(), " ON ", `true`},
+		{inputs, "1 - 5v", `"1-5 V"`},
+		{inputs, "pt100", `"Pt-100"`},
+		{inputs, "two_wire", `"two-wire"`},
 		{item.UintType(8), "010", `10`},
 		{item.UintType(8), "0x20", `32`},
 		{item.UintType(8), "5.0", `5`},
@@ -75,6 +80,9 @@ func TestCoerceRefuses(t *testing.T) {
 		{item.FloatType().Between(0, 50), "NaN", "out of range"},
 		{units, "mw", "could be MW or mW"},
 		{units, "7", "not one of bar"},
+		{inputs, "-10 V", "not one of"},
+		{inputs, "15 V", "not one of"},
+		{inputs, "-2", "not one of"},
 		{options, "0x0020", "ambiguous"},
 		{options, "[16]", "out of range"},
 		{tag, "ü", "ASCII"},
