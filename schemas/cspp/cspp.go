@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
+	"unicode"
 
 	"github.com/fdtframe/fdtframe/internal/textfile"
 )
@@ -111,14 +113,32 @@ func (p *Profile) read(r io.Reader) error {
 	if len(octets) > maxSize {
 		return fmt.Errorf("%w: the limit is %d MiB", textfile.ErrTooLarge, maxSize>>20)
 	}
-	text, err := p.decode(octets)
+	text, err := textfile.DecodeXML(octets)
 	if err != nil {
 		return err
 	}
-	if p.Parts, err = parse(text); err != nil {
+	if p.Parts, err = parse(text.Content); err != nil {
 		return err
 	}
-	return p.interpret()
+	if !text.Guessed() {
+		return p.interpret()
+	}
+	p.warn("the file is not Unicode and was read as %s; save it as UTF-8 if names look wrong", text.Encoding)
+	err = p.interpret()
+	p.dropGarbledUnits()
+	return err
+}
+
+// dropGarbledUnits keeps the units that are plausible in the guessed code page.
+// Other code pages make the degree sign a letter, and no unit is better than a wrong one.
+func (p *Profile) dropGarbledUnits() {
+	implausible := func(r rune) bool { return r > unicode.MaxASCII && !strings.ContainsRune("°µ²³·‰", r) }
+	for i, point := range p.Points {
+		if strings.ContainsFunc(point.Unit, implausible) {
+			p.Points[i].Unit = ""
+			p.warn("the unit of %s is left out, since the file's code page cannot be told; save it as UTF-8", point.Label)
+		}
+	}
 }
 
 func (p *Profile) warn(format string, args ...any) {

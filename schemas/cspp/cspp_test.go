@@ -83,6 +83,21 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 	}
 }
 
+func TestAnUndeclaredCodePageGivesNoWrongUnit(t *testing.T) {
+	for page, want := range map[encoding.Encoding]string{
+		charmap.Windows1252: "°C", charmap.Windows1251: "°C", charmap.CodePage437: "", charmap.Macintosh: "", japanese.ShiftJIS: "",
+	} {
+		text, err := page.NewEncoder().String(withInputs("RS-485", "", "T assign=RWr0 datatype=INT16 engUnit=°C", "N assign=RWr1 datatype=INT16 engUnit=rpm"))
+		if err != nil {
+			t.Fatal(err)
+		}
+		p := read(t, text)
+		if told := strings.Contains(strings.Join(p.Warnings, " "), "unit of T is left out"); p.Points[0].Unit != want || p.Points[1].Unit != "rpm" || told != (want == "") {
+			t.Errorf("%v: the units are %q and %q, with the warnings %q", page, p.Points[0].Unit, p.Points[1].Unit, p.Warnings)
+		}
+	}
+}
+
 // withInputs is a profile of the given network type with members written as LABEL property=value...
 func withInputs(network, more string, members ...string) string {
 	return `<profile><device><deviceInfo>` + entries("VendorCode data=1", "DeviceModel data=M") + `</deviceInfo></device>` +

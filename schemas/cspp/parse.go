@@ -5,12 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"strings"
-
-	"golang.org/x/text/encoding/htmlindex"
-
-	"github.com/fdtframe/fdtframe/internal/textfile"
 )
 
 // The depth of each kind of element. Deeper ones are skipped, up to maxDepth.
@@ -25,26 +20,6 @@ const (
 	maxDepth    = 32
 	maxElements = 500_000
 )
-
-var declaredEncoding = regexp.MustCompile(`^\s*<\?xml[^>]*encoding\s*=\s*["']([\w.:-]+)["']`)
-
-// decode trusts Unicode as it finds it, since editors convert a file and leave
-// its declaration. Anything else is read in the declared encoding.
-func (p *Profile) decode(octets []byte) (string, error) {
-	text, err := textfile.Decode(octets)
-	if err != nil || !text.Guessed() {
-		return text.Content, err
-	}
-	if m := declaredEncoding.FindStringSubmatch(text.Content); m != nil && !strings.HasPrefix(strings.ToLower(m[1]), "utf") {
-		encoding, err := htmlindex.Get(m[1])
-		if err != nil {
-			return "", fmt.Errorf("the encoding %q is unknown; save the file as UTF-8", m[1])
-		}
-		return encoding.NewDecoder().String(string(octets))
-	}
-	p.warn("the file is not Unicode and was read as %s; save it as UTF-8 if names look wrong", text.Encoding)
-	return text.Content, nil
-}
 
 // parser follows the nesting of section, part, member, property and item.
 type parser struct {

@@ -2,14 +2,11 @@ package fdtxml
 
 import (
 	"errors"
-	"fmt"
 	"io"
 	"os"
-	"regexp"
 	"strings"
 	"unicode"
 
-	"golang.org/x/text/encoding/ianaindex"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoregistry"
 
@@ -112,34 +109,18 @@ func (d *decoder) unwrap(root *node) []*node {
 	return messages
 }
 
-var declaredEncoding = regexp.MustCompile(`^\s*<\?xml[^>]*\sencoding\s*=\s*["']([\w.:-]{1,40})["']`)
-
-// documentText believes the bytes before the declaration, which editors leave alone when they convert
-// a file. Only a file that is not Unicode needs one.
+// documentText guesses at no code page, since the text may be written to a device.
 func documentText(data []byte) (string, error) {
 	if len(data) > maxSize {
 		return "", problemAt(0, "larger than %d MiB", maxSize>>20)
 	}
-	text, err := textfile.Decode(data)
-	if err == nil && text.Guessed() {
-		if data, err = recode(data, text.Content); err == nil {
-			text, err = textfile.Decode(data)
-		}
-	}
+	text, err := textfile.DecodeXML(data)
 	if err != nil {
 		return "", problemAt(0, "%v", err)
 	}
-	return text.Content, nil
-}
-
-func recode(data []byte, guess string) ([]byte, error) {
-	if declared := declaredEncoding.FindSubmatch(data); declared != nil && !strings.HasPrefix(strings.ToUpper(string(declared[1])), "UTF") {
-		encoding, err := ianaindex.IANA.Encoding(string(declared[1]))
-		if err != nil || encoding == nil {
-			return nil, fmt.Errorf("the encoding %s is not supported: save the file as UTF-8", declared[1])
-		}
-		return encoding.NewDecoder().Bytes(data)
+	if text.Guessed() {
+		before := text.Content[:max(0, strings.IndexFunc(text.Content, func(r rune) bool { return r > unicode.MaxASCII }))]
+		return "", problemAt(0, "line %d is not UTF-8, and no other encoding is declared: save the file as UTF-8", 1+strings.Count(before, "\n"))
 	}
-	before := guess[:max(0, strings.IndexFunc(guess, func(r rune) bool { return r > unicode.MaxASCII }))]
-	return nil, fmt.Errorf("line %d is not UTF-8, and no other encoding is declared: save the file as UTF-8", 1+strings.Count(before, "\n"))
+	return text.Content, nil
 }
