@@ -7,6 +7,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/fdtframe/fdtframe/internal/numeral"
 )
 
 // Options are the parameters of one layer. Each getter returns the fallback for an option that is
@@ -52,12 +54,8 @@ func (o *Options) Text(name, fallback string) string { return cmp.Or(o.values[na
 func (o *Options) Int(name string, fallback, least, most int) int {
 	want := "a whole number from " + strconv.Itoa(least) + " to " + strconv.Itoa(most)
 	return option(o, name, fallback, want, func(text string) (int, bool) {
-		base := 10 // never octal: station 010 is station 10
-		if digits, hex := strings.CutPrefix(strings.ToLower(text), "0x"); hex {
-			text, base = digits, 16
-		}
-		n, err := strconv.ParseInt(text, base, 0)
-		return int(n), err == nil && int(n) >= least && int(n) <= most
+		n, ok := numeral.Int(text, strconv.IntSize)
+		return int(n), ok && int(n) >= least && int(n) <= most
 	})
 }
 

@@ -4,11 +4,11 @@ import (
 	"cmp"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/fdtframe/fdtframe/internal/fdtpattern"
 	"github.com/fdtframe/fdtframe/internal/nearest"
+	"github.com/fdtframe/fdtframe/internal/numeral"
 	"github.com/fdtframe/fdtframe/internal/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -125,17 +125,12 @@ func Same(a, b string) bool {
 	return ok && m == n
 }
 
-// number reads decimal and 0x numbers. A leading zero does not mean octal.
+// number turns a word down before parsing it, which would make an error for each.
 func number(text string) (uint64, bool) {
 	if text == "" || text[0] < '0' || text[0] > '9' {
 		return 0, false
 	}
-	base := 10
-	if strings.HasPrefix(text, "0x") || strings.HasPrefix(text, "0X") {
-		text, base = text[2:], 16
-	}
-	n, err := strconv.ParseUint(text, base, 64)
-	return n, err == nil
+	return numeral.Uint(text, 64)
 }
 
 // Match returns the DTM that best knows a device found on a channel with these

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/fdtframe/fdtframe/internal/ffod"
+	"github.com/fdtframe/fdtframe/internal/numeral"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
@@ -66,13 +67,8 @@ func FormatAddress(address uint8) string { return fmt.Sprintf("0x%02X", address)
 
 // ParseAddress reads a node address in decimal or after 0x.
 func ParseAddress(text string) (uint8, error) {
-	digits, hex := strings.CutPrefix(strings.ToLower(strings.TrimSpace(text)), "0x")
-	base := 10
-	if hex {
-		base = 16
-	}
-	address, err := strconv.ParseUint(digits, base, 8)
-	if err != nil {
+	address, ok := numeral.Uint(strings.TrimSpace(text), 8)
+	if !ok {
 		return 0, fault.New(fault.Invalid, "%q is not an H1 node address, such as 0x20 or 32", text)
 	}
 	return uint8(address), nil

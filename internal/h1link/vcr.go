@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/fdtframe/fdtframe/internal/h1wire"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
@@ -14,7 +15,7 @@ import (
 // each, and one request at a time, so all users share it and take turns.
 type VCR struct {
 	*endpoint
-	turn     chan struct{}
+	turn     wait.Turn
 	users    int // guarded by the link's lock
 	accepted atomic.Pointer[h1wire.Message]
 	answered atomic.Pointer[time.Time]
@@ -45,7 +46,7 @@ func (l *Link) share(server h1wire.Address) (*VCR, error) {
 		if err != nil {
 			return nil, err
 		}
-		v = &VCR{endpoint: e, turn: make(chan struct{}, 1)}
+		v = &VCR{endpoint: e, turn: wait.NewTurn()}
 		l.vcrs[server] = v
 	}
 	v.users++
@@ -101,13 +102,11 @@ func (v *VCR) Context() context.Context { return v.life }
 func (v *VCR) Accepted() h1wire.Message { return *v.accepted.Load() }
 
 func (v *VCR) inTurn(ctx context.Context, run func() error) error {
-	select {
-	case v.turn <- struct{}{}:
-		defer func() { <-v.turn }()
-		return run()
-	case <-ctx.Done():
-		return ctx.Err()
+	if err := v.turn.Take(ctx); err != nil {
+		return err
 	}
+	defer v.turn.Release()
+	return run()
 }
 
 // Call runs a confirmed service; a refusal is a *ff.ServiceError. A device that

@@ -78,7 +78,7 @@ type Master struct {
 	standby atomic.Pointer[wire.LinkState]
 
 	// turn holds a token while someone uses the fields below.
-	turn       chan struct{}
+	turn       wait.Turn
 	line       line
 	state      wire.LinkState
 	stations   [wire.MaxSlots + 1]*station
@@ -100,7 +100,7 @@ func Start(ctx context.Context, pipe Pipe, config Config) (*Master, error) {
 	life, stop := context.WithCancel(context.Background())
 	defer context.AfterFunc(ctx, stop)()
 	m := &Master{
-		config: config, stop: stop, done: make(chan struct{}), turn: make(chan struct{}, 1),
+		config: config, stop: stop, done: make(chan struct{}), turn: wait.NewTurn(),
 		line: line{life: life, pipe: pipe, rate: config.Network.Rate}, state: wire.Released,
 	}
 	m.access = &polled{Master: m}
@@ -167,15 +167,12 @@ func (m *Master) longestIdle() time.Duration { return m.config.Network.Rate.Slav
 // with does some work in its turn.
 func (m *Master) with(ctx context.Context, work func() error) error {
 	m.waiting.Add(1)
-	select {
-	case m.turn <- struct{}{}:
-		m.waiting.Add(-1)
-		defer func() { <-m.turn }()
-	case <-ctx.Done():
-		m.waiting.Add(-1)
-		return fault.New(fault.Busy, "the line did not come free: %w", ctx.Err())
+	err := m.turn.Take(ctx)
+	m.waiting.Add(-1)
+	if err != nil {
+		return fault.New(fault.Busy, "the line did not come free: %w", err)
 	}
-	var err error
+	defer m.turn.Release()
 	if m.line.err == nil {
 		err = work()
 	}

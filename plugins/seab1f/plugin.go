@@ -4,40 +4,33 @@ package seab1f
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
-	"unicode/utf8"
 
 	"google.golang.org/protobuf/proto"
 
 	commdtm "github.com/fdtframe/fdtframe/comm-dtm"
 	"github.com/fdtframe/fdtframe/dtm"
 	wire "github.com/fdtframe/fdtframe/internal/seab1fwire"
+	"github.com/fdtframe/fdtframe/plugins/internal/stationtag"
 	"github.com/fdtframe/fdtframe/plugins/seab1f/internal/master"
 	"github.com/fdtframe/fdtframe/plugins/seab1f/internal/substation"
 	pb "github.com/fdtframe/fdtframe/proto/seab1f"
 )
 
-const (
-	usualPause  = 100 * time.Millisecond
-	longestName = 64
-)
+const usualPause = 100 * time.Millisecond
 
-var (
-	protocol = commdtm.Protocol{
-		Name:       "seab1f",
-		Offers:     []dtm.Category{{ID: wire.BusCategory, Name: "SEAB 1F"}},
-		Timeout:    wire.Timeout,
-		Options:    []string{"commands", "stations", "name", "clock", "pause", "probe", "quiet"},
-		Transports: []string{commdtm.TCP, commdtm.Serial},
-		Split:      wire.Split,
-		Defaults:   map[string]string{"serial.baud": strconv.Itoa(wire.Baud), "serial.format": wire.CharacterFormat},
-	}
-	namePattern = regexp.MustCompile(`^[\pL\pN][\pL\pN _.+-]*$`)
-)
+var protocol = commdtm.Protocol{
+	Name:       "seab1f",
+	Offers:     []dtm.Category{{ID: wire.BusCategory, Name: "SEAB 1F"}},
+	Timeout:    wire.Timeout,
+	Options:    []string{"commands", "stations", "name", "clock", "pause", "probe", "quiet"},
+	Transports: []string{commdtm.TCP, commdtm.Serial},
+	Split:      wire.Split,
+	Defaults:   map[string]string{"serial.baud": strconv.Itoa(wire.Baud), "serial.format": wire.CharacterFormat},
+}
 
 // Plugin returns the plugin, which serves buses such as seab1f://192.0.2.30:4001 and seab1f:///dev/ttyUSB0.
 func Plugin() dtm.Plugin {
@@ -52,17 +45,14 @@ func Plugin() dtm.Plugin {
 
 func newBus(base *commdtm.Bus) (dtm.Instance, error) {
 	o := base.Options()
-	name := o.Text("name", "SEAB")
-	if !namePattern.MatchString(name) || utf8.RuneCountInString(name) > longestName {
-		o.Reject("name", "up to 64 letters, digits, spaces and _.+-")
-	}
+	prefix := stationtag.PrefixIn(o, "SEAB")
 	config := master.Config{
 		Commands: o.Bool("commands", false),
 		Clock:    o.Bool("clock", true),
 		Pause:    o.Duration("pause", usualPause),
 		Probe:    o.Duration("probe", 0),
 		Quiet:    o.Duration("quiet", wire.Quiet(base.CharacterTime())),
-		Tag:      func(address uint8) string { return fmt.Sprintf("%s-%02d", name, address) },
+		Tag:      func(address uint8) string { return prefix.Tag(int(address)) },
 	}
 	if config.Pause < time.Millisecond {
 		o.Reject("pause", "at least 1ms")

@@ -11,6 +11,7 @@ import (
 	commdtm "github.com/fdtframe/fdtframe/comm-dtm"
 	"github.com/fdtframe/fdtframe/internal/type18link"
 	wire "github.com/fdtframe/fdtframe/internal/type18wire"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/plugins/internal/type18channel"
 	pb "github.com/fdtframe/fdtframe/proto/type18"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -23,7 +24,7 @@ type link struct {
 	watching sync.WaitGroup
 
 	// turn holds a token while someone uses the fields below.
-	turn    chan struct{}
+	turn    wait.Turn
 	current *type18link.Master
 	closed  bool
 }
@@ -41,13 +42,11 @@ func (p pipe) Receive(ctx context.Context) ([]byte, error) {
 }
 
 func (l *link) inTurn(ctx context.Context, work func() error) error {
-	select {
-	case l.turn <- struct{}{}:
-		defer func() { <-l.turn }()
-		return work()
-	case <-ctx.Done():
-		return fault.New(fault.Busy, "the link is still starting: %w", ctx.Err())
+	if err := l.turn.Take(ctx); err != nil {
+		return fault.New(fault.Busy, "the link is still starting: %w", err)
 	}
+	defer l.turn.Release()
+	return work()
 }
 
 func (l *link) master(ctx context.Context) (master *type18link.Master, err error) {

@@ -10,6 +10,7 @@ import (
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/internal/type18link"
 	wire "github.com/fdtframe/fdtframe/internal/type18wire"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/plugins/internal/type18channel"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
@@ -32,7 +33,7 @@ func Plugin() dtm.Plugin {
 func newBus(base *commdtm.Bus) (dtm.Instance, error) {
 	config := readConfig(base.Options())
 	config.Changed = func() { base.Env().ChannelChanged(commdtm.ChannelID) }
-	l := &link{bus: base, turn: make(chan struct{}, 1)}
+	l := &link{bus: base, turn: wait.NewTurn()}
 	channel, err := type18channel.New(base, l, "CCL", config.Network.Points)
 	if err != nil {
 		return nil, err

@@ -10,6 +10,7 @@ import (
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/internal/type18link"
 	wire "github.com/fdtframe/fdtframe/internal/type18wire"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/plugins/internal/type18channel"
 	pb "github.com/fdtframe/fdtframe/proto/type18"
 	"github.com/fdtframe/fdtframe/schemas/cspp"
@@ -33,12 +34,12 @@ type device struct {
 	byID   map[string]point
 	items  []dtm.Item
 	// writing holds a token during a write or a handshake, each of which takes several requests.
-	writing chan struct{}
+	writing wait.Turn
 }
 
 func newDevice(env *dtm.Env, library *cspp.Library) (dtm.Instance, error) {
 	identity := env.Identity()
-	d := &device{env: env, profile: profileFor(library, identity), byID: map[string]point{}, writing: make(chan struct{}, 1)}
+	d := &device{env: env, profile: profileFor(library, identity), byID: map[string]point{}, writing: wait.NewTurn()}
 	var err error
 	if d.station, err = type18channel.ShapeOf(identity); err != nil {
 		if d.profile == nil {

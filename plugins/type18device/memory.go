@@ -3,10 +3,10 @@ package type18device
 import (
 	"context"
 	"fmt"
-	"strconv"
 	"strings"
 
 	"github.com/fdtframe/fdtframe/dtm"
+	"github.com/fdtframe/fdtframe/internal/numeral"
 	wire "github.com/fdtframe/fdtframe/internal/type18wire"
 	pb "github.com/fdtframe/fdtframe/proto/type18"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -24,12 +24,8 @@ type memoryWord struct {
 // memoryWord reads MEMORY:100 or MEMORY:0x64.
 func (d *device) memoryWord(id string) (memoryWord, bool) {
 	digits, ok := strings.CutPrefix(strings.ToUpper(id), memoryPrefix)
-	base := 10
-	if hex, isHex := strings.CutPrefix(digits, "0X"); isHex {
-		digits, base = hex, 16
-	}
-	address, err := strconv.ParseUint(digits, base, 16)
-	return memoryWord{d, uint32(address)}, ok && err == nil && d.station.Level == wire.LevelC
+	address, isNumber := numeral.Uint(digits, 16)
+	return memoryWord{d, uint32(address)}, ok && isNumber && d.station.Level == wire.LevelC
 }
 
 func (w memoryWord) item() dtm.Item {

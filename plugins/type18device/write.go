@@ -42,12 +42,10 @@ func (d *device) Write(ctx context.Context, id string, value dtm.Value) error {
 
 // changing lets one change at a time work from the station's present image.
 func (d *device) changing(ctx context.Context, work func(type18link.Report) error) error {
-	select {
-	case d.writing <- struct{}{}:
-		defer func() { <-d.writing }()
-	case <-ctx.Done():
-		return fault.New(fault.Busy, "another change to the station is under way: %w", ctx.Err())
+	if err := d.writing.Take(ctx); err != nil {
+		return fault.New(fault.Busy, "another change to the station is under way: %w", err)
 	}
+	defer d.writing.Release()
 	report, err := d.live(ctx)
 	if err != nil {
 		return type18channel.NotSent(err)

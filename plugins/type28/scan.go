@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/fdtframe/fdtframe/dtm"
+	"github.com/fdtframe/fdtframe/internal/numeral"
 	wire "github.com/fdtframe/fdtframe/internal/type28wire"
 	"github.com/fdtframe/fdtframe/plugins/type28/internal/manager"
 	"github.com/fdtframe/fdtframe/plugins/type28/internal/terminal"
@@ -77,12 +78,8 @@ func (b *bus) identify(ctx context.Context, target manager.Target) (dtm.Identity
 }
 
 func parseNode(text string) (uint8, error) {
-	digits, base := strings.ToLower(strings.TrimSpace(text)), 10
-	if hexDigits, isHex := strings.CutPrefix(digits, "0x"); isHex {
-		digits, base = hexDigits, 16
-	}
-	node, err := strconv.ParseUint(digits, base, 8)
-	if err != nil || !wire.IsTerminal(node) {
+	node, ok := numeral.Uint(strings.TrimSpace(text), 8)
+	if !ok || !wire.IsTerminal(node) {
 		return 0, fault.New(fault.Invalid, "address %q is not a NodeID from %d to %d", text, wire.FirstNode, wire.LastNode)
 	}
 	return uint8(node), nil

@@ -2,9 +2,10 @@ package cff
 
 import (
 	"fmt"
-	"strconv"
 	"strings"
 	"unicode"
+
+	"github.com/fdtframe/fdtframe/internal/numeral"
 )
 
 // Section is a named group of entries.
@@ -67,12 +68,8 @@ func (v Value) Text() string {
 
 // Uint reads a decimal or hexadecimal number. A leading zero does not mean octal.
 func (v Value) Uint() (uint64, error) {
-	digits, base := strings.TrimSpace(v.Text()), 10
-	if hex, found := strings.CutPrefix(strings.ToLower(digits), "0x"); found {
-		digits, base = hex, 16
-	}
-	n, err := strconv.ParseUint(digits, base, 64)
-	if err != nil {
+	n, ok := numeral.Uint(strings.TrimSpace(v.Text()), 64)
+	if !ok {
 		return 0, fmt.Errorf("%.40q is not a whole number such as 640 or 0x280", v.Text())
 	}
 	return n, nil

@@ -4,6 +4,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/fdtframe/fdtframe/internal/numeral"
 )
 
 // Kind is how a value's bits are to be read.
@@ -55,15 +57,7 @@ func parseType(name string) (Type, bool) {
 	return Type{}, false
 }
 
-// parseNumber reads decimal or 0x hexadecimal. A leading zero does not mean octal.
-func parseNumber(text string) (int64, bool) {
-	base := 10
-	if digits, hex := strings.CutPrefix(strings.ToLower(text), "0x"); hex {
-		text, base = digits, 16
-	}
-	n, err := strconv.ParseInt(text, base, 64)
-	return n, err == nil
-}
+func parseNumber(text string) (int64, bool) { return numeral.Int(text, 64) }
 
 // parseRange reads [LOW,HIGH].
 func parseRange(text string) (low, high *float64) {

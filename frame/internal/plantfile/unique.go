@@ -3,6 +3,8 @@ package plantfile
 import (
 	"strconv"
 	"strings"
+
+	"github.com/fdtframe/fdtframe/internal/numeral"
 )
 
 // owners remembers who first claimed each value that must be unique.
@@ -50,11 +52,7 @@ func (f *File) CheckAddresses(segmentOf func(*Device) (segment string, ok bool))
 // canonicalAddress makes 0x20, 32 and 032 compare equal.
 func canonicalAddress(address string) string {
 	address = strings.ToLower(address)
-	digits, base := address, 10
-	if hex, ok := strings.CutPrefix(address, "0x"); ok {
-		digits, base = hex, 16
-	}
-	if n, err := strconv.ParseUint(digits, base, 64); err == nil {
+	if n, ok := numeral.Uint(address, 64); ok {
 		return strconv.FormatUint(n, 10)
 	}
 	return address

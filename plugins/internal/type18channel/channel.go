@@ -7,7 +7,6 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
-	"unicode/utf8"
 
 	"google.golang.org/protobuf/proto"
 
@@ -15,6 +14,7 @@ import (
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/internal/type18link"
 	wire "github.com/fdtframe/fdtframe/internal/type18wire"
+	"github.com/fdtframe/fdtframe/plugins/internal/stationtag"
 	pb "github.com/fdtframe/fdtframe/proto/type18"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"
@@ -41,28 +41,22 @@ type Channel struct {
 	Stations []wire.Station
 
 	link         Link
-	name         string
+	prefix       stationtag.Prefix
 	tags, models map[int]string
 }
 
-var (
-	namePattern  = regexp.MustCompile(`^[\pL\pN][\pL\pN _.+-]*$`)
-	entryPattern = regexp.MustCompile(`^\s*(\d{1,2}):(.+)$`)
-)
+var entryPattern = regexp.MustCompile(`^\s*(\d{1,2}):(.+)$`)
 
-// New reads the options. Name starts the stations' tags unless the user gives
+// New reads the options. The prefix starts the stations' tags unless the user gives
 // another, and points is the point mode of a packed line, or 0.
-func New(bus *commdtm.Bus, link Link, name string, points int) (*Channel, error) {
+func New(bus *commdtm.Bus, link Link, prefix stationtag.Prefix, points int) (*Channel, error) {
 	o := bus.Options()
-	c := &Channel{Bus: bus, link: link, name: o.Text("name", name), tags: byStation(o, "tags"), models: byStation(o, "models")}
-	if !isName(c.name) {
-		o.Reject("name", "up to 64 letters, digits, spaces and _.+-")
-	}
+	c := &Channel{Bus: bus, link: link, prefix: stationtag.PrefixIn(o, prefix), tags: byStation(o, "tags"), models: byStation(o, "models")}
 	taken := map[string]bool{}
 	for number := 1; number <= wire.MaxSlots; number++ {
 		tag, given := strings.ToUpper(c.tag(number)), c.tags[number] != ""
-		if taken[tag] || given && !isName(tag) {
-			o.Reject("tags", "a list of different tags, each of up to 64 letters, digits, spaces and _.+-")
+		if taken[tag] || given && !stationtag.Valid(tag) {
+			o.Reject("tags", "a list of different tags, each of "+stationtag.Rule)
 		}
 		taken[tag] = true
 	}
@@ -96,7 +90,7 @@ func byStation(o *commdtm.Options, option string) map[int]string {
 }
 
 func (c *Channel) tag(station int) string {
-	return cmp.Or(c.tags[station], fmt.Sprintf("%s-%02d", c.name, station))
+	return cmp.Or(c.tags[station], c.prefix.Tag(station))
 }
 
 func (c *Channel) identity(s wire.Station, id *wire.Identity) dtm.Identity {
@@ -201,10 +195,4 @@ func (c *Channel) Diagnose(ctx context.Context) (findings []dtm.Finding, err err
 		}
 	}
 	return findings, nil
-}
-
-// isName counts apart from the pattern, since a counted Unicode class is costly to compile at every start.
-func isName(text string) bool {
-	const longest = 64
-	return namePattern.MatchString(text) && utf8.RuneCountInString(text) <= longest
 }

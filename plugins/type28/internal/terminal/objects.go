@@ -4,10 +4,10 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/fdtframe/fdtframe/dtm"
+	"github.com/fdtframe/fdtframe/internal/numeral"
 	wire "github.com/fdtframe/fdtframe/internal/type28wire"
 	pb "github.com/fdtframe/fdtframe/proto/type28"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -44,12 +44,8 @@ func numbered(way int, number uint16) object {
 // cutNumber reads an id such as RTA:7 or NRT:0xFF01.
 func cutNumber(id string) (prefix string, number uint16, ok bool) {
 	prefix, digits, _ := strings.Cut(strings.ToUpper(id), ":")
-	base := 10
-	if hex, isHex := strings.CutPrefix(digits, "0X"); isHex {
-		digits, base = hex, 16
-	}
-	n, err := strconv.ParseUint(digits, base, 16)
-	return prefix, uint16(n), err == nil
+	n, ok := numeral.Uint(digits, 16)
+	return prefix, uint16(n), ok
 }
 
 func (d *device) object(id string) (object, bool) {
