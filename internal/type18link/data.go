@@ -144,3 +144,38 @@ func (m *Master) await(t *transfer, st *station) {
 		m.scan()
 	}
 }
+
+// Overview is the state of a whole link.
+type Overview struct {
+	State wire.LinkState
+	// StandbyInControl says that a standby master has taken over.
+	StandbyInControl bool
+	ScanTime         time.Duration
+	BadFrames        uint64
+	Stations         []Report
+}
+
+// Overview reports on the link and its stations. With sweep it first tests
+// every station number, where the scans alone take a while to get round.
+func (m *Master) Overview(ctx context.Context, sweep bool) (o Overview, err error) {
+	if state := m.standby.Load(); state != nil {
+		return Overview{State: *state}, nil
+	}
+	err = m.with(ctx, func() error {
+		if m.state == wire.Scanning {
+			if sweep {
+				m.access.sweep()
+			}
+			m.scan()
+		}
+		network := m.config.Network
+		network.Stations = m.placed()
+		faulty := m.where(func(st *station) bool { return st.State == wire.Faulty })
+		o = Overview{m.state, m.tookOver, network.ScanTime(len(faulty), m.config.Retries), m.badFrames, nil}
+		for _, st := range m.where(anyStation) {
+			o.Stations = append(o.Stations, st.report())
+		}
+		return nil
+	})
+	return o, err
+}

@@ -2,7 +2,6 @@ package type18link
 
 import (
 	"context"
-	"time"
 
 	wire "github.com/fdtframe/fdtframe/internal/type18wire"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -105,70 +104,4 @@ func (m *Master) test() {
 	m.scanUntil(func() bool {
 		return len(m.where(func(st *station) bool { return isActive(st) && (st.inputScan == 0 || !st.delivered()) })) == 0
 	})
-}
-
-// standBy answers as a level C slave and records the outputs, until the line
-// falls silent or someone wants a turn. It takes over a line that had a master.
-func (m *Master) standBy() {
-	silent := m.line.listen(wire.StandbyTimeouts*m.line.rate.SlaveTimeout(), func(burst wire.Burst) (*wire.Burst, bool) {
-		fields, _ := wire.Demodulate(burst.Levels) // the slave below counts bad frames
-		if len(fields) > 0 && wire.FrameType(fields[0]) == wire.PollWithData {
-			if wire.MasterProcedure.Step(&m.state, wire.Traffic) {
-				state := m.state
-				m.standby.Store(&state)
-			}
-			m.remembered = append(m.remembered[max(0, len(m.remembered)+1-wire.RememberedScans):], burst)
-		}
-		return m.self.Hear(burst), m.waiting.Load() == 0
-	})
-	if silent && m.state == wire.StandingBy {
-		m.tookOver = true
-		m.test()
-	}
-}
-
-// standbyApplication is the device that a standby master shows to the master: one with no data.
-type standbyApplication struct{ station wire.Station }
-
-func (a standbyApplication) Inputs() wire.Image     { return a.station.NewImage() }
-func (standbyApplication) SetOutputs(wire.Image)    {}
-func (standbyApplication) Status() wire.SlaveStatus { return 0 }
-
-func (standbyApplication) Serve(request wire.Message) wire.Message {
-	return wire.Message{Command: request.Command, Reply: true, Outcome: wire.UnknownCommand}
-}
-
-// Overview is the state of a whole link.
-type Overview struct {
-	State wire.LinkState
-	// StandbyInControl says that a standby master has taken over.
-	StandbyInControl bool
-	ScanTime         time.Duration
-	BadFrames        uint64
-	Stations         []Report
-}
-
-// Overview reports on the link and its stations. With sweep it first tests
-// every station number, where the scans alone take a while to get round.
-func (m *Master) Overview(ctx context.Context, sweep bool) (o Overview, err error) {
-	if state := m.standby.Load(); state != nil {
-		return Overview{State: *state}, nil
-	}
-	err = m.with(ctx, func() error {
-		if m.state == wire.Scanning {
-			if sweep {
-				m.access.sweep()
-			}
-			m.scan()
-		}
-		network := m.config.Network
-		network.Stations = m.placed()
-		faulty := m.where(func(st *station) bool { return st.State == wire.Faulty })
-		o = Overview{m.state, m.tookOver, network.ScanTime(len(faulty), m.config.Retries), m.badFrames, nil}
-		for _, st := range m.where(anyStation) {
-			o.Stations = append(o.Stations, st.report())
-		}
-		return nil
-	})
-	return o, err
 }

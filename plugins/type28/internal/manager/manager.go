@@ -4,7 +4,6 @@ package manager
 import (
 	"context"
 	"errors"
-	"slices"
 	"sync"
 	"time"
 
@@ -195,78 +194,4 @@ func (m *Manager) send(ctx context.Context, a wire.APDU) error {
 		return errors.Join(fault.New(fault.NoConnection, "the line is not open"), down)
 	}
 	return layer.Send(ctx, commdtm.Packet{Data: datagram})
-}
-
-// receive never waits: what takes time gets a worker, of which each node and joiner has a fixed number.
-func (m *Manager) receive(datagram []byte) {
-	a, err := m.Format.Decode(datagram)
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if err != nil || !a.Service.Known() {
-		m.badFrames++
-		return
-	}
-	from := a.From.Node()
-	if a.To != m.ID(wire.ManagementNode) && a.To != wire.Broadcast || a.From != m.ID(from) ||
-		!wire.IsTerminal(from) && from != wire.Unassigned {
-		return
-	}
-	m.heardAt = time.Now()
-	if a.Service == wire.AskID || a.Service == wire.ConfirmID || a.Service == wire.ReassignID {
-		m.hearJoiner(a)
-	} else if from != wire.Unassigned {
-		m.hearNode(m.nodes[from], a)
-	}
-}
-
-func (m *Manager) hearNode(n *node, a wire.APDU) {
-	kind, _ := a.Said()
-	if a.Service == wire.Offline && kind == wire.Request {
-		m.drop(n)
-		return
-	}
-	if !n.present {
-		n.present = true
-		m.changed()
-	}
-	switch {
-	case n.pending != nil && n.pending.accepts(a):
-		n.pending.reply <- a
-		n.pending = nil
-	case a.Service == wire.Cyclic:
-		m.deliver(n, a)
-	case a.Service == wire.Online && kind == wire.Request && !n.starting:
-		n.starting = true
-		n.epoch++
-		m.workers.Go(func() { m.startNode(n) })
-	case slices.ContainsFunc(a.Times, func(t wire.Time) bool { return t.Command == wire.AskReset }) && !n.syncing && !m.readOnly():
-		n.syncing = true
-		m.workers.Go(func() { m.resetTime(n) })
-	}
-}
-
-// drop notes, under the lock, that a node has gone.
-func (m *Manager) drop(n *node) {
-	n.epoch++
-	n.lostAt = time.Now()
-	if n.present {
-		n.present = false
-		m.changed()
-	}
-}
-
-// changed keeps quiet about what the first look at the line finds.
-func (m *Manager) changed() {
-	select {
-	case <-m.ready:
-		m.bus.Env().ChannelChanged(commdtm.ChannelID)
-	default:
-	}
-}
-
-// BadFrames counts the datagrams that were no APDU, or had an unknown flag.
-func (m *Manager) BadFrames() uint64 {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return m.badFrames
 }
