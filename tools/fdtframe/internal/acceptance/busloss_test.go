@@ -13,7 +13,7 @@ import (
 
 // outputJobs are for a bus that has no demo file, since its outputs are off.
 var outputJobs = map[string]struct{ options, plant string }{
-	"slmp": {"transport=udp&outputs=on&", "devices: {PLC-01: {items: {RY3: true}}, PLC-05: {items: {RWwA: 1200}}}"},
+	"slmp": {"transport=udp&outputs=on&", "devices: {PLC-01: {items: {RY3: true}}, PLC-05: {items: {RWw2: 1200}}}"},
 }
 
 func newBusSite(t *testing.T, bus string) *site {
