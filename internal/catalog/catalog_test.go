@@ -113,3 +113,11 @@ func FuzzCacheEntry(f *testing.F) {
 		}
 	})
 }
+
+func TestOnlyANameThatCanBePackedIsAccepted(t *testing.T) {
+	for name, want := range map[string]bool{"acme-pt100": true, "Acme": false, "acme_pt": false, "acme.pt": false, "": false} {
+		if err := Check(&pluginpb.DescribeResponse{Name: name}); (err == nil) != want {
+			t.Errorf("%q: got %v", name, err)
+		}
+	}
+}
