@@ -85,6 +85,10 @@ func (b *bench) apply(ctx context.Context) ([]line, error) {
 	if err != nil {
 		return nil, err
 	}
+	// A new executable starts every plugin once, to learn what they are. That is no part of an apply.
+	if _, err := p.command(ctx, nil, "plugin", "list"); err != nil {
+		return nil, err
+	}
 	var spent cost
 	links, err := plant.during(func() (err error) {
 		spent, err = p.command(ctx, nil, "apply", file, "--yes", "--allow-mode-change")
