@@ -77,10 +77,12 @@ type wantedValue struct {
 	access item.Access
 	role   item.Role
 	pos    plantfile.Position
+	// unit is the one that the file states, if any.
+	unit string
 }
 
 func wantedFor(target item.Item, value item.Value, pos plantfile.Position) wantedValue {
-	return wantedValue{item.Setting{Item: target.ID, Value: value}, target.Access, target.Role, pos}
+	return wantedValue{Setting: item.Setting{Item: target.ID, Value: value}, access: target.Access, role: target.Role, pos: pos}
 }
 
 func (b *blockGoal) find(id string) *wantedValue {

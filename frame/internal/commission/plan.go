@@ -80,6 +80,7 @@ func (j *job) compareDevice(ctx context.Context, d *deviceGoal) error {
 			return b.err
 		}
 		b.note(b.plan.GetProblems(), &d.problems)
+		b.checkUnits(&d.problems)
 	}
 	return nil
 }

@@ -99,7 +99,12 @@ func (b *blockGoal) takeSetting(ctx context.Context, setting plantfile.Setting) 
 	if err != nil {
 		return fault.New(fault.Invalid, "%s: %w", target.ID, err)
 	}
-	return b.want(ctx, target, value, setting.Pos)
+	known := len(b.wanted)
+	err = b.want(ctx, target, value, setting.Pos)
+	for i := known; i < len(b.wanted); i++ {
+		b.wanted[i].unit = setting.Unit()
+	}
+	return err
 }
 
 // want adds a coerced value, a record as its members.
@@ -148,5 +153,14 @@ func (b *blockGoal) note(objections []*pluginpb.Problem, problems *plantfile.Pro
 			pos = w.pos
 		}
 		problems.Addf(pos, "%s/%s: %s", b.path, objection.GetItem(), objection.GetText())
+	}
+}
+
+// checkUnits refuses a number that the file means in another unit than the device would take it in.
+func (b *blockGoal) checkUnits(problems *plantfile.Problems) {
+	for _, change := range b.plan.GetChanges() {
+		if w := b.find(change.GetItem()); w != nil && w.unit != "" && change.GetUnit() != "" && !plantfile.SameUnit(w.unit, change.GetUnit()) {
+			problems.Addf(w.pos, "%s/%s: the sheet gives it in %s, but the device takes it in %s; values are not converted", b.path, w.Item, w.unit, change.GetUnit())
+		}
 	}
 }

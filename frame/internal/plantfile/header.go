@@ -43,6 +43,8 @@ type header struct {
 	titles []string
 	// roles is empty for a column that holds a parameter.
 	roles []string
+	// units is nil unless a row of units follows the header.
+	units []string
 }
 
 func (h *header) column(role string) int { return slices.Index(h.roles, role) }

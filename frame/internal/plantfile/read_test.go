@@ -141,6 +141,32 @@ func TestARowOfSumsIsNoDevice(t *testing.T) {
 	}
 }
 
+func TestARowOfUnitsGivesItsColumnsTheirUnit(t *testing.T) {
+	for _, units := range []string{",,bar,", "Unit,-,[bar],\u2013", "[-],,(bar),[]"} {
+		file := mustRead(t, "p.csv", "device,block,HI_LIM,TAG_DESC\n"+units+"\nPT-1,AI1,8.5,x\n")
+		expect(t, dump(file), "PT-1 id= address=\nPT-1/AI1 tag=\nPT-1/AI1/HI_LIM=8.5\nPT-1/AI1/TAG_DESC=x\n")
+		if settings := file.Devices[0].Blocks[0].Settings; settings[0].Unit() != "bar" || settings[1].Unit() != "" {
+			t.Errorf("%s gives the units %q and %q", units, settings[0].Unit(), settings[1].Unit())
+		}
+	}
+	for _, row := range []string{",,8.5,", ",AI1,,Auto"} {
+		if _, err := Read("p.csv", []byte("device,block,HI_LIM,MODE\n"+row)); err == nil || !strings.Contains(err.Error(), "the device is missing") {
+			t.Errorf("%s passes for units: %v", row, err)
+		}
+	}
+	for pair, same := range map[[2]string]bool{{"degC", "°C"}: true, {"KPA", "kPa"}: true, {"m3/h", "m³/h"}: true, {"mPa", "MPa"}: false, {"bar", "kPa"}: false} {
+		if SameUnit(pair[0], pair[1]) != same {
+			t.Errorf("SameUnit%q is not %v", pair, same)
+		}
+	}
+}
+
+func TestYAMLPastedFromAWebPage(t *testing.T) {
+	const clean = "devices:\n  A:   # new\n    id: x # spare\n    items: {HI_LIM: 8.5, X: 1}\n    template:\n      - t\ntemplates: {t: {Y: 2}}\n"
+	expect(t, dump(mustRead(t, "p.yaml", strings.ReplaceAll(clean, " ", "\u00A0"))), dump(mustRead(t, "p.yaml", clean)))
+	expect(t, dump(mustRead(t, "p.yaml", "devices: {A: {items: {X:\u00A0\"a:\u00A0b\"}}}")), "A id= address=\nA/X=a:\u00A0b\n")
+}
+
 func TestNumbers(t *testing.T) {
 	for _, c := range []struct{ separator, other, text, want string }{
 		{";", "1", "1,5", "=1.5"},

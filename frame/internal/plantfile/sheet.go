@@ -61,7 +61,11 @@ func (b *builder) readSheet(rows []row) bool {
 	if !b.checkHeader(h, rows[start].pos) {
 		return true
 	}
-	for _, r := range rows[start+1:] {
+	rows = rows[start+1:]
+	if len(rows) > 0 && h.readUnits(rows[0]) {
+		rows = rows[1:]
+	}
+	for _, r := range rows {
 		if len(b.problems) > maxProblems {
 			break
 		}
@@ -159,6 +163,9 @@ func (b *builder) readEntryRow(h *header, r row, e *entry) {
 		case role == columnValue:
 			b.readLongValue(r, i, e, s, b.name(r, h.column(columnParameter)))
 		case role == "" && h.titles[i] != "" && !h.isLong():
+			if h.units != nil {
+				r.cells[i].unit = h.units[i]
+			}
 			b.addCell(s, h.titles[i], r, i)
 		}
 	}

@@ -17,6 +17,8 @@ type raw struct {
 	list []raw
 	// fault says why a sheet's cell holds no usable value.
 	fault string
+	// unit is what a sheet's row of units says of the value's column.
+	unit  string
 	marks *decimalMarks
 }
 
@@ -48,6 +50,9 @@ func (s Setting) Value(t item.Type) (item.Value, error) {
 	}
 	return t.Coerce(value)
 }
+
+// Unit returns the unit that the file states for the value, or "".
+func (s Setting) Unit() string { return s.raw.unit }
 
 var commaBetweenDigits = regexp.MustCompile(`\d,\d`)
 

@@ -11,6 +11,7 @@ import (
 )
 
 func (b *builder) readYAML(content string) {
+	content = withPlainSpaces(content)
 	// The parser builds its whole tree first, so bound the tree by its punctuation.
 	separators := countAll(content, ":", ",", "?", "- ", "-\t", "-\r", "-\n")
 	if n := max(separators, countAll(content, "[", "{")); n > maxValues {
@@ -44,6 +45,23 @@ func (b *builder) readYAML(content string) {
 			b.readDocument(document.Content[0])
 		}
 	}
+}
+
+// quotedOrSpacing matches quoted text, or the blanks that mean something to YAML.
+var quotedOrSpacing = regexp.MustCompile(`(?m)"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|(?:^[ \x{A0}]*-|^|[:,{\[])[ \x{A0}]+|[ \x{A0}]+(?:#|$)`)
+
+// withPlainSpaces mends text that was pasted from a web page, where spaces have become no-break ones.
+func withPlainSpaces(content string) string {
+	const noBreakSpace = "\u00A0"
+	if !strings.Contains(content, noBreakSpace) {
+		return content
+	}
+	return quotedOrSpacing.ReplaceAllStringFunc(content, func(match string) string {
+		if match[0] == '"' || match[0] == '\'' {
+			return match
+		}
+		return strings.ReplaceAll(match, noBreakSpace, " ")
+	})
 }
 
 func countAll(content string, marks ...string) (n int) {
