@@ -256,3 +256,18 @@ func TestNames(t *testing.T) {
 		}
 	}
 }
+
+func TestFailedLoginsGoOnRecordAtABoundedRate(t *testing.T) {
+	now := time.Now()
+	gate, _ := NewGate(nil, func() time.Time { return now })
+	recorded := 0
+	for range 130 {
+		if _, due := gate.CountFailure(); due {
+			recorded++
+		}
+	}
+	now = now.Add(time.Minute)
+	if unrecorded, due := gate.CountFailure(); recorded != 100 || unrecorded != 30 || !due {
+		t.Errorf("%d went on record, and a minute later %v with %d left out", recorded, due, unrecorded)
+	}
+}

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"sync/atomic"
 	"time"
 
 	"github.com/fdtframe/fdtframe/frame/internal/store"
@@ -45,6 +46,9 @@ type Gate struct {
 	byName   *attempts
 	byPeer   *attempts
 	sessions sessions
+	// records rations the failed logins that go on record, and unrecorded counts the others.
+	records    *attempts
+	unrecorded atomic.Int64
 }
 
 // NewGate returns a gate to a project, and a start-up token that is an
@@ -54,7 +58,7 @@ func NewGate(project *store.Store, now func() time.Time) (_ *Gate, startupToken 
 	return &Gate{
 		store: project, now: now, startup: hash,
 		byName: newAttempts(5, time.Minute), byPeer: newAttempts(30, 10*time.Second),
-		sessions: sessions{open: map[string]*session{}},
+		sessions: sessions{open: map[string]*session{}}, records: newAttempts(100, time.Minute),
 	}, startupToken
 }
 
@@ -107,6 +111,16 @@ func (g *Gate) Password(ctx context.Context, peer netip.Addr, name, password str
 		}
 		return identityOf(current), unknownIfMissing(err)
 	}, nil
+}
+
+// CountFailure says whether a failed login is due to go on record, and how many before it did not.
+// Without a ration, strangers could fill the project's disk.
+func (g *Gate) CountFailure() (unrecorded int64, due bool) {
+	if g.records.take("", g.now()) > 0 {
+		g.unrecorded.Add(1)
+		return 0, false
+	}
+	return g.unrecorded.Swap(0), true
 }
 
 // LogIn opens a session, and returns its secret.

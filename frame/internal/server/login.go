@@ -1,6 +1,7 @@
 package server
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
 	"io"
@@ -13,6 +14,7 @@ import (
 	"time"
 
 	"github.com/fdtframe/fdtframe/frame/internal/auth"
+	"github.com/fdtframe/fdtframe/frame/internal/service"
 )
 
 const maxLoginSize = 16 << 10
@@ -41,30 +43,37 @@ func (s *Server) logIn(w http.ResponseWriter, r *http.Request) {
 		writeError(w, http.StatusBadRequest, `a login is {"user","password"} or {"token"}`)
 		return
 	}
-	secret, who, err := s.openSession(r, request)
+	peer, _ := netip.ParseAddrPort(r.RemoteAddr)
+	secret, who, err := s.openSession(r.Context(), peer.Addr(), request)
+	if errors.Is(err, auth.ErrUnknown) {
+		s.noteFailedLogin(r.Context(), peer.Addr(), request.User)
+	}
 	if err != nil {
 		s.refuseLogin(w, r, err)
 		return
 	}
+	s.service.RecordLogin(r.Context(), service.Caller(who), peer.Addr().String())
 	s.gate.LogOut(s.sessionSecret(r))
 	http.SetCookie(w, s.cookie(secret))
 	writeJSON(w, http.StatusOK, map[string]string{"user": who.User, "level": who.Level.String()})
 }
 
-func (s *Server) openSession(r *http.Request, request loginRequest) (string, auth.Identity, error) {
+func (s *Server) openSession(ctx context.Context, peer netip.Addr, request loginRequest) (string, auth.Identity, error) {
 	if request.Token != "" {
-		return s.gate.LogIn(r.Context(), s.gate.Token(strings.TrimSpace(request.Token)))
+		return s.gate.LogIn(ctx, s.gate.Token(strings.TrimSpace(request.Token)))
 	}
-	peer, _ := netip.ParseAddrPort(r.RemoteAddr)
-	credential, err := s.gate.Password(r.Context(), peer.Addr(), request.User, request.Password)
-	if errors.Is(err, auth.ErrUnknown) {
-		// Without the name, which is all too often a password typed into the wrong field.
-		s.log.Warn("a login from " + peer.Addr().String() + " had a wrong user or password")
-	}
+	credential, err := s.gate.Password(ctx, peer, request.User, request.Password)
 	if err != nil {
 		return "", auth.Identity{}, err
 	}
-	return s.gate.LogIn(r.Context(), credential)
+	return s.gate.LogIn(ctx, credential)
+}
+
+func (s *Server) noteFailedLogin(ctx context.Context, peer netip.Addr, name string) {
+	if unrecorded, due := s.gate.CountFailure(); due {
+		s.log.Warn("a login from " + peer.String() + " had a wrong user, password or token")
+		s.service.RecordFailedLogin(ctx, name, peer.String(), unrecorded)
+	}
 }
 
 func (s *Server) refuseLogin(w http.ResponseWriter, r *http.Request, err error) {

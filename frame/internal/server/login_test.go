@@ -2,6 +2,7 @@ package server
 
 import (
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 
@@ -39,6 +40,31 @@ func TestLogin(t *testing.T) {
 	}
 	if r.expect(http.StatusTooManyRequests, "/auth/login", login("ann", password)).header.Get("Retry-After") == "" {
 		t.Error("no Retry-After")
+	}
+}
+
+func TestLoginsAreAuditedWithoutWhatWasTyped(t *testing.T) {
+	r := newRig(t, setup{})
+	r.addUser("ann", api.Level_LEVEL_OPERATOR)
+	r.logIn("Ann")
+	r.expect(http.StatusUnauthorized, "/auth/login", login("Ann", "a guess"))
+	r.expect(http.StatusUnauthorized, "/auth/login", login(password, "ann"))
+	r.expect(http.StatusUnauthorized, "/auth/login", `{"token":"fdt_WRONG"}`)
+	r.expect(http.StatusOK, "/auth/login", `{"token":"`+r.token+`"}`)
+	trail, err := r.admin.ListAudit(r.ctx, &api.ListAuditRequest{})
+	r.must(err)
+	var got []string
+	for _, e := range trail.GetEntries() {
+		if e.GetAction() == "login" {
+			got = append(got, strings.Join([]string{e.GetUser(), e.GetLevel(), e.GetPath(), e.GetOutcome(), e.GetDetail()}, "|"))
+		}
+	}
+	want := []string{
+		"ann|operator||ok|from 127.0.0.1", "ann|operator||refused|from 127.0.0.1", "|||refused|from 127.0.0.1",
+		"|||refused|from 127.0.0.1", "start-up token|administrator||ok|from 127.0.0.1",
+	}
+	if !slices.Equal(got, want) {
+		t.Errorf("the trail has %q", got)
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/fdtframe/fdtframe/frame/internal/store"
+	"github.com/fdtframe/fdtframe/internal/apiclient"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"
@@ -28,9 +29,7 @@ func caller(ctx context.Context) Caller {
 	return c
 }
 
-func levelName(level api.Level) string {
-	return strings.ToLower(strings.ReplaceAll(strings.TrimPrefix(level.String(), "LEVEL_"), "_", " "))
-}
+func levelName(level api.Level) string { return apiclient.Word(level, "LEVEL_", "") }
 
 // demand is what a call needs of its caller and of the frame.
 type demand struct {
@@ -144,16 +143,14 @@ func (s *Service) require(ctx context.Context, d demand, what, path string) erro
 	default:
 		return nil
 	}
-	if (d.changes || d.grants) && !s.store.ReadOnly() {
+	if d.changes || d.grants {
 		const longestPath = 200
 		entry := store.Entry{Action: strings.ToLower(what), Path: strings.ToValidUTF8(path[:min(len(path), longestPath)], "")}
 		if target := s.plant.Lookup(path); target.Err == nil {
 			entry.Device = target.Node.Device().Name()
 		}
 		entry.Outcome, entry.Detail = store.Refused, refusal.Error()
-		if _, err := s.record(ctx, entry); err != nil {
-			s.log.Warn(err.Error())
-		}
+		s.recordOrWarn(ctx, entry)
 	}
 	return refusal
 }

@@ -26,6 +26,16 @@ func (s *Service) record(ctx context.Context, entries ...store.Entry) ([]int64, 
 	})
 }
 
+// recordOrWarn is record for what happens whether it is recorded or not.
+func (s *Service) recordOrWarn(ctx context.Context, entry store.Entry) {
+	if s.store.ReadOnly() {
+		return
+	}
+	if _, err := s.record(ctx, entry); err != nil {
+		s.log.Warn(err.Error())
+	}
+}
+
 func (s *Service) recordOutcome(intent int64, result error) error {
 	outcome, detail := plant.Outcome(result)
 	if err := s.store.Update(func(tx *store.Tx) error { return tx.AuditOutcome(intent, outcome, detail) }); err != nil {
