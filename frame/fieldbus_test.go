@@ -108,6 +108,9 @@ func TestCHN_1_CHN_2_CHN_3_ChannelParametersAreStoredAndProtected(t *testing.T) 
 	r.refused(set("frameApplicationTag", "other", "protectedByChannelAssignment", "false"), fault.Refused, "protected")
 	r.must(set("protectedByChannelAssignment", "false"))
 	r.must(set("frameApplicationTag", "other", "tag", "renamed"))
+	_, err = r.SetChannel(r.ctx, &api.SetChannelRequest{Path: "PT-101", Channel: "AI1.OUT", Expected: out.GetParameters(),
+		Parameters: []*data.Setting{{Item: "tag", Value: pbconv.ValueTo(item.Text("stale"))}}})
+	r.refused(err, fault.Conflict, "someone else")
 	if trail := r.trail("set-channel"); len(trail) != 5 {
 		t.Errorf("audit trail %q", trail)
 	}

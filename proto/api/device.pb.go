@@ -329,8 +329,10 @@ type WatchResponse struct {
 	// Each item is the full path. While a device is away its readings are bad.
 	Readings []*data.Reading `protobuf:"bytes,1,rep,name=readings,proto3" json:"readings,omitempty"`
 	// Values dropped because the caller was slow.
-	Lost          uint64 `protobuf:"varint,2,opt,name=lost,proto3" json:"lost,omitempty"`
-	Gaps          []*Gap `protobuf:"bytes,3,rep,name=gaps,proto3" json:"gaps,omitempty"`
+	Lost uint64 `protobuf:"varint,2,opt,name=lost,proto3" json:"lost,omitempty"`
+	Gaps []*Gap `protobuf:"bytes,3,rep,name=gaps,proto3" json:"gaps,omitempty"`
+	// In the first response, all that is watched: a device or block stands for its parameters.
+	Paths         []string `protobuf:"bytes,4,rep,name=paths,proto3" json:"paths,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -382,6 +384,13 @@ func (x *WatchResponse) GetLost() uint64 {
 func (x *WatchResponse) GetGaps() []*Gap {
 	if x != nil {
 		return x.Gaps
+	}
+	return nil
+}
+
+func (x *WatchResponse) GetPaths() []string {
+	if x != nil {
+		return x.Paths
 	}
 	return nil
 }
@@ -1081,7 +1090,9 @@ type SetChannelRequest struct {
 	Path    string                 `protobuf:"bytes,1,opt,name=path,proto3" json:"path,omitempty"`
 	Channel string                 `protobuf:"bytes,2,opt,name=channel,proto3" json:"channel,omitempty"`
 	// A protected channel takes only the lifting of its protection.
-	Parameters    []*data.Setting `protobuf:"bytes,3,rep,name=parameters,proto3" json:"parameters,omitempty"`
+	Parameters []*data.Setting `protobuf:"bytes,3,rep,name=parameters,proto3" json:"parameters,omitempty"`
+	// The parameters that the caller last saw. If they are others now, nothing is changed.
+	Expected      *data.Value `protobuf:"bytes,4,opt,name=expected,proto3" json:"expected,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1133,6 +1144,13 @@ func (x *SetChannelRequest) GetChannel() string {
 func (x *SetChannelRequest) GetParameters() []*data.Setting {
 	if x != nil {
 		return x.Parameters
+	}
+	return nil
+}
+
+func (x *SetChannelRequest) GetExpected() *data.Value {
+	if x != nil {
+		return x.Expected
 	}
 	return nil
 }
@@ -1985,11 +2003,12 @@ const file_fdtframe_api_v1_device_proto_rawDesc = "" +
 	"\x05paths\x18\x01 \x03(\tR\x05paths\x12.\n" +
 	"\x04mode\x18\x02 \x01(\x0e2\x1a.fdtframe.api.v1.WatchModeR\x04mode\x12\x1f\n" +
 	"\vinterval_ms\x18\x03 \x01(\rR\n" +
-	"intervalMs\"\x84\x01\n" +
+	"intervalMs\"\x9a\x01\n" +
 	"\rWatchResponse\x125\n" +
 	"\breadings\x18\x01 \x03(\v2\x19.fdtframe.data.v1.ReadingR\breadings\x12\x12\n" +
 	"\x04lost\x18\x02 \x01(\x04R\x04lost\x12(\n" +
-	"\x04gaps\x18\x03 \x03(\v2\x14.fdtframe.api.v1.GapR\x04gaps\"\xa4\x01\n" +
+	"\x04gaps\x18\x03 \x03(\v2\x14.fdtframe.api.v1.GapR\x04gaps\x12\x14\n" +
+	"\x05paths\x18\x04 \x03(\tR\x05paths\"\xa4\x01\n" +
 	"\x03Gap\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12.\n" +
 	"\x04from\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04from\x12*\n" +
@@ -2034,13 +2053,14 @@ const file_fdtframe_api_v1_device_proto_rawDesc = "" +
 	"parameters\x18\x06 \x01(\v2\x17.fdtframe.data.v1.ValueR\n" +
 	"parameters\x12:\n" +
 	"\fchannel_type\x18\a \x01(\v2\x17.fdtframe.data.v1.ValueR\vchannelType\x12\x1c\n" +
-	"\tprotected\x18\b \x01(\bR\tprotected\"|\n" +
+	"\tprotected\x18\b \x01(\bR\tprotected\"\xb1\x01\n" +
 	"\x11SetChannelRequest\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x18\n" +
 	"\achannel\x18\x02 \x01(\tR\achannel\x129\n" +
 	"\n" +
 	"parameters\x18\x03 \x03(\v2\x19.fdtframe.data.v1.SettingR\n" +
-	"parameters\"L\n" +
+	"parameters\x123\n" +
+	"\bexpected\x18\x04 \x01(\v2\x17.fdtframe.data.v1.ValueR\bexpected\"L\n" +
 	"\x12SetChannelResponse\x126\n" +
 	"\achannel\x18\x01 \x01(\v2\x1c.fdtframe.api.v1.ChannelInfoR\achannel\"\x94\x01\n" +
 	"\x0fTransactRequest\x12\x12\n" +
@@ -2186,25 +2206,26 @@ var file_fdtframe_api_v1_device_proto_depIdxs = []int32{
 	45, // 19: fdtframe.api.v1.ChannelInfo.parameters:type_name -> fdtframe.data.v1.Value
 	45, // 20: fdtframe.api.v1.ChannelInfo.channel_type:type_name -> fdtframe.data.v1.Value
 	46, // 21: fdtframe.api.v1.SetChannelRequest.parameters:type_name -> fdtframe.data.v1.Setting
-	18, // 22: fdtframe.api.v1.SetChannelResponse.channel:type_name -> fdtframe.api.v1.ChannelInfo
-	47, // 23: fdtframe.api.v1.TransactRequest.requests:type_name -> fdtframe.api.v1.File
-	23, // 24: fdtframe.api.v1.TransactResponse.results:type_name -> fdtframe.api.v1.TransactResult
-	38, // 25: fdtframe.api.v1.TransactResult.error:type_name -> fdtframe.data.v1.Error
-	48, // 26: fdtframe.api.v1.ListProceduresResponse.procedures:type_name -> fdtframe.data.v1.Procedure
-	46, // 27: fdtframe.api.v1.InvokeRequest.arguments:type_name -> fdtframe.data.v1.Setting
-	49, // 28: fdtframe.api.v1.InvokeResponse.progress:type_name -> fdtframe.data.v1.Progress
-	45, // 29: fdtframe.api.v1.InvokeResponse.result:type_name -> fdtframe.data.v1.Value
-	47, // 30: fdtframe.api.v1.DecodeRequest.capture:type_name -> fdtframe.api.v1.File
-	32, // 31: fdtframe.api.v1.DecodeResponse.traffic:type_name -> fdtframe.api.v1.Traffic
-	50, // 32: fdtframe.api.v1.Traffic.packet:type_name -> fdtframe.data.v1.Packet
-	51, // 33: fdtframe.api.v1.Traffic.messages:type_name -> fdtframe.data.v1.Decoded
-	38, // 34: fdtframe.api.v1.Traffic.error:type_name -> fdtframe.data.v1.Error
-	32, // 35: fdtframe.api.v1.MonitorResponse.traffic:type_name -> fdtframe.api.v1.Traffic
-	36, // [36:36] is the sub-list for method output_type
-	36, // [36:36] is the sub-list for method input_type
-	36, // [36:36] is the sub-list for extension type_name
-	36, // [36:36] is the sub-list for extension extendee
-	0,  // [0:36] is the sub-list for field type_name
+	45, // 22: fdtframe.api.v1.SetChannelRequest.expected:type_name -> fdtframe.data.v1.Value
+	18, // 23: fdtframe.api.v1.SetChannelResponse.channel:type_name -> fdtframe.api.v1.ChannelInfo
+	47, // 24: fdtframe.api.v1.TransactRequest.requests:type_name -> fdtframe.api.v1.File
+	23, // 25: fdtframe.api.v1.TransactResponse.results:type_name -> fdtframe.api.v1.TransactResult
+	38, // 26: fdtframe.api.v1.TransactResult.error:type_name -> fdtframe.data.v1.Error
+	48, // 27: fdtframe.api.v1.ListProceduresResponse.procedures:type_name -> fdtframe.data.v1.Procedure
+	46, // 28: fdtframe.api.v1.InvokeRequest.arguments:type_name -> fdtframe.data.v1.Setting
+	49, // 29: fdtframe.api.v1.InvokeResponse.progress:type_name -> fdtframe.data.v1.Progress
+	45, // 30: fdtframe.api.v1.InvokeResponse.result:type_name -> fdtframe.data.v1.Value
+	47, // 31: fdtframe.api.v1.DecodeRequest.capture:type_name -> fdtframe.api.v1.File
+	32, // 32: fdtframe.api.v1.DecodeResponse.traffic:type_name -> fdtframe.api.v1.Traffic
+	50, // 33: fdtframe.api.v1.Traffic.packet:type_name -> fdtframe.data.v1.Packet
+	51, // 34: fdtframe.api.v1.Traffic.messages:type_name -> fdtframe.data.v1.Decoded
+	38, // 35: fdtframe.api.v1.Traffic.error:type_name -> fdtframe.data.v1.Error
+	32, // 36: fdtframe.api.v1.MonitorResponse.traffic:type_name -> fdtframe.api.v1.Traffic
+	37, // [37:37] is the sub-list for method output_type
+	37, // [37:37] is the sub-list for method input_type
+	37, // [37:37] is the sub-list for extension type_name
+	37, // [37:37] is the sub-list for extension extendee
+	0,  // [0:37] is the sub-list for field type_name
 }
 
 func init() { file_fdtframe_api_v1_device_proto_init() }

@@ -131,6 +131,9 @@ func (s *Service) SetChannel(ctx context.Context, r *api.SetChannelRequest) (*ap
 	if err != nil {
 		return nil, err
 	}
+	if r.GetExpected() != nil && !pbconv.ValueFrom(r.GetExpected()).Equal(before.Value) {
+		return nil, fault.New(fault.Conflict, "someone else has changed channel %s of %s; nothing was saved", channel.GetId(), n.Path())
+	}
 	changed, err := s.withSettings(old, before, pbconv.Map(r.GetParameters(), pbconv.SettingFrom))
 	if err != nil {
 		return nil, fmt.Errorf("channel %s: %w", channel.GetId(), err)

@@ -57,9 +57,13 @@ func (s *Service) Watch(ctx context.Context, r *api.WatchRequest, stream *connec
 	if at := slices.IndexFunc(errs, isLasting); at >= 0 {
 		return fmt.Errorf("%s: %w", sources[at].Path, errs[at])
 	}
-	for batch := (watch.Batch{}); err == nil; {
-		if err = stream.Send(&api.WatchResponse{Readings: batch.Readings, Lost: batch.Lost, Gaps: batch.Gaps}); err == nil {
-			batch, err = watcher.Next(ctx)
+	if err == nil {
+		err = stream.Send(&api.WatchResponse{Paths: pbconv.Map(sources, func(source watch.Source) string { return source.Path })})
+	}
+	for err == nil {
+		var batch watch.Batch
+		if batch, err = watcher.Next(ctx); err == nil {
+			err = stream.Send(&api.WatchResponse{Readings: batch.Readings, Lost: batch.Lost, Gaps: batch.Gaps})
 		}
 	}
 	return err

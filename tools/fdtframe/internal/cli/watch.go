@@ -80,18 +80,19 @@ func (t *tally) take(r apiclient.Reading) bool {
 }
 
 func (t *tally) complete(paths int) bool {
-	return t.limit > 0 && len(t.seen) >= paths && slices.Min(slices.Collect(maps.Values(t.seen))) == t.limit
+	return t.limit > 0 && len(t.seen) >= max(paths, 1) && slices.Min(slices.Collect(maps.Values(t.seen))) == t.limit
 }
 
 func (s *session) watch(ctx context.Context, request *api.WatchRequest, limit uint) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	counted := tally{limit, map[string]uint{}, map[string]bool{}}
-	paths := len(slices.Compact(slices.Sorted(slices.Values(request.Paths))))
+	paths := 0
 	for response, err := range apiclient.Responses(s.client.Watch(ctx, request)) {
 		if err != nil {
 			return err
 		}
+		paths += len(response.GetPaths())
 		s.noteLosses(response.GetLost(), response.GetGaps(), "value")
 		for _, r := range apiclient.Each(response.GetReadings(), apiclient.ReadingOf) {
 			if !counted.take(r) {

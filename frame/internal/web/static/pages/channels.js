@@ -1,5 +1,5 @@
 // Communication and process channels, and their parameters.
-import { call } from '../core/api.js';
+import { ApiError, call } from '../core/api.js';
 import { matcher } from '../core/format.js';
 import { needs } from '../core/session.js';
 import { topology } from '../core/topology.js';
@@ -78,19 +78,19 @@ function edit(dialog, channel, changed) {
   dialog.show([h('div', { class: 'columns' }, inputs.map(({ editor }) => editor.element))], {
     label: 'Save in project',
     async action() {
-      const { channels = [] } = await call('ListChannels', { path: channel.path });
-      const now = channels.find((other) => other.id === channel.id);
-      if (spell(now?.parameters) !== spell(channel.parameters)) {
-        Object.assign(channel, { protected: false }, now);
-        edit(dialog, channel, changed);
-        throw new Error('Someone else has changed this channel; nothing was saved. These are its values now.');
-      }
       const parameters = [];
       for (const { name, value, editor } of inputs) {
         const entered = await editor.read();
         if (spell(entered) !== spell(value)) parameters.push({ item: name, value: entered });
       }
-      const response = await call('SetChannel', { path: channel.path, channel: channel.id, parameters });
+      const request = { path: channel.path, channel: channel.id, parameters, expected: channel.parameters };
+      const response = await call('SetChannel', request).catch(async (error) => {
+        if (!(error instanceof ApiError && error.code === 'aborted')) throw error;
+        const { channels = [] } = await call('ListChannels', { path: channel.path });
+        Object.assign(channel, { protected: false }, channels.find((other) => other.id === channel.id));
+        edit(dialog, channel, changed);
+        throw new Error(`${error.message}. These are its values now.`);
+      });
       Object.assign(channel, { protected: false }, response.channel);
       dialog.close();
       toast('good', `Channel ${channel.id} was saved.`);
