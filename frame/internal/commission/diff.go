@@ -61,6 +61,9 @@ func (e *Engine) side(ctx context.Context, side *api.Side) (values []item.Settin
 		all, err = readDevice(ctx, at.Node, true)
 	case side.GetOffline():
 		all, err = offlineConfiguration(ctx, at.Node)
+		if err == nil && !slices.ContainsFunc(all, func(part blockValues) bool { return len(part.values) > 0 }) {
+			err = fault.New(fault.NotFound, "its data set holds no values; upload the device, or write some offline")
+		}
 	default:
 		when := side.GetAt().AsTime()
 		if all, err = rememberedConfiguration(ctx, at.Node, when); err == nil && len(all) == 0 {

@@ -112,6 +112,10 @@ func diagnoseWithBlocks(ctx context.Context, n *plant.Node) (findings []*data.Fi
 		if err != nil {
 			own = append(own, findingOf(part.Path(), err))
 		}
+		// A block knows better than its device what a trouble that both have found means for it.
+		findings = slices.DeleteFunc(findings, func(earlier *data.Finding) bool {
+			return earlier.GetItem() == part.Path() && slices.ContainsFunc(own, func(f *data.Finding) bool { return f.GetCode() == earlier.GetCode() })
+		})
 		if findings = append(findings, own...); ctx.Err() == nil && part != n {
 			part.SetStatus(worst(own))
 		}

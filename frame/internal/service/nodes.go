@@ -148,8 +148,11 @@ func (s *Service) RemoveDevice(ctx context.Context, r *api.RemoveDeviceRequest) 
 	if err != nil {
 		return nil, err
 	}
-	if n.Kind() == plant.Bus {
+	switch n.Kind() {
+	case plant.Bus:
 		return nil, fault.New(fault.Invalid, "%s is a bus, not a device", n.Name())
+	case plant.Block:
+		return nil, fault.New(fault.Invalid, "%s is a block, not a device", n.Path())
 	}
 	return &api.RemoveDeviceResponse{}, s.remove(ctx, entryFor("remove-device", n, ""), n)
 }
