@@ -185,8 +185,10 @@ func listRuns(ctx context.Context, s *session, _ []string) error {
 		return err
 	}
 	t := newTable("RUN", "STARTED", "USER", "STATE", "COMMAND")
-	for _, run := range response.GetRuns() {
-		t.add(strconv.FormatUint(run.GetId(), 10), localTime(pbconv.TimeFrom(run.GetStarted())), run.GetUser(), run.GetState(), runTitle(run))
-	}
-	return s.printList("runs", t)
+	runs := apiclient.Each(response.GetRuns(), func(run *api.Run) object {
+		started := pbconv.TimeFrom(run.GetStarted())
+		t.add(strconv.FormatUint(run.GetId(), 10), localTime(started), run.GetUser(), run.GetState(), runTitle(run))
+		return object{"run": run.GetId(), "started": started, "user": run.GetUser(), "state": run.GetState(), "command": runTitle(run)}
+	})
+	return s.result(object{"runs": runs}, func() { s.printTable(t) })
 }

@@ -35,7 +35,8 @@ func backupCommand(a *app) *cobra.Command {
 
 func backup(ctx context.Context, s *session, args []string) error {
 	size := 0
-	err := saveFile(args[0], func(w io.Writer) error {
+	// The copy holds the hashes of passwords, whoever may read the project itself.
+	err := saveFile(args[0], 0o600, func(w io.Writer) error {
 		for response, err := range apiclient.Responses(s.client.Backup(ctx, &api.BackupRequest{})) {
 			if err == nil {
 				_, err = w.Write(response.GetChunk())

@@ -22,19 +22,12 @@ func TestMain(m *testing.M) {
 
 // TestCommands runs each script of testdata/commands against a simulator of its own.
 func TestCommands(t *testing.T) {
-	root, err := filepath.Abs("../../../..")
-	if err != nil {
-		t.Fatal(err)
-	}
 	testscript.Run(t, testscript.Params{
 		Dir:                 "testdata/commands",
 		RequireExplicitExec: true,
 		Setup: func(env *testscript.Env) error {
-			env.Setenv("ROOT", root)
-			env.Setenv("TMPDIR", os.TempDir()) // the script's own is too long for a socket
-			env.Setenv("XDG_CACHE_HOME", filepath.Join(env.WorkDir, ".cache"))
 			env.Values[plantKey{}] = new(*sim.Plant)
-			return nil
+			return setUp(env)
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"plant": startPlant, "exits": exits, "device": onDevice,
@@ -42,9 +35,28 @@ func TestCommands(t *testing.T) {
 	})
 }
 
+// setUp puts the checkout in $ROOT.
+func setUp(env *testscript.Env) error {
+	root, err := filepath.Abs("../../../..")
+	env.Setenv("ROOT", root)
+	env.Setenv("TMPDIR", os.TempDir()) // the script's own is too long for a socket
+	env.Setenv("XDG_CACHE_HOME", filepath.Join(env.WorkDir, ".cache"))
+	return err
+}
+
+// demoBus starts one bus of the demo plant.
+func demoBus(t *testing.T, kind string) *sim.Plant {
+	plant, err := sim.Start(sim.Options{Only: []string{kind}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = plant.Close() })
+	return plant
+}
+
 type plantKey struct{}
 
-// startPlant is "plant [DEVICES UNTAGGED | CAPABILITY-FILE]". It puts the HSE bus in $HSE.
+// startPlant is "plant [DEVICES UNTAGGED | CAPABILITY-FILE]". It ends any earlier plant, and puts the HSE bus in $HSE.
 func startPlant(ts *testscript.TestScript, _ bool, args []string) {
 	options := sim.Options{Only: []string{"hse"}}
 	switch len(args) {
@@ -56,7 +68,11 @@ func startPlant(ts *testscript.TestScript, _ bool, args []string) {
 	plant, err := sim.Start(options)
 	ts.Check(err)
 	ts.Defer(func() { _ = plant.Close() })
-	*ts.Value(plantKey{}).(**sim.Plant) = plant
+	running := ts.Value(plantKey{}).(**sim.Plant)
+	if *running != nil {
+		ts.Check((*running).Close())
+	}
+	*running = plant
 	ts.Setenv("HSE", plant.Buses()["hse"])
 }
 

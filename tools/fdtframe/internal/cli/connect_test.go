@@ -36,7 +36,8 @@ func TestCommandsThroughAServer(t *testing.T) {
 		{"audit verify --server station", exitBadInput, "takes a URL"},
 	} {
 		var out strings.Builder
-		if status := execute(t.Context(), &app{stdout: &out, stderr: &out}, strings.Fields(c.args)); status != c.status || !strings.Contains(out.String(), c.want) {
+		a := &app{stdout: &out, stderr: &out}
+		if status := a.finish(execute(t.Context(), a, strings.Fields(c.args))); status != c.status || !strings.Contains(out.String(), c.want) {
 			t.Errorf("%s: status %d\n%s", c.args, status, &out)
 		}
 	}

@@ -24,12 +24,11 @@ func exportCommand(a *app) *cobra.Command {
   fdtframe export --out plant.xlsx`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: a.withFrame(func(ctx context.Context, s *session, args []string) error {
-			if len(args) > 0 && out != "" {
-				return badInputf("name the file once, as an argument or with --out")
-			} else if len(args) > 0 {
-				out = args[0]
+			file, err := namedOnce(args, out)
+			if err != nil {
+				return err
 			}
-			return s.export(ctx, request, out)
+			return s.export(ctx, request, file)
 		}),
 	}
 	cmd.Flags().StringVar(&request.Format, "format", "", "yaml, json, csv or xlsx (default: the file's extension, or yaml)")

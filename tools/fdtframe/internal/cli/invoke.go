@@ -16,10 +16,7 @@ import (
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
-func init() {
-	register(invokeCommand)
-	register(downloadCommand)
-}
+func init() { register(invokeCommand) }
 
 func invokeCommand(a *app) *cobra.Command {
 	var yes bool
@@ -63,16 +60,23 @@ func (s *session) listProcedures(ctx context.Context, path string) error {
 		return err
 	}
 	t := newTable("NAME", "ARGUMENTS", "HELP")
-	for _, p := range response.GetProcedures() {
-		arguments := apiclient.Each(p.GetArguments(), func(argument *data.Item) string {
-			if fallback := pbconv.ValueFrom(argument.GetDefaultValue()); !fallback.IsZero() {
-				return fmt.Sprintf("[%s=%s]", argument.GetId(), fallback)
-			}
-			return argument.GetId() + "=..."
-		})
-		t.add(p.GetName(), strings.Join(arguments, " "), cmp.Or(p.GetHelp(), p.GetLabel()))
+	procedures := apiclient.Each(response.GetProcedures(), func(p *data.Procedure) object {
+		help := cmp.Or(p.GetHelp(), p.GetLabel())
+		t.add(p.GetName(), strings.Join(apiclient.Each(p.GetArguments(), spellArgument), " "), help)
+		return object{"name": p.GetName(), "help": help, "read_only": p.GetReadOnly(), "arguments": apiclient.Each(p.GetArguments(), argumentView)}
+	})
+	return s.result(object{"procedures": procedures}, func() { s.printTable(t) })
+}
+
+func spellArgument(argument *data.Item) string {
+	if fallback := pbconv.ValueFrom(argument.GetDefaultValue()); !fallback.IsZero() {
+		return fmt.Sprintf("[%s=%s]", argument.GetId(), fallback)
 	}
-	return s.printList("procedures", t)
+	return argument.GetId() + "=..."
+}
+
+func argumentView(argument *data.Item) object {
+	return object{"name": argument.GetId(), "default": pbconv.ValueFrom(argument.GetDefaultValue())}
 }
 
 func (s *session) invoke(ctx context.Context, request *api.InvokeRequest, yes bool) error {
@@ -98,33 +102,4 @@ func (s *session) invoke(ctx context.Context, request *api.InvokeRequest, yes bo
 		s.printf("%s: %s done.", request.Path, request.Procedure)
 		s.printFields("", result)
 	})
-}
-
-func downloadCommand(a *app) *cobra.Command {
-	var yes bool
-	cmd := &cobra.Command{
-		Use:   "download DEVICE FILE [NAME=VALUE...]",
-		Short: "Load a file into a device's domain",
-		Long: `Run the download procedure of the device's DTM with a file's content.
-A device with several domains takes it into its only empty one; otherwise add
-domain=INDEX, and without that the command lists the choices and changes nothing.
-'fdtframe invoke DEVICE' lists the procedure's further arguments.`,
-		Example: `  fdtframe download PT-101 firmware.bin --yes
-  fdtframe download PT-101 firmware.bin domain=350 --yes`,
-		Args: cobra.MinimumNArgs(2),
-		RunE: a.withFrame(func(ctx context.Context, s *session, args []string) error {
-			file, err := apiclient.ReadFile(args[1])
-			if err != nil {
-				return err
-			}
-			arguments, err := parseAssignments(args[2:])
-			if err != nil {
-				return err
-			}
-			arguments = append(arguments, pbconv.SettingTo(item.Setting{Item: "data", Value: item.Octets(file.GetContent())}))
-			return s.invoke(ctx, &api.InvokeRequest{Path: args[0], Procedure: "download", Arguments: arguments}, yes)
-		}),
-	}
-	yesFlag(cmd, &yes)
-	return cmd
 }

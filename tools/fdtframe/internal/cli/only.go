@@ -51,6 +51,22 @@ func (l limited) AcknowledgeEvent(ctx context.Context, r *api.AcknowledgeEventRe
 	return within(ctx, l, r.GetPath(), l.Client.AcknowledgeEvent, r)
 }
 
+func (l limited) SetChannel(ctx context.Context, r *api.SetChannelRequest) (*api.SetChannelResponse, error) {
+	return within(ctx, l, r.GetPath(), l.Client.SetChannel, r)
+}
+
+func (l limited) AddDevice(ctx context.Context, r *api.AddDeviceRequest) (*api.AddDeviceResponse, error) {
+	return within(ctx, l, r.GetTag(), l.Client.AddDevice, r)
+}
+
+func (l limited) RemoveDevice(ctx context.Context, r *api.RemoveDeviceRequest) (*api.RemoveDeviceResponse, error) {
+	return within(ctx, l, r.GetPath(), l.Client.RemoveDevice, r)
+}
+
+func (l limited) RemoveBus(context.Context, *api.RemoveBusRequest) (*api.RemoveBusResponse, error) {
+	return nil, fault.New(fault.Denied, "a bus is removed with all its devices, which --only forbids")
+}
+
 func (l limited) Invoke(ctx context.Context, r *api.InvokeRequest) (*connect.ServerStreamForClient[api.InvokeResponse], error) {
 	return within(ctx, l, r.GetPath(), l.Client.Invoke, r)
 }

@@ -51,7 +51,7 @@ run here, since the plugin itself is asked for its name and version.
 	})
 	cmd.Flags().StringVar(&keyFile, "sign", "", "sign with the private key in `FILE`")
 	cmd.Flags().StringArrayVar(&contents.Include, "include", nil, "add a file or folder that a script needs, at `PATH`; repeatable")
-	cmd.Flags().StringVar(&out, "out", "", "write the package to `FILE` (default NAME-VERSION"+packages.Extension+")")
+	outFlag(cmd, &out, "write the package to `FILE` (default NAME-VERSION"+packages.Extension+")")
 	return cmd
 }
 

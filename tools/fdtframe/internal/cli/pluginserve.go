@@ -23,8 +23,8 @@ func pluginServeCommand(*app) *cobra.Command {
 		// A plugin takes its settings from the frame, not from flags or fdtframe.yaml.
 		PersistentPreRun: func(*cobra.Command, []string) {},
 		RunE: func(_ *cobra.Command, args []string) error {
-			// Main's handler would swallow the signal that is meant to end the plugin.
-			signal.Reset(syscall.SIGTERM)
+			// Main's handlers would swallow the signals that are meant to end the plugin.
+			signal.Reset(syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
 			for _, plugin := range shipped.Plugins() {
 				if plugin.Name == args[0] {
 					dtm.Serve(plugin)

@@ -110,10 +110,10 @@ func (a *app) showCapabilityFile(path string) error {
 	}
 	id, blocks := file.Identity, capabilityBlocks(file)
 	if a.settings.JSON {
-		return a.printJSON(map[string]any{
-			"path": file.Path, "vendorName": file.VendorName, "model": file.ModelName, "deviceName": file.DeviceName,
-			"deviceClass": file.DeviceClass, "manufacturer": id.Manufacturer, "deviceType": id.DeviceType,
-			"deviceRevision": id.DeviceRevision, "ddRevision": id.DDRevision, "blocks": blocks, "warnings": append([]string{}, file.Warnings...),
+		return a.printJSON(object{
+			"path": file.Path, "vendor_name": file.VendorName, "model": file.ModelName, "device_name": file.DeviceName,
+			"device_class": file.DeviceClass, "manufacturer": id.Manufacturer, "device_type": id.DeviceType,
+			"device_revision": id.DeviceRevision, "dd_revision": id.DDRevision, "blocks": blocks, "warnings": append([]string{}, file.Warnings...),
 		})
 	}
 	a.printf("%s by %s (0x%06X)", file.ModelName, file.VendorName, id.Manufacturer)

@@ -5,7 +5,6 @@ import (
 	"context"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -27,6 +26,10 @@ report.html unless a file is named; "-" is standard output.`,
   fdtframe report --run last --out loop-check.html`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: a.withFrame(func(ctx context.Context, s *session, args []string) error {
+			file, err := namedOnce(args, out)
+			if err != nil {
+				return err
+			}
 			id, err := s.runNumber(ctx, run)
 			if err != nil {
 				return err
@@ -35,7 +38,7 @@ report.html unless a file is named; "-" is standard output.`,
 			if err != nil {
 				return err
 			}
-			file := cmp.Or(out, strings.Join(args, ""), "report.html")
+			file = cmp.Or(file, "report.html")
 			if err := s.deliver(file, []byte(response.GetHtml())); err != nil || file == "-" {
 				return err
 			}

@@ -10,9 +10,7 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/signal"
 	"runtime/debug"
-	"syscall"
 
 	"github.com/spf13/cobra"
 )
@@ -48,16 +46,19 @@ var parents = map[string]string{
 	"xml":    "Validate, convert and export FDT XML documents",
 }
 
-// Main runs the process's command line and returns its exit status. The first
-// interrupt cancels the command's context; a second one ends the process.
+// Main runs the process's command line and returns its exit status.
 func Main() int {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
-	context.AfterFunc(ctx, stop)
-	return execute(ctx, &app{stdin: os.Stdin, stdout: os.Stdout, stderr: os.Stderr}, os.Args[1:])
+	ctx, interrupt := interruptible()
+	defer interrupt()
+	a := &app{stdin: os.Stdin, stdout: os.Stdout, stderr: os.Stderr}
+	output := &redirected{Writer: os.Stdout, interrupt: interrupt}
+	if !isTerminal(os.Stdout) {
+		a.stdout = output
+	}
+	return a.finish(output.verdict(execute(ctx, a, os.Args[1:])))
 }
 
-func execute(ctx context.Context, a *app, args []string) int {
+func execute(ctx context.Context, a *app, args []string) error {
 	root := newRoot(a)
 	root.SetArgs(shieldNegativeNumbers(root, args))
 	started := false
@@ -74,9 +75,9 @@ func execute(ctx context.Context, a *app, args []string) int {
 	}
 	cmd, err := root.ExecuteContextC(ctx)
 	if err != nil && !started {
-		err = usageError(cmd, err)
+		return usageError(cmd, err)
 	}
-	return a.finish(err)
+	return err
 }
 
 func usageError(cmd *cobra.Command, err error) error {

@@ -56,6 +56,9 @@ An interrupt lets runs finish the blocks in hand, and then stops the server.`,
 			if cmd.Flags().Changed("server") || cmd.Flags().Changed("token") {
 				return badInputf("--server and --token are for a server's clients; serve takes --listen, and prints a new token")
 			}
+			if len(a.settings.Only) > 0 {
+				return badInputf("--only cannot bind a server's clients; give it to their commands")
+			}
 			if !demo {
 				return s.serve(cmd.Context())
 			}
@@ -119,14 +122,10 @@ func (s *serving) prepare(ctx context.Context, client apiclient.Client) error {
 	if err != nil {
 		return err
 	}
-	(&session{app: s.app, unfinished: info.GetUnfinishedRuns()}).nameUnfinishedRuns()
-	for _, bus := range s.settings.Buses {
-		if _, err := client.AddBus(ctx, &api.AddBusRequest{Bus: parseBus(bus)}); err != nil {
-			return err
-		}
-	}
-	if s.demoFolder == "" {
-		return nil
+	own := &session{app: s.app, client: client, unfinished: info.GetUnfinishedRuns()}
+	own.nameUnfinishedRuns()
+	if err := own.addBuses(ctx); err != nil || s.demoFolder == "" {
+		return err
 	}
 	found, err := apiclient.Scan(ctx, client, &api.ScanRequest{}, func(*data.Progress) {})
 	for _, failure := range found.GetFailures() {

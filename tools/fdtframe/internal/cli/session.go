@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"regexp"
 	"strings"
 	"time"
 
@@ -66,12 +65,11 @@ func (a *app) inSession(ctx context.Context, act action, args []string) (err err
 	}
 	s.unfinished = info.GetUnfinishedRuns()
 	s.nameUnfinishedRuns()
-	for _, bus := range a.settings.Buses {
-		added, err := client.AddBus(ctx, &api.AddBusRequest{Bus: parseBus(bus)})
-		if err != nil {
-			return err
-		}
-		s.buses = append(s.buses, added.GetBus().GetName())
+	if len(a.settings.Buses) > 0 {
+		defer s.noteMovedBuses(ctx, s.occupiedBuses(ctx))
+	}
+	if err := s.addBuses(ctx); err != nil {
+		return err
 	}
 	return act(ctx, s, args)
 }
@@ -94,35 +92,3 @@ func localTime(t time.Time) string {
 	}
 	return t.Local().Format(time.DateTime)
 }
-
-var namedBus = regexp.MustCompile(`^([\w.-]+)=(.+)$`)
-
-func parseBus(text string) *api.Bus {
-	if parts := namedBus.FindStringSubmatch(text); parts != nil {
-		return &api.Bus{Name: parts[1], Url: parts[2]}
-	}
-	return &api.Bus{Url: text}
-}
-
-// failWith prints what went wrong with single devices, and fails the command if anything did.
-func (a *app) failWith(failures []*api.Failure) error {
-	for _, failure := range failures {
-		a.notef("failed: %s", apiclient.FailureOf(failure))
-	}
-	if len(failures) > 0 {
-		return exitWith(exitFailed)
-	}
-	return nil
-}
-
-// result prints v with --json, and otherwise calls forPeople.
-func (a *app) result(v any, forPeople func()) error {
-	if a.settings.JSON {
-		return a.printJSON(v)
-	}
-	forPeople()
-	return nil
-}
-
-// object is a JSON object.
-type object = map[string]any

@@ -1,13 +1,11 @@
 package cli
 
 import (
-	"os"
 	"path/filepath"
 	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/fdtframe/fdtframe/tools/sim"
 	"github.com/fdtframe/fdtframe/tools/sim/type18sim"
 )
 
@@ -19,26 +17,17 @@ type type18Network interface {
 
 // TestType18Commands runs one session on each way to CC-Link stations.
 func TestType18Commands(t *testing.T) {
-	root, err := filepath.Abs("../../../..")
-	if err != nil {
-		t.Fatal(err)
-	}
 	for kind, options := range map[string]string{"type18": "?name=S", "slmp": "?name=S&models=2:SIM-DRIVE"} {
 		t.Run(kind, func(t *testing.T) {
 			t.Parallel()
-			plant, err := sim.Start(sim.Options{Only: []string{kind}})
-			if err != nil {
-				t.Fatal(err)
-			}
-			t.Cleanup(func() { plant.Close() })
+			plant := demoBus(t, kind)
 			testscript.Run(t, testscript.Params{
 				Dir: "testdata/type18",
 				Setup: func(env *testscript.Env) error {
-					env.Setenv("ROOT", root)
-					env.Setenv("TMPDIR", os.TempDir())
+					err := setUp(env)
 					env.Setenv("BUS", plant.Buses()[kind]+options)
-					env.Setenv("FDTFRAME_DEVICE_FILES", filepath.Join(root, "examples", "profiles"))
-					return nil
+					env.Setenv("FDTFRAME_DEVICE_FILES", filepath.Join(env.Getenv("ROOT"), "examples", "profiles"))
+					return err
 				},
 				Condition: func(name string) (bool, error) { return name == kind, nil },
 				Cmds: map[string]func(*testscript.TestScript, bool, []string){

@@ -39,7 +39,7 @@ func TestXMLCommands(t *testing.T) {
 	} {
 		var stdout, stderr strings.Builder
 		a := &app{stdin: strings.NewReader(c.stdin), stdout: &stdout, stderr: &stderr}
-		status := execute(t.Context(), a, strings.Fields("xml "+c.args))
+		status := a.finish(execute(t.Context(), a, strings.Fields("xml "+c.args)))
 		if status != c.status || !strings.Contains(stdout.String(), c.stdout) || !strings.Contains(stderr.String(), c.stderr) {
 			t.Errorf("xml %s on %s: status %d\n%s%s", c.args, c.stdin, status, &stdout, &stderr)
 		}

@@ -1,0 +1,43 @@
+package cli
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fdtframe/fdtframe/internal/apiclient"
+	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/schemas/item"
+)
+
+func init() { register(downloadCommand) }
+
+func downloadCommand(a *app) *cobra.Command {
+	var yes bool
+	cmd := &cobra.Command{
+		Use:   "download DEVICE FILE [NAME=VALUE...]",
+		Short: "Load a file into a device's domain",
+		Long: `Run the download procedure of the device's DTM with a file's content.
+A device with several domains takes it into its only empty one; otherwise add
+domain=INDEX, and without that the command lists the choices and changes nothing.
+'fdtframe invoke DEVICE' lists the procedure's further arguments.`,
+		Example: `  fdtframe download PT-101 firmware.bin --yes
+  fdtframe download PT-101 firmware.bin domain=350 --yes`,
+		Args: cobra.MinimumNArgs(2),
+		RunE: a.withFrame(func(ctx context.Context, s *session, args []string) error {
+			file, err := apiclient.ReadFile(args[1])
+			if err != nil {
+				return err
+			}
+			arguments, err := parseAssignments(args[2:])
+			if err != nil {
+				return err
+			}
+			arguments = append(arguments, pbconv.SettingTo(item.Setting{Item: "data", Value: item.Octets(file.GetContent())}))
+			return s.invoke(ctx, &api.InvokeRequest{Path: args[0], Procedure: "download", Arguments: arguments}, yes)
+		}),
+	}
+	yesFlag(cmd, &yes)
+	return cmd
+}
