@@ -10,26 +10,12 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/fdtframe/fdtframe/tools/fdtframe/internal/cli"
+	"github.com/fdtframe/fdtframe/tools/fdtframe/internal/clitest"
 	"github.com/fdtframe/fdtframe/tools/sim"
 	"github.com/fdtframe/fdtframe/tools/sim/ffsim"
 )
 
-// TestMain lets the test binary stand in for fdtframe, and so for its plugins.
-func TestMain(m *testing.M) {
-	if len(os.Args) > 1 && !strings.HasPrefix(os.Args[1], "-") {
-		os.Exit(cli.Main())
-	}
-	cache, err := os.MkdirTemp("", "fdtframe-test-")
-	if err != nil {
-		panic(err)
-	}
-	defer os.RemoveAll(cache)
-	os.Setenv("XDG_CACHE_HOME", cache)
-	// Without this a process built with the race detector waits a second before it exits.
-	os.Setenv("GORACE", "atexit_sleep_ms=0")
-	m.Run()
-}
+func TestMain(m *testing.M) { clitest.Main(m) }
 
 // site is a simulated plant and a user's folder.
 type site struct {

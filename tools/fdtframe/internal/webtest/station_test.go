@@ -12,24 +12,11 @@ import (
 	"testing"
 
 	"github.com/fdtframe/fdtframe/internal/testenv"
-	"github.com/fdtframe/fdtframe/tools/fdtframe/internal/cli"
+	"github.com/fdtframe/fdtframe/tools/fdtframe/internal/clitest"
 	"github.com/fdtframe/fdtframe/tools/sim"
 )
 
-// TestMain lets the test program stand in for fdtframe, and so for its plugins.
-func TestMain(m *testing.M) {
-	if len(os.Args) > 1 && !strings.HasPrefix(os.Args[1], "-") {
-		os.Exit(cli.Main())
-	}
-	cache, err := os.MkdirTemp("", "fdtframe-test-")
-	if err != nil {
-		panic(err)
-	}
-	defer os.RemoveAll(cache)
-	os.Setenv("XDG_CACHE_HOME", cache)
-	os.Setenv("GORACE", "atexit_sleep_ms=0")
-	m.Run()
-}
+func TestMain(m *testing.M) { clitest.Main(m) }
 
 var fieldbusDemo = sim.Options{Only: []string{"hse"}}
 
