@@ -38,12 +38,12 @@ function changesOf({ oldValue, newValue }) {
 
 /** @param {api.ListAuditRequest} filter */
 async function save(filter) {
-  const rows = [['time', 'user', 'level', 'action', 'path', 'old', 'new', 'outcome', 'detail', 'run']];
+  const rows = [['id', 'time', 'user', 'level', 'action', 'device', 'path', 'old', 'new', 'outcome', 'detail', 'run']];
   for (let pageToken = /** @type {string | undefined} */ (''); pageToken !== undefined; ) {
     /** @type {api.ListAuditResponse} */
     const { entries = [], nextPageToken } = await call('ListAudit', { ...filter, pageToken });
     for (const e of entries) {
-      rows.push([e.time, e.user, e.level, e.action, e.path, spell(e.oldValue), spell(e.newValue), e.outcome, e.detail, e.run].map((cell) => cell ?? ''));
+      rows.push([e.id, e.time, e.user, e.level, e.action, e.device, e.path, spell(e.oldValue), spell(e.newValue), e.outcome, e.detail, e.run].map((cell) => cell ?? ''));
     }
     pageToken = nextPageToken;
   }
