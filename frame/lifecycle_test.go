@@ -11,7 +11,6 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/internal/apiclient"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
@@ -147,12 +146,16 @@ func TestProjectOutlivesItsPlugins(t *testing.T) {
 	r.install(2)
 	r.expect("S/STATE", ".^")
 
-	project, err := store.Open(r.options.Project)
-	r.must(err)
-	defer project.Close()
-	if old, err := project.OldDataSets(r.ctx, r.nodes()["S"].GetId()); len(old) != 1 || old[0].Format != 1 || string(old[0].Private) != "." {
-		t.Errorf("old copies %+v, %v", old, err)
-	}
+	r.install(2, 1)
+	back := &api.PinPluginRequest{Name: "acme", Version: "1.0.0"}
+	_, err = r.PinPlugin(r.ctx, back)
+	r.refused(err, fault.Invalid, "--restore")
+	r.expect("S/STATE", ".^")
+	back.Restore = true
+	r.ok(r.PinPlugin(r.ctx, back))
+	r.expect("S/STATE", ".")
+	r.install(1)
+	r.expect("S/STATE", ".")
 }
 
 func TestBrokenPluginIsReportedAndDisturbsNothing(t *testing.T) {

@@ -361,9 +361,11 @@ func (x *Pin) GetError() *data.Error {
 }
 
 type PinPluginRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	Version       string                 `protobuf:"bytes,2,opt,name=version,proto3" json:"version,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Name    string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Version string                 `protobuf:"bytes,2,opt,name=version,proto3" json:"version,omitempty"`
+	// A data set that this version cannot read gives way to the copy from before its upgrade.
+	Restore       bool `protobuf:"varint,3,opt,name=restore,proto3" json:"restore,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -410,6 +412,13 @@ func (x *PinPluginRequest) GetVersion() string {
 		return x.Version
 	}
 	return ""
+}
+
+func (x *PinPluginRequest) GetRestore() bool {
+	if x != nil {
+		return x.Restore
+	}
+	return false
 }
 
 type PinPluginResponse struct {
@@ -1832,10 +1841,11 @@ const file_fdtframe_api_v1_plant_proto_rawDesc = "" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\tR\aversion\x12\x14\n" +
 	"\x05nodes\x18\x03 \x01(\rR\x05nodes\x12-\n" +
-	"\x05error\x18\x04 \x01(\v2\x17.fdtframe.data.v1.ErrorR\x05error\"@\n" +
+	"\x05error\x18\x04 \x01(\v2\x17.fdtframe.data.v1.ErrorR\x05error\"Z\n" +
 	"\x10PinPluginRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
-	"\aversion\x18\x02 \x01(\tR\aversion\"\x13\n" +
+	"\aversion\x18\x02 \x01(\tR\aversion\x12\x18\n" +
+	"\arestore\x18\x03 \x01(\bR\arestore\"\x13\n" +
 	"\x11PinPluginResponse\"\x8c\x02\n" +
 	"\x06Plugin\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +

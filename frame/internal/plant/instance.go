@@ -193,6 +193,7 @@ func (p *Plant) release(ctx context.Context, tops []*Node) {
 func releaseLevel(ctx context.Context, nodes []*Node) {
 	// Gates are taken in one order, so that two releases cannot wait for each other.
 	slices.SortFunc(nodes, func(a, b *Node) int { return cmp.Compare(a.ID, b.ID) })
+	nodes = slices.Compact(nodes) // a node may have been named, and lie below another that was
 	byHost := map[*host][]*Instance{}
 	for _, n := range nodes {
 		n.gate.Lock()

@@ -3,6 +3,7 @@ package plant
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/fdtframe/fdtframe/frame/internal/store"
@@ -16,11 +17,13 @@ func (p *Plant) Using(plugin string) []*Node {
 }
 
 // Repin moves every node of a plugin to another of its versions, or none. Their
-// data sets are upgraded when they are next opened.
-func (p *Plant) Repin(ctx context.Context, to *catalog.Entry) error {
+// data sets are upgraded when they are next opened. With restore, one that the
+// version cannot read gives way to the copy that was kept at its upgrade.
+func (p *Plant) Repin(ctx context.Context, to *catalog.Entry, restore bool) error {
 	nodes := p.Using(to.Name)
 	p.release(ctx, nodes) // which saves them in the old version's format
 	types := make([]*catalog.Type, len(nodes))
+	var restored []store.DataSet
 	for i, n := range nodes {
 		at := slices.IndexFunc(to.Types(), func(t *catalog.Type) bool { return t.GetName() == n.Info().Type })
 		if at < 0 {
@@ -32,8 +35,17 @@ func (p *Plant) Repin(ctx context.Context, to *catalog.Entry) error {
 			return err
 		}
 		if stored.Format > types[i].DataFormat() {
-			return fault.New(fault.Invalid, "%s has a data set of format %d, and %s %s reads up to %d",
-				n.Path(), stored.Format, to.Name, to.Version(), types[i].DataFormat())
+			kept, err := p.store.KeptDataSet(ctx, n.ID, types[i].DataFormat())
+			tooNew := fmt.Sprintf("%s has a data set of format %d, and %s %s reads up to %d", n.Path(), stored.Format, to.Name, to.Version(), types[i].DataFormat())
+			switch {
+			case errors.Is(err, store.ErrNotFound):
+				return fault.New(fault.Invalid, "%s; the project has no older copy of it", tooNew)
+			case err != nil:
+				return err
+			case !restore:
+				return fault.New(fault.Invalid, "%s; --restore goes back to the copy from before the upgrade, without what was changed offline since", tooNew)
+			}
+			restored = append(restored, kept)
 		}
 	}
 	var changes edits
@@ -49,5 +61,12 @@ func (p *Plant) Repin(ctx context.Context, to *catalog.Entry) error {
 	}
 	p.mu.Unlock()
 	p.usePackagedFiles()
-	return p.store.Update(changes.put)
+	return p.store.Update(func(tx *store.Tx) error {
+		for _, kept := range restored {
+			if err := tx.RestoreDataSet(kept); err != nil {
+				return err
+			}
+		}
+		return changes.put(tx)
+	})
 }

@@ -50,7 +50,10 @@ func (s *Service) PinPlugin(ctx context.Context, r *api.PinPluginRequest) (*api.
 		Action: "pin-plugin", Path: target.Name,
 		Old: store.AuditText(item.Text(nodes[0].Info().Version)), New: store.AuditText(item.Text(target.Version())),
 	}
-	return &api.PinPluginResponse{}, s.audited(ctx, entry, func() error { return s.plant.Repin(ctx, target) })
+	if r.GetRestore() {
+		entry.Detail = "with the data sets from before their upgrade"
+	}
+	return &api.PinPluginResponse{}, s.audited(ctx, entry, func() error { return s.plant.Repin(ctx, target, r.GetRestore()) })
 }
 
 func (s *Service) installedVersion(name, version string) (*catalog.Entry, error) {

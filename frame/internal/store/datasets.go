@@ -24,15 +24,26 @@ func (s *Store) DataSet(ctx context.Context, node uint64) (DataSet, error) {
 	return first(list(ctx, s, (*DataSet).fields, `SELECT * FROM data_sets WHERE node = ?`, node))
 }
 
-// OldDataSets returns the copies that RetireDataSet kept, oldest first.
-func (s *Store) OldDataSets(ctx context.Context, node uint64) ([]DataSet, error) {
-	return list(ctx, s, (*DataSet).fields, `SELECT * FROM old_data_sets WHERE node = ? ORDER BY rowid`, node)
+// KeptDataSet returns the latest copy, in a format up to the given one, that the
+// node's present DTM has left behind, or ErrNotFound.
+func (s *Store) KeptDataSet(ctx context.Context, node uint64, format uint32) (DataSet, error) {
+	return first(list(ctx, s, (*DataSet).fields, `SELECT node, format, private, offline, saved FROM old_data_sets
+		WHERE node = ?1 AND format <= ?2 AND rowid > (SELECT coalesce(max(rowid), 0) FROM old_data_sets WHERE node = ?1 AND retired)
+		ORDER BY rowid DESC LIMIT 1`, node, format))
+}
+
+// RestoreDataSet puts a kept copy back, and keeps the data set that it replaces.
+func (tx *Tx) RestoreDataSet(kept DataSet) error {
+	if err := tx.PutPrivate(kept.Node, kept.Format, kept.Private); err != nil {
+		return err
+	}
+	return tx.EditOffline(kept.Node, kept.Format, func([]byte) ([]byte, error) { return kept.Offline, nil })
 }
 
 // PutPrivate stores a DTM's own state and leaves the offline values alone. When
 // the format changes, the old data set is kept.
 func (tx *Tx) PutPrivate(node uint64, format uint32, private []byte) error {
-	err := tx.exec(`INSERT INTO old_data_sets SELECT * FROM data_sets WHERE node = ? AND format != ? AND format != 0`, node, format)
+	err := tx.exec(`INSERT INTO old_data_sets SELECT *, 0 FROM data_sets WHERE node = ? AND format != ? AND format != 0`, node, format)
 	if err != nil {
 		return err
 	}
@@ -58,7 +69,7 @@ func (tx *Tx) EditOffline(node uint64, format uint32, edit func(old []byte) ([]b
 // RetireDataSet keeps a copy of a node's data set and clears its private state,
 // for when another DTM takes the node over.
 func (tx *Tx) RetireDataSet(node uint64) error {
-	if err := tx.exec(`INSERT INTO old_data_sets SELECT * FROM data_sets WHERE node = ? AND format != 0`, node); err != nil {
+	if err := tx.exec(`INSERT INTO old_data_sets SELECT *, 1 FROM data_sets WHERE node = ? AND format != 0`, node); err != nil {
 		return err
 	}
 	return tx.exec(`UPDATE data_sets SET format = 0, private = NULL WHERE node = ?`, node)

@@ -43,7 +43,8 @@ CREATE TABLE old_data_sets (
 	format INTEGER NOT NULL,
 	private BLOB,
 	offline BLOB,
-	saved INTEGER NOT NULL
+	saved INTEGER NOT NULL,
+	retired INTEGER NOT NULL -- 1 if another DTM took the node over, 0 if the format changed
 ) STRICT;
 CREATE INDEX old_data_sets_by_node ON old_data_sets (node);
 

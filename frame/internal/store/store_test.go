@@ -237,13 +237,18 @@ func TestDataSetUpgradeKeepsTheOldCopy(t *testing.T) {
 	})
 	now, err := s.DataSet(t.Context(), 1)
 	must(t, err)
-	old, err := s.OldDataSets(t.Context(), 1)
+	old, err := s.KeptDataSet(t.Context(), 1, 1)
 	must(t, err)
 	if now.Format != 2 || string(now.Private) != "c" || string(now.Offline) != "vv" {
 		t.Errorf("data set %+v", now)
 	}
-	if len(old) != 1 || old[0].Format != 1 || string(old[0].Private) != "b" {
-		t.Errorf("old copies %+v", old)
+	update(t, s, func(tx *Tx) error { return tx.RestoreDataSet(old) })
+	if now, err = s.DataSet(t.Context(), 1); err != nil || now.Format != 1 || string(now.Private) != "b" || string(now.Offline) != "v" {
+		t.Errorf("restored %+v, %v", now, err)
+	}
+	update(t, s, func(tx *Tx) error { return tx.RetireDataSet(1) })
+	if old, err = s.KeptDataSet(t.Context(), 1, 2); !errors.Is(err, ErrNotFound) {
+		t.Errorf("a DTM is offered its predecessor's %+v, %v", old, err)
 	}
 }
 
