@@ -75,6 +75,20 @@ func (st *station) vitalsOf(pid int) (v vitals) {
 	return v
 }
 
+// settledVitalsOf gives what has grown some time to go: a subscription may still be
+// being undone, or a report may just have filled a pool.
+func (st *station) settledVitalsOf(pid int, earlier []vitals) vitals {
+	grown := func(now, last vitals) bool {
+		return now[0] > last[0]+allowedGrowth[0] || now[2] > last[2]+allowedGrowth[2]
+	}
+	v := st.vitalsOf(pid)
+	for tries := 0; tries < 10 && len(earlier) > 0 && grown(v, earlier[len(earlier)-1]); tries++ {
+		time.Sleep(700 * time.Millisecond)
+		v = st.vitalsOf(pid)
+	}
+	return v
+}
+
 // newcomer is an API client that leaves no connection open.
 type newcomer string
 
@@ -144,7 +158,7 @@ func churn(st *station, victims []string) map[string][]vitals {
 		faults = append(faults, func() { st.must(syscall.Kill(st.pluginProcess(victim), syscall.SIGKILL)) })
 	}
 	samples := map[string][]vitals{}
-	const leastRounds = 3
+	const leastRounds = 4
 	rounds, began := 0, time.Now()
 	for ; rounds < leastRounds || *soak && time.Since(began) < *churnTime; rounds++ {
 		for _, fault := range faults {
@@ -157,7 +171,7 @@ func churn(st *station, victims []string) map[string][]vitals {
 			<-pace
 		}
 		for name, pid := range lasting {
-			samples[name] = append(samples[name], st.vitalsOf(pid))
+			samples[name] = append(samples[name], st.settledVitalsOf(pid, samples[name]))
 		}
 	}
 	report(st.t, "%d rounds of %d faults in %s", rounds, len(faults), time.Since(began).Round(time.Second))
@@ -180,8 +194,8 @@ func checkFlat(t *testing.T, process string, samples []vitals) {
 			return slices.SortedFunc(slices.Values(window), func(a, b vitals) int { return a[i] - b[i] })[len(window)/2][i]
 		}
 		early, late := median(samples[:quarter]), median(samples[len(samples)-quarter:])
-		// A single sample can catch a subscription that is still being undone.
-		slack := shortOrLong(10, 1) * allowedGrowth[i]
+		// The short run compares single samples.
+		slack := shortOrLong(3, 1) * allowedGrowth[i]
 		if figures = append(figures, fmt.Sprintf("%d to %d %s", early, late, name)); late > early+slack {
 			t.Errorf("%s grows by more than %d %s: %v", process, slack, name, samples)
 		}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/fdtframe/fdtframe/internal/hsewire"
 	"github.com/fdtframe/fdtframe/tools/sim"
 )
 
@@ -59,6 +60,8 @@ func TestFaultsNeverRunACommandTwice(t *testing.T) {
 	const worseNetwork = "fault.drop=0.1&fault.duplicate=0.5&fault.late=0.3&fault.delay=100ms"
 	eachSeed(t, 2, 40, func(t *testing.T, try trial) {
 		s := newSite(t, sim.Options{Devices: 1})
+		// The worst case is not left to chance.
+		s.HSE("hse").LoseAnswers(hsewire.Write, int(try.seed%2))
 		write := s.start(s.through("hse", worseNetwork, try.seed, "write", "PT-0001/RB/RESTART", "resource", "--yes")...)
 		if checkAtMostOnce(t, try, write, write.status(), s.writes()); write.ProcessState.ExitCode() != 0 {
 			write.says("outcome unknown")
