@@ -94,12 +94,15 @@ func (t *table) add(cells ...string) {
 	t.rows = append(t.rows, cells)
 }
 
-// printTable prints t in aligned columns.
+// printTable prints t in aligned columns. A very long cell pushes only its own row out of line.
 func (a *app) printTable(t *table) {
+	const widestColumn = 60
 	widths := map[int]int{}
 	for _, row := range t.rows {
 		for i, cell := range row {
-			widths[i] = max(widths[i], utf8.RuneCountInString(harmless(cell)))
+			if width := utf8.RuneCountInString(harmless(cell)); width <= widestColumn {
+				widths[i] = max(widths[i], width)
+			}
 		}
 	}
 	for _, row := range t.rows {

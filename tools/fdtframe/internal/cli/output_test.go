@@ -85,3 +85,12 @@ func TestEveryCommandHasAnExample(t *testing.T) {
 	}
 	walk(newRoot(&app{}))
 }
+
+func TestALongCellWidensOnlyItsOwnRow(t *testing.T) {
+	var out strings.Builder
+	long := strings.Repeat("0", 200)
+	(&app{stdout: &out}).printTable(&table{rows: [][]string{{"OLD", "NEW"}, {long, "x"}, {"1", "2"}}})
+	if want := "OLD  NEW\n" + long + "  x\n1    2\n"; out.String() != want {
+		t.Errorf("got %q", out.String())
+	}
+}
