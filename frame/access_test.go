@@ -98,6 +98,9 @@ func TestLevelsAreEnforcedAndAudited(t *testing.T) {
 	r.must(err)
 	defer unlock()
 	r.refused(r.invoke("A", "trim"), fault.Conflict, "by pia")
+	r.as("ada", api.Level_LEVEL_ADMINISTRATOR)
+	_, err = r.AddBus(r.ctx, &api.AddBusRequest{Bus: &api.Bus{Name: r.nodes()["A"].GetBus(), Url: "toy://elsewhere"}})
+	r.refused(err, fault.Conflict, "by pia")
 
 	r.expect("A/STATE", ".")
 	if got, want := r.trail("invoke"), []string{"olga A refused", "max A/trim ok"}; !slices.Equal(got, want) {

@@ -22,6 +22,12 @@ func (s *Service) ListBuses(context.Context, *api.ListBusesRequest) (*api.ListBu
 }
 
 func (s *Service) AddBus(ctx context.Context, r *api.AddBusRequest) (*api.AddBusResponse, error) {
+	// A run would lose its devices with their blocks half written.
+	if bus, err := s.plant.Bus(r.GetBus().GetName()); err == nil && bus.Identity().GetAddress() != r.GetBus().GetUrl() {
+		if err := s.refuseDuringRun(ctx); err != nil {
+			return nil, err
+		}
+	}
 	before := map[*plant.Node]string{}
 	for _, bus := range s.plant.Buses() {
 		before[bus] = bus.Identity().GetAddress()
