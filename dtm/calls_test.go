@@ -32,26 +32,34 @@ func (d *silentDevice) Scan(ctx context.Context, _ dtm.ScanRequest) ([]dtm.Found
 	return nil, ctx.Err()
 }
 
-// linked has instance 1 of a plugin opened by calls on the link.
-func linked(t *testing.T, instance dtm.Instance) (port *router.Port, end func()) {
+// served runs a plugin until end is called.
+func served(t *testing.T, instance dtm.Instance) (plugin pluginpb.PluginServiceClient, end func()) {
 	server, listener := grpc.NewServer(link.ServerOptions()...), bufconn.Listen(1<<16)
 	conn, err := grpc.NewClient("passthrough:///plugin", append(link.DialOptions(), grpc.WithTransportCredentials(insecure.NewCredentials()),
 		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) { return listener.DialContext(ctx) }))...)
 	if err = errors.Join(err, pluginOf("device", instance).Register(server)); err != nil {
 		t.Fatal(err)
 	}
-	port = router.New(router.Hooks{}).Attach("device")
 	var running sync.WaitGroup
 	running.Go(func() { _ = server.Serve(listener) })
-	running.Go(func() { _ = port.Run(context.Background(), pluginpb.NewPluginServiceClient(conn)) })
 	end = sync.OnceFunc(func() {
 		_ = conn.Close()
 		server.Stop()
 		running.Wait()
 	})
 	t.Cleanup(end)
+	return pluginpb.NewPluginServiceClient(conn), end
+}
+
+// linked has instance 1 of a plugin opened by calls on the link.
+func linked(t *testing.T, instance dtm.Instance) (port *router.Port, end func()) {
+	var routing sync.WaitGroup
+	t.Cleanup(routing.Wait)
+	plugin, end := served(t, instance)
+	port = router.New(router.Hooks{}).Attach("device")
+	routing.Go(func() { _ = port.Run(context.Background(), plugin) })
 	opened := &pluginpb.OpenResponse{}
-	err = port.Call(t.Context(), time.Minute, &pluginpb.OpenRequest{Instances: []*pluginpb.Opening{{Instance: 1, Type: "device"}}}, opened)
+	err := port.Call(t.Context(), time.Minute, &pluginpb.OpenRequest{Instances: []*pluginpb.Opening{{Instance: 1, Type: "device"}}}, opened)
 	if err != nil || len(opened.GetInstances()) != 1 || opened.GetInstances()[0].GetError() != nil {
 		t.Fatalf("opening gave %v, %v", opened, err)
 	}
@@ -95,4 +103,44 @@ func TestACallOnTheLinkEndsWithItsCallerItsLimitOrTheLink(t *testing.T) {
 			expectEvents(t, &d.bus, "cancelled")
 		})
 	}
+}
+
+// slowToRelease has connections whose Disconnect waits for the test.
+type slowToRelease struct {
+	silentDevice
+	dtm.HandlerFunc
+	release <-chan struct{}
+}
+
+func (d *slowToRelease) Connect(context.Context, *dtm.Peer, proto.Message) (dtm.Handler, proto.Message, error) {
+	d.waiting.Add(1)
+	return d, nil, nil
+}
+
+func (d *slowToRelease) Disconnect(context.Context, proto.Message) (proto.Message, error) {
+	<-d.release
+	return nil, nil
+}
+
+func TestACallStopsAsSoonAsTheFrameHasGone(t *testing.T) {
+	d := &slowToRelease{release: t.Context().Done()}
+	plugin, _ := served(t, d)
+	_, openErr := plugin.Open(t.Context(), &pluginpb.OpenRequest{Instances: []*pluginpb.Opening{{Instance: 1, Type: "device"}}})
+	ctx, endLink := context.WithCancel(t.Context())
+	defer endLink()
+	stream, linkErr := plugin.Link(ctx)
+	scan := &pluginpb.ScanRequest{Instance: 1}
+	payload, err := proto.Marshal(scan)
+	if err = errors.Join(openErr, linkErr, err); err == nil {
+		err = stream.Send(&pluginpb.LinkRequest{Envelopes: []*link.Envelope{
+			{Kind: link.Connect, Instance: 1, Connection: 1, InvokeId: 1},
+			{Kind: link.Call, InvokeId: 1, PayloadType: string(proto.MessageName(scan)), Payload: payload},
+		}})
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	dtmtest.Eventually(t, "a child has connected and the scan has begun", func() bool { return d.waiting.Load() == 2 })
+	endLink()
+	expectEvents(t, &d.bus, "cancelled")
 }

@@ -18,9 +18,17 @@ const (
 )
 
 // Relay has requests of the same types as the given ones sent on to conn, and their
-// answers sent back, unchanged but for the references. The handler never sees them.
-// That costs a fraction of a Transact that does the same. Call it when accepting the connection.
+// answers sent back, unchanged but for the references. That costs a fraction of a
+// Transact that does the same. The handler never sees them, not even in a sequence,
+// so leave out a type that needs a check, such as a write that the gateway limits.
+//
+// Call it at most once, in the Connect or Open that accepts the connection and
+// returns a handler for the other requests. Several peers may relay to one conn.
+// Neither's end ends the other: use [Conn.AfterEnd] to abort the peer.
 func (p *Peer) Relay(conn *Conn, requests ...proto.Message) {
+	if conn == nil {
+		panic("dtm: Relay was given no connection") // here it fails one child, and later the process
+	}
 	r := &relay{from: p, to: conn, types: pbconv.Map(requests, func(m proto.Message) string { return string(proto.MessageName(m)) })}
 	p.table.mu.Lock()
 	defer p.table.mu.Unlock()

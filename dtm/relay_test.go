@@ -136,3 +136,10 @@ func TestASequenceWaitsForRelayedRequests(t *testing.T) {
 		t.Errorf("the pending request gave %v", err)
 	}
 }
+
+func TestARelayToNoConnectionFailsThatChildAlone(t *testing.T) {
+	node := dtmtest.New(t, pluginOf("gateway", &relayer{})).Root("gateway", dtm.Identity{})
+	if _, _, err := node.Probe("line").Connect(t.Context(), &ffh1.ConnectRequest{}); !errors.Is(err, fault.Crashed) {
+		t.Errorf("connecting gave %v", err)
+	}
+}

@@ -61,11 +61,11 @@ func (s *server) Link(stream pluginpb.PluginService_LinkServer) error {
 	s.receive(stream)
 	close(s.linkEnded)
 	cancel()
+	s.calls.cancelAll() // first: nobody journals what they do from here on, and releasing a peer may wait for one
 	gone := fault.New(fault.Aborted, "the frame has gone")
 	s.client.close(gone)
 	s.peers.abortAll(gone)
 	s.peers.workers.close()
-	s.calls.cancelAll()
 	s.workers.stop()
 	sender.Wait()
 	return nil

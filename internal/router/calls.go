@@ -60,6 +60,9 @@ func (p *Port) unpack(answer *link.Envelope, response proto.Message) error {
 		return link.ErrEnded
 	case answer.GetError() != nil:
 		return pbconv.ErrorFrom(answer.GetError())
+	case answer.GetPayloadType() != string(proto.MessageName(response)):
+		// Nearly anything decodes as a response, so a stray answer would pass for a write that was done.
+		return fault.New(fault.Other, "plugin %s: its answer is no %s, but has the payload type %q", p.name, proto.MessageName(response).Name(), answer.GetPayloadType())
 	}
 	if err := proto.Unmarshal(answer.GetPayload(), response); err != nil {
 		return fault.New(fault.Other, "plugin %s: its answer is no %s: %w", p.name, proto.MessageName(response).Name(), err)
