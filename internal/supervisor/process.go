@@ -127,7 +127,7 @@ func (p *Process) config(command Command, options Options) *plugin.ClientConfig 
 		SkipHostEnv:      true,
 		MinPort:          minPort,
 		MaxPort:          maxPort,
-		StartTimeout:     2 * options.StartTimeout, // connect has the timer that counts
+		StartTimeout:     options.StartTimeout + time.Minute, // connect has the timer that counts
 		UnixSocketConfig: &plugin.UnixSocketConfig{TempDir: socketRoot()},
 		Logger:           hclog.New(&hclog.LoggerOptions{Level: hclog.Off}),
 		Stderr:           p.output,
