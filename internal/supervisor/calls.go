@@ -49,8 +49,12 @@ func (c calls) Invoke(ctx context.Context, method string, request, response any,
 	if c.shortcut != nil {
 		switch err := c.shortcut.Call(ctx, longestCall, request.(proto.Message), response.(proto.Message)); {
 		case errors.Is(err, link.ErrEnded):
-			<-c.p.life.Done() // a process does not outlast its link
-			return c.p.Err()
+			select {
+			case <-c.p.life.Done(): // a process does not outlast its link for long
+				return c.p.Err()
+			case <-ctx.Done():
+				return pbconv.StatusFrom(status.FromContextError(ctx.Err()).Err())
+			}
 		case !errors.Is(err, link.ErrNotSent):
 			return err
 		}

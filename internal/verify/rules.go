@@ -32,6 +32,8 @@ var (
 		"On ABORT_INDICATION, fail the connection's pending requests and forget it. Open a new one on the next need."}
 	channel = &Rule{"channel", "a channel answers what it cannot serve, and ends connections for good",
 		"Answer a request on a connection that is not open with INVALID_REFERENCE, a DISCONNECT with closed set, and send ABORT_INDICATION when the channel is released."}
+	linkCalls = &Rule{"link-calls", "with link_calls, a CALL does what its method does",
+		"Serve each CALL beside the reader of the Link stream, answer it with the response's payload_type, and heed its CANCEL. Or leave link_calls unset."}
 	bus = &Rule{"bus", "on a bus, it reads values of the declared types and plans no needless change",
 		"Return one reading for each item, in order and in the form of its type, and plan no step for a value that the device has already."}
 	oneAnswer = &Rule{"one-answer", "each request gets one response",
@@ -51,5 +53,5 @@ var (
 // Rules are in the order in which they are reported.
 var Rules = []*Rule{
 	handshake, description, items, stateMachine, saveAndLoad, upgrade, manyInstances, badRequests, readOnly,
-	cancellation, abort, channel, bus, oneAnswer, ownReferences, noFlood, staysAlive, responsive, cleanExit,
+	cancellation, abort, channel, linkCalls, bus, oneAnswer, ownReferences, noFlood, staysAlive, responsive, cleanExit,
 }

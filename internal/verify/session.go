@@ -28,6 +28,8 @@ type session struct {
 	out     *link.Outbox
 	// upstream gets what the plugin sends: the played parent does, or on a bus the router.
 	upstream atomic.Pointer[func(*link.Envelope)]
+	// calls gets the answers to calls on the link, once a check has made any.
+	calls atomic.Pointer[tappedLink]
 	// patience is longer on a bus.
 	patience time.Duration
 	// grace is added to it for calls.
@@ -87,7 +89,9 @@ func (s *session) openLink() {
 				return
 			}
 			for _, e := range batch.GetEnvelopes() {
-				if s.referee.fromPlugin(e) {
+				if calls := s.calls.Load(); calls != nil && e.GetKind() == link.Response && e.GetConnection() == 0 {
+					calls.pass(e)
+				} else if s.referee.fromPlugin(e) {
 					(*s.upstream.Load())(e)
 				}
 			}

@@ -93,7 +93,7 @@ var lives = [][]step{
 		{description, (*session).checkSameDescription}, {items, (*session).checkItems}, {stateMachine, (*session).checkStateMachine},
 		{saveAndLoad, (*session).checkSaveAndLoad}, {upgrade, (*session).checkUpgrade}, {manyInstances, (*session).checkManyInstances},
 		{badRequests, (*session).checkBadRequests}, {readOnly, (*session).checkReadOnly}, {cancellation, (*session).checkCancellation},
-		{channel, (*session).checkChannel}, {abort, (*session).checkAbort},
+		{channel, (*session).checkChannel}, {abort, (*session).checkAbort}, {linkCalls, (*session).checkLinkCalls},
 	},
 	{{noFlood, (*session).checkQuiet}, {cleanExit, (*session).checkExit}},
 }

@@ -167,6 +167,9 @@ func (l *meddledLink) Recv() (*pluginpb.LinkRequest, error) {
 		if quirk == "ignores-abort" && e.GetKind() == link.AbortIndication {
 			e.Connection = 0
 		}
+		if quirk == "drops-calls" && e.GetKind() == link.Call || quirk == "never-cancels-calls" && e.GetKind() == link.Cancel && e.GetConnection() == 0 {
+			e.Reset()
+		}
 	}
 	return batch, err
 }
@@ -176,7 +179,7 @@ func (l *meddledLink) Send(batch *pluginpb.LinkResponse) error {
 		switch {
 		case quirk == "answers-twice" && e.GetKind() == link.Response:
 			batch.Envelopes = append(batch.Envelopes, e)
-		case quirk == "never-refuses" && e.GetKind() == link.Response:
+		case quirk == "never-refuses" && e.GetKind() == link.Response && e.GetConnection() != 0:
 			e.Error = nil
 		case quirk == "uses-foreign-reference" && e.GetKind() == link.Connect:
 			// The numbers that other plugins' connections are likely to have.

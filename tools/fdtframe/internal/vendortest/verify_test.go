@@ -19,7 +19,7 @@ func TestShippedPluginsPass(t *testing.T) {
 			for _, url := range d.simulate() {
 				arguments += " --bus " + url
 			}
-			d.passes(arguments, "bus", "items", "state-machine", "save-and-load", "many-instances", "clean-exit")
+			d.passes(arguments, "bus", "items", "state-machine", "save-and-load", "many-instances", "link-calls", "clean-exit")
 		})
 	}
 }
@@ -51,6 +51,8 @@ func TestEachRuleCatchesItsFault(t *testing.T) {
 		{"ignores-cancel", brief, "cancellation", "Read was cancelled", "context"},
 		{"ignores-abort", brief, "abort", "Read was still waiting", "ABORT_INDICATION"},
 		{"never-refuses", patience, "channel", "gave no INVALID_REFERENCE", "INVALID_REFERENCE"},
+		{"drops-calls", brief, "link-calls", "Describe as a CALL", "link_calls"},
+		{"never-cancels-calls", brief, "link-calls", "Read was cancelled", "link_calls"},
 		{"reads-text", patience, "bus", "not in the form of its type", "form of its type"},
 		{"answers-twice", patience, "one-answer", "twice", "one RESPONSE"},
 		{"uses-foreign-reference", patience, "own-references", "never opened", "Use only"},
