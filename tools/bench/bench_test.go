@@ -64,6 +64,12 @@ func TestTheTableSaysWhatIsMissed(t *testing.T) {
 	}
 }
 
+func TestReportsThatAreHeldUpLowerTheRate(t *testing.T) {
+	if got := rateOf([]*subscriber{{reports: 400, elapsed: 4 * time.Second}, {reports: 400, elapsed: 8 * time.Second}}); got.value != 150 {
+		t.Errorf("got %s", got.text)
+	}
+}
+
 func TestAnUnknownRowIsRefused(t *testing.T) {
 	if err := (&bench{}).run(t.Context(), []string{"raeds"}, io.Discard); err == nil || !strings.Contains(err.Error(), "reads") {
 		t.Errorf("got %v, want the rows named", err)

@@ -29,8 +29,8 @@ func (b *bench) scale(ctx context.Context) ([]line, error) {
 		return line{work: sprintf("%s, %d devices", work, b.large), measured: duration(large), baseline: duration(small).of(atSmall), atMost: 12}
 	}
 	lines := []line{timed("`scan`", large.scan, small.scan), timed("`plan`", large.plan, small.plan), timed("Opening the project", large.open, small.open)}
-	if large.processes == 0 {
-		return lines, nil
+	if large.processes <= 1 {
+		return lines, nil // without a /proc that lists children, the plugins' memory is unknown
 	}
 	return append(lines,
 		line{work: "… peak memory of frame and plugins", measured: count(large.bytes/megabyte, " MB"), baseline: count(1000, " MB").of("the limit"), atMost: 1},

@@ -37,17 +37,19 @@ func (b *bench) subscriptions(ctx context.Context) ([]line, error) {
 	if err != nil {
 		return nil, err
 	}
-	rate := func(subscribers []*subscriber) figure {
-		reports := 0
-		for _, s := range subscribers {
-			reports += s.reports
-		}
-		return count(float64(reports)/b.stall.Seconds(), "/s")
-	}
 	return []line{{
 		work:     sprintf("Reports to %d subscribers beside a stalled one, which loses %d", b.subscribers-1, stalled[0].lost),
-		measured: rate(stalled[1:]), baseline: rate(calm[1:]).of("none stalled"), atLeast: 0.9, flaw: flawIn(stalled[1:]),
+		measured: rateOf(stalled[1:]), baseline: rateOf(calm[1:]).of("none stalled"), atLeast: 0.9, flaw: flawIn(stalled[1:]),
 	}}, nil
+}
+
+// rateOf goes by when the reports arrived, so that those which were held up count for less.
+func rateOf(subscribers []*subscriber) figure {
+	var rate float64
+	for _, s := range subscribers {
+		rate += float64(s.reports) / s.elapsed.Seconds()
+	}
+	return count(rate, "/s")
 }
 
 func flawIn(subscribers []*subscriber) string {
@@ -63,22 +65,26 @@ func flawIn(subscribers []*subscriber) string {
 }
 
 // followRamp subscribes, and has every value rise so that order shows. The first
-// few subscribers are stalled: they take nothing until the ramp is over.
+// few subscribers are stalled: they take nothing until the others have had it all.
 func (b *bench) followRamp(ctx context.Context, e *embedded, paths []string, stalled int) ([]*subscriber, error) {
 	if err := e.plant.control.Call("Control.Hold", float64(rampFrom), nil); err != nil {
 		return nil, err
 	}
-	var following, begun sync.WaitGroup
-	defer following.Wait()
+	var begun, keepingUp, behind sync.WaitGroup
 	ctx, cancel := context.WithTimeout(ctx, b.stall+time.Minute)
 	defer cancel()
 	subscribers, errs := make([]*subscriber, b.subscribers), make([]error, b.subscribers)
-	over := make(chan struct{})
+	ended, over := make([]time.Time, b.subscribers), make(chan struct{})
 	for i := range subscribers {
 		s := &subscriber{paths: paths, last: map[string]float64{}}
 		subscribers[i] = s
 		begun.Add(1)
-		following.Go(func() {
+		group := &keepingUp
+		if i < stalled {
+			group = &behind
+		}
+		group.Go(func() {
+			defer func() { ended[i] = time.Now() }()
 			errs[i] = s.follow(ctx, e, func() {
 				if begun.Done(); i < stalled {
 					<-over
@@ -87,9 +93,14 @@ func (b *bench) followRamp(ctx context.Context, e *embedded, paths []string, sta
 		})
 	}
 	begun.Wait()
+	began := time.Now()
 	err := e.plant.control.Call("Control.Ramp", b.stall, nil)
+	keepingUp.Wait()
 	close(over)
-	following.Wait()
+	behind.Wait()
+	for i, s := range subscribers {
+		s.elapsed = ended[i].Sub(began)
+	}
 	return subscribers, cmp.Or(err, cmp.Or(errs...))
 }
 
@@ -101,6 +112,8 @@ type subscriber struct {
 	reports    int
 	lost       uint64
 	disordered bool
+	// elapsed is from the start of the ramp until its top was seen.
+	elapsed time.Duration
 }
 
 // follow calls ready once, when it has seen every value at the foot of the ramp or has failed to.
