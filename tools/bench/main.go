@@ -118,5 +118,8 @@ func (b *bench) run(ctx context.Context, names []string, out io.Writer) (err err
 	}
 	printTable(out, table)
 	fmt.Fprintf(out, "\n%s/%s, %d cores, %s.\n", runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), runtime.Version())
+	if pace := os.Getenv("GOGC"); pace != "" {
+		fmt.Fprintf(out, "GOGC=%s has replaced fdtframe's own pace of collection, which changes times and memory.\n", pace)
+	}
 	return err
 }

@@ -80,36 +80,29 @@ type Snapshot struct {
 	Node      uint64
 	Taken     time.Time // when these values were first seen
 	Confirmed time.Time // when they were last seen; set by the store
-	Revision  string    // whatever tells cheaply that they still hold
 	Content   []byte    // equal values must give equal bytes
 }
 
 func (s *Snapshot) fields() []any {
-	return []any{&s.Node, stamp{&s.Taken}, stamp{&s.Confirmed}, &s.Revision, &s.Content}
+	return []any{&s.Node, stamp{&s.Taken}, stamp{&s.Confirmed}, &s.Content}
 }
 
-const selectSnapshots = `SELECT node, taken, confirmed, revision, content FROM snapshots WHERE node = ? `
-
 // AddSnapshot records values read from a node. If they equal the latest, that
-// one is confirmed and takes the new revision instead.
+// one is confirmed instead.
 func (tx *Tx) AddSnapshot(s Snapshot) error {
-	n, err := tx.count(`UPDATE snapshots SET confirmed = ?, revision = ?
-		WHERE id = (SELECT max(id) FROM snapshots WHERE node = ?) AND content IS ?`, nanos(s.Taken), s.Revision, s.Node, s.Content)
+	n, err := tx.count(`UPDATE snapshots SET confirmed = ?
+		WHERE id = (SELECT max(id) FROM snapshots WHERE node = ?) AND content IS ?`, nanos(s.Taken), s.Node, s.Content)
 	if err != nil || n > 0 {
 		return err
 	}
-	return tx.exec(`INSERT INTO snapshots VALUES (NULL, ?1, ?2, ?2, ?3, ?4)`, s.Node, nanos(s.Taken), s.Revision, s.Content)
+	return tx.exec(`INSERT INTO snapshots VALUES (NULL, ?1, ?2, ?2, ?3)`, s.Node, nanos(s.Taken), s.Content)
 }
 
 // Snapshot returns what a node held at a time, or its latest snapshot for the
 // zero time. It returns ErrNotFound if there is none that old.
 func (s *Store) Snapshot(ctx context.Context, node uint64, at time.Time) (Snapshot, error) {
-	return first(list(ctx, s, (*Snapshot).fields, selectSnapshots+`AND taken <= ? ORDER BY id DESC LIMIT 1`, node, upTo(at)))
-}
-
-// Snapshots returns a node's history, oldest first.
-func (s *Store) Snapshots(ctx context.Context, node uint64) ([]Snapshot, error) {
-	return list(ctx, s, (*Snapshot).fields, selectSnapshots+`ORDER BY id`, node)
+	return first(list(ctx, s, (*Snapshot).fields,
+		`SELECT node, taken, confirmed, content FROM snapshots WHERE node = ? AND taken <= ? ORDER BY id DESC LIMIT 1`, node, upTo(at)))
 }
 
 // upTo makes an upper bound of a time, where the zero time is none.

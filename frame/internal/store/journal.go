@@ -70,11 +70,6 @@ func (tx *Tx) SetUnitState(run int64, node uint64, state string) error {
 	return tx.execOne(`UPDATE units SET state = ? WHERE run = ? AND node = ?`, state, run, node)
 }
 
-// Units returns a run's units in the order in which they were added.
-func (s *Store) Units(ctx context.Context, run int64) ([]Unit, error) {
-	return list(ctx, s, (*Unit).fields, `SELECT * FROM units WHERE run = ? ORDER BY rowid`, run)
-}
-
 // UnitsInState returns the units of all runs that are in a state, oldest first.
 func (s *Store) UnitsInState(ctx context.Context, state string) ([]Unit, error) {
 	return list(ctx, s, (*Unit).fields, `SELECT * FROM units WHERE state = ? ORDER BY rowid`, state)

@@ -53,7 +53,6 @@ CREATE TABLE snapshots (
 	node INTEGER NOT NULL REFERENCES nodes (id) ON DELETE CASCADE,
 	taken INTEGER NOT NULL,
 	confirmed INTEGER NOT NULL,
-	revision TEXT NOT NULL,
 	content BLOB
 ) STRICT;
 CREATE INDEX snapshots_by_node ON snapshots (node);

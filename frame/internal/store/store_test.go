@@ -258,17 +258,13 @@ func TestSnapshotsAreNotRepeated(t *testing.T) {
 	update(t, s, func(tx *Tx) error { return tx.PutNode(Node{ID: 1}) })
 	for i, content := range []string{"a", "a", "b", "a"} {
 		update(t, s, func(tx *Tx) error {
-			return tx.AddSnapshot(Snapshot{Node: 1, Taken: at(i + 1), Revision: fmt.Sprint(i), Content: []byte(content)})
+			return tx.AddSnapshot(Snapshot{Node: 1, Taken: at(i + 1), Content: []byte(content)})
 		})
 	}
-	all, err := s.Snapshots(t.Context(), 1)
-	must(t, err)
-	if len(all) != 3 || !all[0].Taken.Equal(at(1)) || !all[0].Confirmed.Equal(at(2)) || all[0].Revision != "1" {
-		t.Errorf("history %+v", all)
-	}
-	for when, want := range map[time.Time]string{at(2): "1", at(3): "2", {}: "3", at(0).AddDate(900, 0, 0): "3"} {
-		if got, err := s.Snapshot(t.Context(), 1, when); err != nil || got.Revision != want {
-			t.Errorf("at %v: revision %q, %v; want %q", when, got.Revision, err, want)
+	for when, want := range map[time.Time]string{at(2): "a 1-2", at(3): "b 3-3", {}: "a 4-4", at(0).AddDate(900, 0, 0): "a 4-4"} {
+		found, err := s.Snapshot(t.Context(), 1, when)
+		if got := fmt.Sprintf("%s %d-%d", found.Content, found.Taken.UTC().Minute(), found.Confirmed.UTC().Minute()); err != nil || got != want {
+			t.Errorf("at %v: %q, %v; want %q", when, got, err, want)
 		}
 	}
 	if _, err := s.Snapshot(t.Context(), 1, at(0)); !errors.Is(err, ErrNotFound) {
