@@ -111,7 +111,8 @@ func TestCommandsAndScriptsThroughAServer(t *testing.T) {
 		{"plan plant.yaml --out saved.plan", "HI_LIM"}, {"apply saved.plan --yes", "2 changes written"},
 		{"write PT-0003/AI1/HI_LIM 42 --yes", "42"}, {"read PT-0003/AI1/HI_LIM", "42"},
 		{"watch PT-0001/AI1/OUT --count 1", "VALUE"}, {"watch PT-0001/AI1/OUT --subscribe --count 1", "VALUE"},
-		{"events PT-0001/AI1 --count 1", "HI_ALM"}, {"events ack PT-0001/AI1/HI_ALM", ""}, {"health", "PT-0001"},
+		// The alarm and the update event have alert objects of their own, so either may come first.
+		{"events PT-0001/AI1 --count 2", "HI_ALM"}, {"events ack PT-0001/AI1/HI_ALM", ""}, {"health", "PT-0001"},
 		{"export --only PT-0001", "HI_LIM: 8"}, {"upload PT-0003", "1 device"}, {"diff PT-0002 PT-0003", "42"},
 		{"channel list PT-0001", "AI1.OUT"}, {"channel set PT-0001 AI1.OUT protectedByChannelAssignment=true", "true"}, {"channel show PT-0001 AI1.OUT", "true"},
 		{"xml export PT-0001", "<FDT"}, {"transact PT-0001 identify.json", "FmsIdentifyResponse"},
