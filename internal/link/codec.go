@@ -49,12 +49,15 @@ const (
 	timeoutTag     = 7<<3 | byte(protowire.VarintType)
 )
 
+// maxQuickBatch bounds the envelopes for which room is made before they are read.
+const maxQuickBatch = 1024
+
 // readBatch leaves a very long batch, or one with anything but envelopes in it, to the library.
 func readBatch(data []byte) (envelopes []*Envelope, ok bool) {
 	count := 0
 	for rest := data; len(rest) > 0; count++ {
 		_, n := protowire.ConsumeBytes(rest[1:])
-		if rest[0] != envelopesTag || n < 0 || count == maxKept {
+		if rest[0] != envelopesTag || n < 0 || count == maxQuickBatch {
 			return nil, false
 		}
 		rest = rest[1+n:]

@@ -101,3 +101,6 @@ func StatusFrom(err error) error {
 	}
 	return &fault.Error{Kind: KindFrom(s.Code()), Message: s.Message()}
 }
+
+// GaveUp words the end of a context as a gRPC call would.
+func GaveUp(err error) error { return StatusFrom(status.FromContextError(err).Err()) }

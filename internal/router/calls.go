@@ -5,7 +5,6 @@ import (
 	"sync"
 	"time"
 
-	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fdtframe/fdtframe/internal/link"
@@ -20,7 +19,7 @@ const maxCallSize = 64 << 10
 // share batches with each other and with channel traffic. See supervisor.Shortcut.
 func (p *Port) Call(ctx context.Context, limit time.Duration, request, response proto.Message) error {
 	if ctx.Err() != nil {
-		return gaveUp(ctx.Err())
+		return pbconv.GaveUp(ctx.Err())
 	}
 	payload, err := proto.Marshal(request)
 	if err != nil || len(payload) > maxCallSize {
@@ -48,11 +47,8 @@ func (p *Port) Call(ctx context.Context, limit time.Duration, request, response 
 	}
 	p.calls.take(id)
 	p.out.Offer(&link.Envelope{Kind: link.Cancel, InvokeId: id})
-	return gaveUp(err)
+	return pbconv.GaveUp(err)
 }
-
-// gaveUp words the end of a context as a gRPC call would.
-func gaveUp(err error) error { return pbconv.StatusFrom(status.FromContextError(err).Err()) }
 
 func (p *Port) unpack(answer *link.Envelope, response proto.Message) error {
 	switch {

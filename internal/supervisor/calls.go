@@ -53,7 +53,7 @@ func (c calls) Invoke(ctx context.Context, method string, request, response any,
 			case <-c.p.life.Done(): // a process does not outlast its link for long
 				return c.p.Err()
 			case <-ctx.Done():
-				return pbconv.StatusFrom(status.FromContextError(ctx.Err()).Err())
+				return pbconv.GaveUp(ctx.Err())
 			}
 		case !errors.Is(err, link.ErrNotSent):
 			return err

@@ -19,9 +19,14 @@ type project struct {
 	dir   string
 }
 
-func (b *bench) newProject(plant *simulator) (project, error) {
+func (b *bench) newProject(ctx context.Context, plant *simulator) (project, error) {
 	dir, err := os.MkdirTemp(b.dir, "project-")
-	return project{b, plant, dir}, err
+	p := project{b, plant, dir}
+	if err == nil {
+		// A new executable starts every plugin once, to learn what they are. That is no part of any row.
+		_, err = p.command(ctx, nil, "plugin", "list")
+	}
+	return p, err
 }
 
 // cost is what a command took from its start to its exit, with its plugins.

@@ -20,7 +20,7 @@ func (b *bench) plan(ctx context.Context) ([]line, error) {
 		return nil, err
 	}
 	defer plant.Close()
-	p, err := b.newProject(plant)
+	p, err := b.newProject(ctx, plant)
 	if err != nil {
 		return nil, err
 	}
@@ -77,16 +77,12 @@ func (b *bench) apply(ctx context.Context) ([]line, error) {
 		return nil, err
 	}
 	defer plant.Close()
-	p, err := b.newProject(plant)
+	p, err := b.newProject(ctx, plant)
 	if err != nil {
 		return nil, err
 	}
 	file, err := p.plantFile(b.applyDevices, rerange)
 	if err != nil {
-		return nil, err
-	}
-	// A new executable starts every plugin once, to learn what they are. That is no part of an apply.
-	if _, err := p.command(ctx, nil, "plugin", "list"); err != nil {
 		return nil, err
 	}
 	var spent cost

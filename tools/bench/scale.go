@@ -45,16 +45,12 @@ func (b *bench) commission(ctx context.Context, devices int) (result largePlant,
 		return result, err
 	}
 	defer plant.Close()
-	p, err := b.newProject(plant)
+	p, err := b.newProject(ctx, plant)
 	if err != nil {
 		return result, err
 	}
 	file, err := p.plantFile(devices, asDelivered)
 	if err != nil {
-		return result, err
-	}
-	// The first command on a machine starts every plugin, to learn what it is.
-	if _, err := p.command(ctx, nil, "plugin", "list"); err != nil {
 		return result, err
 	}
 	scan, err := p.scan(ctx, devices)

@@ -67,7 +67,7 @@ func (j *job) execute(ctx context.Context, source string, agreed terms, send Eve
 	j.assignAll(ctx, r)
 	var matching atomic.Uint32
 	done := j.progress.counter("writing", len(j.devices))
-	j.eachDevice(ctx, func(ctx context.Context, d *deviceGoal) {
+	j.eachGoal(ctx, func(ctx context.Context, d *deviceGoal) {
 		if j.applyDevice(ctx, r, d, agreed) {
 			matching.Add(1)
 		}

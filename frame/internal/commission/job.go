@@ -127,8 +127,8 @@ func (j *job) addBuses(ctx context.Context) error {
 	return nil
 }
 
-// eachDevice works on all segments at once. In a large plant it closes the DTMs of each device behind it.
-func (j *job) eachDevice(ctx context.Context, work func(context.Context, *deviceGoal)) {
+// eachGoal works on all segments at once. In a large plant it closes the DTMs of each device behind it.
+func (j *job) eachGoal(ctx context.Context, work func(context.Context, *deviceGoal)) {
 	ctx = plant.Passing(ctx)
 	plant.OnSegments(j.devices, (*deviceGoal).segment, plant.DevicesPerSegment, func(_ int, d *deviceGoal) {
 		work(ctx, d)

@@ -40,7 +40,7 @@ func (j *job) compare(ctx context.Context) error {
 	specimens := j.plant.NewSpecimens()
 	defer specimens.Close(context.WithoutCancel(ctx))
 	done := j.progress.counter("comparing", len(j.devices))
-	j.eachDevice(ctx, func(ctx context.Context, d *deviceGoal) {
+	j.eachGoal(ctx, func(ctx context.Context, d *deviceGoal) {
 		switch {
 		case ctx.Err() != nil:
 		case d.node == nil || d.node.Identity().GetUnassigned():

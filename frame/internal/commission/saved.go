@@ -105,7 +105,7 @@ func (j *job) configurationDigests(ctx context.Context) (map[string]string, erro
 	digests := map[string]string{}
 	var mu sync.Mutex
 	var failed error
-	j.eachDevice(ctx, func(ctx context.Context, d *deviceGoal) {
+	j.eachGoal(ctx, func(ctx context.Context, d *deviceGoal) {
 		for _, b := range d.blocks {
 			if len(b.plan.GetChanges()) == 0 {
 				continue

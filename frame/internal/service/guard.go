@@ -18,14 +18,22 @@ type guard struct{ s *Service }
 
 func (g guard) WrapUnary(next connect.UnaryFunc) connect.UnaryFunc {
 	return func(ctx context.Context, request connect.AnyRequest) (response connect.AnyResponse, err error) {
-		err = g.run(ctx, func(ctx context.Context) (err error) {
-			if err = g.s.admit(ctx, path.Base(request.Spec().Procedure), request.Any()); err == nil {
-				response, err = next(ctx, request)
-			}
+		err = g.runUnary(ctx, path.Base(request.Spec().Procedure), request.Any(), func(ctx context.Context) (err error) {
+			response, err = next(ctx, request)
 			return err
 		})
 		return response, err
 	}
+}
+
+// runUnary makes a call if its request is admitted.
+func (g guard) runUnary(ctx context.Context, method string, request any, call func(context.Context) error) error {
+	return g.run(ctx, func(ctx context.Context) error {
+		if err := g.s.admit(ctx, method, request); err != nil {
+			return err
+		}
+		return call(ctx)
+	})
 }
 
 func (g guard) WrapStreamingHandler(next connect.StreamingHandlerFunc) connect.StreamingHandlerFunc {

@@ -119,10 +119,8 @@ func (s *Service) GuardedRead(ctx context.Context, r *api.ReadRequest) (response
 	if caller(ctx).Level == api.Level_LEVEL_UNSPECIFIED {
 		return nil, errStranger()
 	}
-	err = guard{s}.run(ctx, func(ctx context.Context) (err error) {
-		if err = s.admit(ctx, "Read", r); err == nil {
-			response, err = s.Read(ctx, r)
-		}
+	err = guard{s}.runUnary(ctx, "Read", r, func(ctx context.Context) (err error) {
+		response, err = s.Read(ctx, r)
 		return err
 	})
 	if err != nil {
