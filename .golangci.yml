@@ -38,6 +38,43 @@ linters:
             - {pkg: github.com/fdtframe/fdtframe/comm-dtm, desc: the frame meets plugins only through the protocol}
             - {pkg: github.com/fdtframe/fdtframe/schemas/ff, desc: the frame knows no bus}
             - {pkg: github.com/fdtframe/fdtframe/schemas/cff, desc: the frame knows no bus}
+            - {pkg: github.com/fdtframe/fdtframe/internal/ff, desc: the frame knows no bus}
+            - {pkg: github.com/fdtframe/fdtframe/internal/bus, desc: the frame knows no bus}
+        protocol:
+          files: ["${base-path}/internal/plugin/**", "!$test"]
+          deny:
+            - {pkg: github.com/fdtframe/fdtframe/internal/host, desc: the host builds on the protocol}
+            - {pkg: github.com/fdtframe/fdtframe/internal/ff, desc: the protocol knows no bus}
+            - {pkg: github.com/fdtframe/fdtframe/internal/bus, desc: the protocol knows no bus}
+        host:
+          files: ["${base-path}/internal/host/**", "!$test"]
+          deny:
+            - {pkg: github.com/fdtframe/fdtframe/internal/ff, desc: the host knows no bus}
+            - {pkg: github.com/fdtframe/fdtframe/internal/bus, desc: the host knows no bus}
+        ff:
+          files: ["${base-path}/internal/ff/**", "!$test"]
+          deny:
+            - {pkg: github.com/fdtframe/fdtframe/internal/host, desc: a bus knows nothing of the host}
+            - {pkg: github.com/fdtframe/fdtframe/internal/plugin, desc: only the SDKs speak the plugin protocol}
+            - {pkg: github.com/fdtframe/fdtframe/internal/bus, desc: buses do not know each other}
+        bus:
+          files: ["${base-path}/internal/bus/**", "!$test"]
+          deny:
+            - {pkg: github.com/fdtframe/fdtframe/internal/host, desc: a bus knows nothing of the host}
+            - {pkg: github.com/fdtframe/fdtframe/internal/plugin, desc: only the SDKs speak the plugin protocol}
+            - {pkg: github.com/fdtframe/fdtframe/internal/ff, desc: buses do not know each other}
+        helpers:
+          files: ["${base-path}/internal/text/**", "${base-path}/internal/wait/**", "${base-path}/internal/heap/**", "!$test"]
+          deny:
+            - {pkg: github.com/fdtframe/fdtframe/internal/host, desc: a helper knows nothing of the product}
+            - {pkg: github.com/fdtframe/fdtframe/internal/plugin, desc: a helper knows nothing of the product}
+            - {pkg: github.com/fdtframe/fdtframe/internal/ff, desc: a helper knows nothing of the product}
+            - {pkg: github.com/fdtframe/fdtframe/internal/bus, desc: a helper knows nothing of the product}
+        shipped:
+          files: ["${base-path}/plugins/**", "!$test"]
+          deny:
+            - {pkg: github.com/fdtframe/fdtframe/internal/host, desc: a shipped plugin has only what the SDKs give a vendor}
+            - {pkg: github.com/fdtframe/fdtframe/internal/plugin, desc: a shipped plugin has only what the SDKs give a vendor}
         no-frame:
           files: ["$all", "!${base-path}/frame/**", "!${base-path}/tools/**", "!$test"]
           deny:

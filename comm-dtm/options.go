@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/fdtframe/fdtframe/internal/numeral"
+	"github.com/fdtframe/fdtframe/internal/text/numeral"
 )
 
 // Options are the parameters of one layer. Each getter returns the fallback for an option that is

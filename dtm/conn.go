@@ -5,8 +5,8 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/fdtframe/fdtframe/internal/link"
-	"github.com/fdtframe/fdtframe/internal/pluginpb"
+	"github.com/fdtframe/fdtframe/internal/plugin/link"
+	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 

@@ -7,8 +7,8 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/fdtframe/fdtframe/internal/link"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/internal/plugin/link"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 )
 
 // maxEarlyReports bounds the reports held back until the subscribe response has gone.

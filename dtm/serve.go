@@ -10,8 +10,8 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/fdtframe/fdtframe/internal/heap"
-	"github.com/fdtframe/fdtframe/internal/link"
-	"github.com/fdtframe/fdtframe/internal/pluginpb"
+	"github.com/fdtframe/fdtframe/internal/plugin/link"
+	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 )
 
 const (

@@ -8,9 +8,9 @@ import (
 
 	"google.golang.org/protobuf/types/known/anypb"
 
-	"github.com/fdtframe/fdtframe/internal/nearest"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
-	"github.com/fdtframe/fdtframe/internal/pluginpb"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
+	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
+	"github.com/fdtframe/fdtframe/internal/text/nearest"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"

@@ -6,7 +6,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/fdtframe/fdtframe/internal/link"
+	"github.com/fdtframe/fdtframe/internal/plugin/link"
 )
 
 // A subscription that is further behind than this loses its oldest reports.

@@ -15,11 +15,11 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
 	"github.com/fdtframe/fdtframe/frame/internal/service"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
-	"github.com/fdtframe/fdtframe/internal/catalog"
-	"github.com/fdtframe/fdtframe/internal/supervisor"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/internal/host/catalog"
+	"github.com/fdtframe/fdtframe/internal/host/supervisor"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/api/apiconnect"
 )
@@ -78,7 +78,7 @@ func (f *Frame) open(ctx context.Context, options Options) error {
 			log.Warn(entry.Err.Error())
 		}
 	}
-	live, err := plant.Open(ctx, plant.Config{
+	live, err := topology.Open(ctx, topology.Config{
 		Store: project, Catalog: plugins, Settings: settings, Supervisor: patience, Log: log, Follow: options.Follow,
 	})
 	if err != nil {

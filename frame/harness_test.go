@@ -18,7 +18,7 @@ import (
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/frame"
 	"github.com/fdtframe/fdtframe/internal/apiclient"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/plugins/ffblocks"
 	"github.com/fdtframe/fdtframe/plugins/ffdevice"
 	"github.com/fdtframe/fdtframe/plugins/hse"

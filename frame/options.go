@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/fdtframe/fdtframe/internal/capture"
-	"github.com/fdtframe/fdtframe/internal/catalog"
-	"github.com/fdtframe/fdtframe/internal/packages"
-	"github.com/fdtframe/fdtframe/internal/pluginpb"
+	"github.com/fdtframe/fdtframe/internal/host/catalog"
+	"github.com/fdtframe/fdtframe/internal/host/packages"
+	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 

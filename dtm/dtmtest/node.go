@@ -8,8 +8,8 @@ import (
 	"sync"
 
 	"github.com/fdtframe/fdtframe/dtm"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
-	"github.com/fdtframe/fdtframe/internal/pluginpb"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
+	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )

@@ -11,10 +11,10 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/fdtframe/fdtframe/dtm"
-	"github.com/fdtframe/fdtframe/internal/catalog"
-	"github.com/fdtframe/fdtframe/internal/link"
-	"github.com/fdtframe/fdtframe/internal/supervisor"
-	"github.com/fdtframe/fdtframe/internal/verify"
+	"github.com/fdtframe/fdtframe/internal/host/catalog"
+	"github.com/fdtframe/fdtframe/internal/host/supervisor"
+	"github.com/fdtframe/fdtframe/internal/host/verify"
+	"github.com/fdtframe/fdtframe/internal/plugin/link"
 )
 
 // VerifyOptions add a bus to a conformance run. The zero value runs without one.

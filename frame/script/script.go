@@ -18,8 +18,8 @@ import (
 	"go.starlark.net/syntax"
 
 	"github.com/fdtframe/fdtframe/internal/apiclient"
-	"github.com/fdtframe/fdtframe/internal/nearest"
-	"github.com/fdtframe/fdtframe/internal/textfile"
+	"github.com/fdtframe/fdtframe/internal/text/nearest"
+	"github.com/fdtframe/fdtframe/internal/text/textfile"
 	"github.com/fdtframe/fdtframe/proto/api/apiconnect"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/api/apiconnect"
 	"github.com/fdtframe/fdtframe/proto/data"

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/fdtframe/fdtframe/dtm"
-	"github.com/fdtframe/fdtframe/internal/fmsclient"
+	"github.com/fdtframe/fdtframe/internal/ff/fmsclient"
 	"github.com/fdtframe/fdtframe/plugins/ffdevice/internal/layout"
 	"github.com/fdtframe/fdtframe/proto/fms"
 	"github.com/fdtframe/fdtframe/schemas/fault"

@@ -10,7 +10,7 @@ import (
 
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/dtm/dtmtest"
-	"github.com/fdtframe/fdtframe/internal/ffod"
+	"github.com/fdtframe/fdtframe/internal/ff/ffod"
 	"github.com/fdtframe/fdtframe/proto/fdt"
 	"github.com/fdtframe/fdtframe/proto/fdtffchprms"
 	"github.com/fdtframe/fdtframe/schemas/fault"

@@ -8,8 +8,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fdtframe/fdtframe/dtm"
-	"github.com/fdtframe/fdtframe/internal/ffod"
-	"github.com/fdtframe/fdtframe/internal/fmsclient"
+	"github.com/fdtframe/fdtframe/internal/ff/ffod"
+	"github.com/fdtframe/fdtframe/internal/ff/fmsclient"
 	"github.com/fdtframe/fdtframe/plugins/ffdevice/internal/layout"
 	"github.com/fdtframe/fdtframe/proto/fftypes"
 	"github.com/fdtframe/fdtframe/proto/fms"

@@ -3,7 +3,7 @@ package ffdevice
 import (
 	"context"
 
-	"github.com/fdtframe/fdtframe/internal/fmsclient"
+	"github.com/fdtframe/fdtframe/internal/ff/fmsclient"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 

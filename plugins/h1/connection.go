@@ -8,9 +8,9 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fdtframe/fdtframe/dtm"
-	"github.com/fdtframe/fdtframe/internal/ffod"
-	"github.com/fdtframe/fdtframe/internal/h1link"
-	"github.com/fdtframe/fdtframe/internal/h1wire"
+	"github.com/fdtframe/fdtframe/internal/ff/ffod"
+	"github.com/fdtframe/fdtframe/internal/ff/h1/h1link"
+	"github.com/fdtframe/fdtframe/internal/ff/h1/h1wire"
 	"github.com/fdtframe/fdtframe/plugins/internal/h1channel"
 	"github.com/fdtframe/fdtframe/proto/ffh1"
 	"github.com/fdtframe/fdtframe/proto/fms"

@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/fdtframe/fdtframe/internal/ffod"
-	"github.com/fdtframe/fdtframe/internal/ffsubscribe"
-	"github.com/fdtframe/fdtframe/internal/h1link"
+	"github.com/fdtframe/fdtframe/internal/ff/ffod"
+	"github.com/fdtframe/fdtframe/internal/ff/ffsubscribe"
+	"github.com/fdtframe/fdtframe/internal/ff/h1/h1link"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/ff"
 )

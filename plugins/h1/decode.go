@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/fdtframe/fdtframe/dtm"
-	"github.com/fdtframe/fdtframe/internal/h1wire"
+	"github.com/fdtframe/fdtframe/internal/ff/h1/h1wire"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )

@@ -8,10 +8,10 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/fdtframe/fdtframe/dtm"
-	"github.com/fdtframe/fdtframe/internal/ffod"
-	"github.com/fdtframe/fdtframe/internal/ffsubscribe"
-	"github.com/fdtframe/fdtframe/internal/fmsclient"
-	"github.com/fdtframe/fdtframe/internal/h1link"
+	"github.com/fdtframe/fdtframe/internal/ff/ffod"
+	"github.com/fdtframe/fdtframe/internal/ff/ffsubscribe"
+	"github.com/fdtframe/fdtframe/internal/ff/fmsclient"
+	"github.com/fdtframe/fdtframe/internal/ff/h1/h1link"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
 

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/fdtframe/fdtframe/dtm"
-	"github.com/fdtframe/fdtframe/internal/ffassign"
-	"github.com/fdtframe/fdtframe/internal/h1link"
+	"github.com/fdtframe/fdtframe/internal/ff/ffassign"
+	"github.com/fdtframe/fdtframe/internal/ff/h1/h1link"
 	"github.com/fdtframe/fdtframe/plugins/internal/h1channel"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )

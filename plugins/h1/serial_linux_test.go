@@ -11,8 +11,8 @@ import (
 	"github.com/creack/pty"
 
 	"github.com/fdtframe/fdtframe/dtm"
-	"github.com/fdtframe/fdtframe/internal/fmsclient"
-	"github.com/fdtframe/fdtframe/internal/h1wire"
+	"github.com/fdtframe/fdtframe/internal/ff/fmsclient"
+	"github.com/fdtframe/fdtframe/internal/ff/h1/h1wire"
 	"github.com/fdtframe/fdtframe/internal/testenv"
 	"github.com/fdtframe/fdtframe/tools/sim/ffsim"
 	"github.com/fdtframe/fdtframe/tools/sim/h1sim"

@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/fdtframe/fdtframe/dtm"
-	"github.com/fdtframe/fdtframe/internal/hsewire"
+	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )

@@ -6,10 +6,10 @@ import (
 	"fmt"
 
 	"github.com/fdtframe/fdtframe/dtm"
-	"github.com/fdtframe/fdtframe/internal/ffod"
-	"github.com/fdtframe/fdtframe/internal/ffsubscribe"
-	"github.com/fdtframe/fdtframe/internal/hseclient"
-	"github.com/fdtframe/fdtframe/internal/hsewire"
+	"github.com/fdtframe/fdtframe/internal/ff/ffod"
+	"github.com/fdtframe/fdtframe/internal/ff/ffsubscribe"
+	"github.com/fdtframe/fdtframe/internal/ff/hse/hseclient"
+	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
 

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	commdtm "github.com/fdtframe/fdtframe/comm-dtm"
-	"github.com/fdtframe/fdtframe/internal/hsewire"
+	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 

@@ -6,9 +6,9 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/fdtframe/fdtframe/internal/fmsclient"
-	"github.com/fdtframe/fdtframe/internal/hseclient"
-	"github.com/fdtframe/fdtframe/internal/hsewire"
+	"github.com/fdtframe/fdtframe/internal/ff/fmsclient"
+	"github.com/fdtframe/fdtframe/internal/ff/hse/hseclient"
+	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 	"github.com/fdtframe/fdtframe/proto/fdt"
 	"github.com/fdtframe/fdtframe/proto/ffh1"
 	"github.com/fdtframe/fdtframe/proto/fms"

@@ -4,7 +4,7 @@ package hse
 import (
 	commdtm "github.com/fdtframe/fdtframe/comm-dtm"
 	"github.com/fdtframe/fdtframe/dtm"
-	"github.com/fdtframe/fdtframe/internal/hsewire"
+	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 	"github.com/fdtframe/fdtframe/schemas/ff"
 )
 

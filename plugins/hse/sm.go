@@ -9,7 +9,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/fdtframe/fdtframe/internal/hsewire"
+	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 	"github.com/fdtframe/fdtframe/proto/ffhse"
 	"github.com/fdtframe/fdtframe/proto/fftypes"
 	"github.com/fdtframe/fdtframe/schemas/fault"

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"net/netip"
 
-	"github.com/fdtframe/fdtframe/internal/fmsclient"
-	"github.com/fdtframe/fdtframe/internal/hsewire"
+	"github.com/fdtframe/fdtframe/internal/ff/fmsclient"
+	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 	"github.com/fdtframe/fdtframe/proto/ffh1"
 	"github.com/fdtframe/fdtframe/proto/ffhse"
 	"github.com/fdtframe/fdtframe/proto/fftypes"

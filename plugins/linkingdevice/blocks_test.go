@@ -10,8 +10,8 @@ import (
 
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/dtm/dtmtest"
-	"github.com/fdtframe/fdtframe/internal/ffod"
-	"github.com/fdtframe/fdtframe/internal/fmsclient"
+	"github.com/fdtframe/fdtframe/internal/ff/ffod"
+	"github.com/fdtframe/fdtframe/internal/ff/fmsclient"
 	"github.com/fdtframe/fdtframe/plugins/ffdevice"
 	"github.com/fdtframe/fdtframe/proto/ffbtm"
 	"github.com/fdtframe/fdtframe/proto/ffhse"

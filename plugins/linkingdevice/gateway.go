@@ -10,9 +10,9 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fdtframe/fdtframe/dtm"
-	"github.com/fdtframe/fdtframe/internal/ffassign"
-	"github.com/fdtframe/fdtframe/internal/ffchannel"
-	"github.com/fdtframe/fdtframe/internal/fmsclient"
+	"github.com/fdtframe/fdtframe/internal/ff/ffassign"
+	"github.com/fdtframe/fdtframe/internal/ff/ffchannel"
+	"github.com/fdtframe/fdtframe/internal/ff/fmsclient"
 	"github.com/fdtframe/fdtframe/plugins/ffdevice"
 	"github.com/fdtframe/fdtframe/plugins/internal/h1channel"
 	"github.com/fdtframe/fdtframe/proto/ffhse"

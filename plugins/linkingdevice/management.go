@@ -9,8 +9,8 @@ import (
 	"sync"
 
 	"github.com/fdtframe/fdtframe/dtm"
-	"github.com/fdtframe/fdtframe/internal/ffod"
-	"github.com/fdtframe/fdtframe/internal/hsewire"
+	"github.com/fdtframe/fdtframe/internal/ff/ffod"
+	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 	"github.com/fdtframe/fdtframe/schemas/ff"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )

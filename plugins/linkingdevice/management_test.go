@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/fdtframe/fdtframe/dtm"
-	"github.com/fdtframe/fdtframe/internal/hsewire"
+	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 	"github.com/fdtframe/fdtframe/proto/ffhsemngmnt"
 	"github.com/fdtframe/fdtframe/schemas/fdtxml"
 	"github.com/fdtframe/fdtframe/schemas/item"

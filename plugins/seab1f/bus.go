@@ -6,7 +6,7 @@ import (
 
 	commdtm "github.com/fdtframe/fdtframe/comm-dtm"
 	"github.com/fdtframe/fdtframe/dtm"
-	wire "github.com/fdtframe/fdtframe/internal/seab1fwire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/seab1f/seab1fwire"
 	"github.com/fdtframe/fdtframe/plugins/seab1f/internal/master"
 	"github.com/fdtframe/fdtframe/plugins/seab1f/internal/substation"
 	"github.com/fdtframe/fdtframe/schemas/fault"

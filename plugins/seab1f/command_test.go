@@ -10,7 +10,7 @@ import (
 
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/dtm/dtmtest"
-	wire "github.com/fdtframe/fdtframe/internal/seab1fwire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/seab1f/seab1fwire"
 	"github.com/fdtframe/fdtframe/plugins/seab1f"
 	pb "github.com/fdtframe/fdtframe/proto/seab1f"
 	"github.com/fdtframe/fdtframe/schemas/fault"

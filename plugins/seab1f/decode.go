@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/fdtframe/fdtframe/dtm"
-	wire "github.com/fdtframe/fdtframe/internal/seab1fwire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/seab1f/seab1fwire"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )

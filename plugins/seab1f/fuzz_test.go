@@ -3,7 +3,7 @@ package seab1f
 import (
 	"testing"
 
-	wire "github.com/fdtframe/fdtframe/internal/seab1fwire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/seab1f/seab1fwire"
 )
 
 func FuzzParseAddresses(f *testing.F) {

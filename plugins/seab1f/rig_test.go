@@ -12,7 +12,7 @@ import (
 	commdtm "github.com/fdtframe/fdtframe/comm-dtm"
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/dtm/dtmtest"
-	wire "github.com/fdtframe/fdtframe/internal/seab1fwire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/seab1f/seab1fwire"
 	"github.com/fdtframe/fdtframe/plugins/seab1f"
 	"github.com/fdtframe/fdtframe/schemas/item"
 	"github.com/fdtframe/fdtframe/tools/sim/seab1fsim"

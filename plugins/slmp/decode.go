@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/fdtframe/fdtframe/dtm"
-	"github.com/fdtframe/fdtframe/internal/slmpwire"
+	"github.com/fdtframe/fdtframe/internal/bus/slmp/slmpwire"
 	"github.com/fdtframe/fdtframe/plugins/internal/type18channel"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )

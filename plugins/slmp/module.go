@@ -7,9 +7,9 @@ import (
 	"time"
 
 	commdtm "github.com/fdtframe/fdtframe/comm-dtm"
-	"github.com/fdtframe/fdtframe/internal/slmpwire"
-	"github.com/fdtframe/fdtframe/internal/type18link"
-	wire "github.com/fdtframe/fdtframe/internal/type18wire"
+	"github.com/fdtframe/fdtframe/internal/bus/slmp/slmpwire"
+	"github.com/fdtframe/fdtframe/internal/bus/type18/type18link"
+	wire "github.com/fdtframe/fdtframe/internal/bus/type18/type18wire"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 

@@ -5,8 +5,8 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/fdtframe/fdtframe/internal/slmpwire"
-	wire "github.com/fdtframe/fdtframe/internal/type18wire"
+	"github.com/fdtframe/fdtframe/internal/bus/slmp/slmpwire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/type18/type18wire"
 	"github.com/fdtframe/fdtframe/plugins/internal/type18channel"
 	pb "github.com/fdtframe/fdtframe/proto/type18"
 	"github.com/fdtframe/fdtframe/schemas/fault"

@@ -15,7 +15,7 @@ import (
 	commdtm "github.com/fdtframe/fdtframe/comm-dtm"
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/dtm/dtmtest"
-	"github.com/fdtframe/fdtframe/internal/slmpwire"
+	"github.com/fdtframe/fdtframe/internal/bus/slmp/slmpwire"
 	"github.com/fdtframe/fdtframe/plugins/slmp"
 	pb "github.com/fdtframe/fdtframe/proto/type18"
 	"github.com/fdtframe/fdtframe/schemas/fault"

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"testing"
 
-	wire "github.com/fdtframe/fdtframe/internal/type18wire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/type18/type18wire"
 	"github.com/fdtframe/fdtframe/schemas/cspp"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )

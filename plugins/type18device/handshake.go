@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/fdtframe/fdtframe/dtm"
-	"github.com/fdtframe/fdtframe/internal/type18link"
-	wire "github.com/fdtframe/fdtframe/internal/type18wire"
+	"github.com/fdtframe/fdtframe/internal/bus/type18/type18link"
+	wire "github.com/fdtframe/fdtframe/internal/bus/type18/type18wire"
 	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )

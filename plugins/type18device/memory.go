@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"github.com/fdtframe/fdtframe/dtm"
-	"github.com/fdtframe/fdtframe/internal/numeral"
-	wire "github.com/fdtframe/fdtframe/internal/type18wire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/type18/type18wire"
+	"github.com/fdtframe/fdtframe/internal/text/numeral"
 	pb "github.com/fdtframe/fdtframe/proto/type18"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"

@@ -5,7 +5,7 @@ import (
 	"strconv"
 
 	"github.com/fdtframe/fdtframe/dtm"
-	wire "github.com/fdtframe/fdtframe/internal/type18wire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/type18/type18wire"
 	"github.com/fdtframe/fdtframe/plugins/internal/devicefiles"
 	"github.com/fdtframe/fdtframe/plugins/internal/type18channel"
 	"github.com/fdtframe/fdtframe/schemas/cspp"

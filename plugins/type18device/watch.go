@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/fdtframe/fdtframe/dtm"
-	"github.com/fdtframe/fdtframe/internal/type18link"
+	"github.com/fdtframe/fdtframe/internal/bus/type18/type18link"
 	pb "github.com/fdtframe/fdtframe/proto/type18"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )

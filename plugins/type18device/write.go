@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"github.com/fdtframe/fdtframe/dtm"
-	"github.com/fdtframe/fdtframe/internal/type18link"
-	wire "github.com/fdtframe/fdtframe/internal/type18wire"
+	"github.com/fdtframe/fdtframe/internal/bus/type18/type18link"
+	wire "github.com/fdtframe/fdtframe/internal/bus/type18/type18wire"
 	"github.com/fdtframe/fdtframe/plugins/internal/type18channel"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"

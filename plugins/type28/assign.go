@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"github.com/fdtframe/fdtframe/dtm"
-	"github.com/fdtframe/fdtframe/internal/numeral"
-	wire "github.com/fdtframe/fdtframe/internal/type28wire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/type28/type28wire"
+	"github.com/fdtframe/fdtframe/internal/text/numeral"
 	"github.com/fdtframe/fdtframe/plugins/type28/internal/manager"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )

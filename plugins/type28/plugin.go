@@ -9,7 +9,7 @@ import (
 
 	commdtm "github.com/fdtframe/fdtframe/comm-dtm"
 	"github.com/fdtframe/fdtframe/dtm"
-	wire "github.com/fdtframe/fdtframe/internal/type28wire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/type28/type28wire"
 	"github.com/fdtframe/fdtframe/plugins/type28/internal/manager"
 	"github.com/fdtframe/fdtframe/plugins/type28/internal/terminal"
 	pb "github.com/fdtframe/fdtframe/proto/type28"

@@ -13,7 +13,7 @@ import (
 	commdtm "github.com/fdtframe/fdtframe/comm-dtm"
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/dtm/dtmtest"
-	wire "github.com/fdtframe/fdtframe/internal/type28wire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/type28/type28wire"
 	pb "github.com/fdtframe/fdtframe/proto/type28"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/tools/sim/type28sim"

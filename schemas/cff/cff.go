@@ -11,7 +11,7 @@ import (
 	"io"
 	"os"
 
-	"github.com/fdtframe/fdtframe/internal/textfile"
+	"github.com/fdtframe/fdtframe/internal/text/textfile"
 )
 
 // maxSize is the size in bytes past which a file is refused.

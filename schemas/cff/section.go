@@ -5,7 +5,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/fdtframe/fdtframe/internal/numeral"
+	"github.com/fdtframe/fdtframe/internal/text/numeral"
 )
 
 // Section is a named group of entries.

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/fdtframe/fdtframe/internal/textfile"
+	"github.com/fdtframe/fdtframe/internal/text/textfile"
 )
 
 // maxSize is the largest profile, in octets.

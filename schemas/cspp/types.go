@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/fdtframe/fdtframe/internal/numeral"
+	"github.com/fdtframe/fdtframe/internal/text/numeral"
 )
 
 // Kind is how a value's bits are to be read.

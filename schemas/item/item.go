@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/fdtframe/fdtframe/internal/nearest"
+	"github.com/fdtframe/fdtframe/internal/text/nearest"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 

@@ -6,8 +6,8 @@ import (
 	"net/netip"
 	"strings"
 
-	"github.com/fdtframe/fdtframe/internal/hseclient"
-	"github.com/fdtframe/fdtframe/internal/hsewire"
+	"github.com/fdtframe/fdtframe/internal/ff/hse/hseclient"
+	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 )
 
 // direct is the HSE client with a connection to each transmitter.

@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/fdtframe/fdtframe/frame"
-	"github.com/fdtframe/fdtframe/internal/hsewire"
+	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/api/apiconnect"
 	"github.com/fdtframe/fdtframe/tools/sim"

@@ -11,9 +11,9 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/fdtframe/fdtframe/internal/fmsclient"
-	"github.com/fdtframe/fdtframe/internal/link"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/internal/ff/fmsclient"
+	"github.com/fdtframe/fdtframe/internal/plugin/link"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/fdt"
 	"github.com/fdtframe/fdtframe/proto/fms"
 	"github.com/fdtframe/fdtframe/schemas/ff"

@@ -12,7 +12,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials/insecure"
 
-	"github.com/fdtframe/fdtframe/internal/link"
+	"github.com/fdtframe/fdtframe/internal/plugin/link"
 )
 
 const (

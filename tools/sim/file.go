@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/fdtframe/fdtframe/internal/textfile"
+	"github.com/fdtframe/fdtframe/internal/text/textfile"
 	"github.com/fdtframe/fdtframe/tools/sim/simfile"
 	"go.yaml.in/yaml/v3"
 )

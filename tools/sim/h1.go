@@ -5,13 +5,13 @@ import (
 	"github.com/fdtframe/fdtframe/tools/sim/h1sim"
 )
 
-func init() {
-	register("h1", h1Demo, func(config h1sim.Config, at site) (Bus, error) {
-		config.Listen, config.BusTime, config.Number = at.listen, at.busTime, at.number
-		at.locateFiles(config.Devices)
-		return h1sim.Start(config)
-	})
-	demoFiles["h1"] = `devices:
+func startH1(config h1sim.Config, at site) (Bus, error) {
+	config.Listen, config.BusTime, config.Number = at.listen, at.busTime, at.number
+	at.locateFiles(config.Devices)
+	return h1sim.Start(config)
+}
+
+const h1DemoFile = `devices:
   PT-302:
     id: 0000AA0002-PT-000302
     address: 0x20
@@ -21,7 +21,6 @@ func init() {
         HI_LIM: 90
         PV_FTIME: 0.5
 `
-}
 
 func h1Demo() h1sim.Config {
 	return h1sim.Config{Devices: []ffsim.DeviceConfig{

@@ -11,11 +11,6 @@ import (
 	"github.com/fdtframe/fdtframe/tools/sim/hsesim"
 )
 
-func init() {
-	register("hse", hseDemo, startHSE)
-	demoFiles["hse"] = hseDemoFile
-}
-
 func hseDemo() hsesim.Config {
 	return hsesim.Config{Links: []hsesim.LinkConfig{
 		{Devices: []ffsim.DeviceConfig{

@@ -137,8 +137,12 @@ func (p *Plant) Bus(key string) Bus { return p.buses[key] }
 // DemoFiles returns, by bus key, plant files in YAML that each change something
 // on that bus of the demo plant. They name no buses.
 func (p *Plant) DemoFiles() map[string]string {
-	files := maps.Clone(demoFiles)
-	maps.DeleteFunc(files, func(key, _ string) bool { return p.buses[key] == nil })
+	files := map[string]string{}
+	for key, k := range kinds {
+		if p.buses[key] != nil && k.demoFile != "" {
+			files[key] = k.demoFile
+		}
+	}
 	return files
 }
 

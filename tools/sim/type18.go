@@ -2,12 +2,12 @@ package sim
 
 import "github.com/fdtframe/fdtframe/tools/sim/type18sim"
 
-func init() {
-	register("type18", type18sim.Demo, func(config type18sim.Config, at site) (Bus, error) {
-		config.Name = stationPrefix(config.Name, at, "type18")
-		return type18sim.Start(config, at.listen)
-	})
-	demoFiles["type18"] = `devices:
+func startType18(config type18sim.Config, at site) (Bus, error) {
+	config.Name = stationPrefix(config.Name, at, "type18")
+	return type18sim.Start(config, at.listen)
+}
+
+const type18DemoFile = `devices:
   CCL-01:
     items:
       RY3: true
@@ -15,7 +15,6 @@ func init() {
     items:
       RWwA: 1200
 `
-}
 
 // stationPrefix keeps tags apart where a plant has several buses of one kind,
 // since stations have no tags of their own.

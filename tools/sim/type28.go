@@ -2,12 +2,12 @@ package sim
 
 import "github.com/fdtframe/fdtframe/tools/sim/type28sim"
 
-func init() {
-	register("type28", type28sim.Demo, func(config type28sim.Config, at site) (Bus, error) {
-		config.Series = uint8(at.number)
-		return type28sim.Start(config, at.listen)
-	})
-	demoFiles["type28"] = `devices:
+func startType28(config type28sim.Config, at site) (Bus, error) {
+	config.Series = uint8(at.number)
+	return type28sim.Start(config, at.listen)
+}
+
+const type28DemoFile = `devices:
   AUT-TT-01:
     items:
       HIGH_LIMIT: 85
@@ -16,4 +16,3 @@ func init() {
     items:
       RAMP_TIME: 2500
 `
-}

@@ -10,12 +10,12 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
+	"github.com/fdtframe/fdtframe/frame/internal/journalpb"
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
-	"github.com/fdtframe/fdtframe/internal/catalog"
-	"github.com/fdtframe/fdtframe/internal/journalpb"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/internal/host/catalog"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
@@ -39,21 +39,21 @@ const (
 var errReported = errors.New("reported")
 
 // wantedTag is the file's only when it gives an id. Otherwise the tag merely finds the device, in any letter case.
-func wantedTag(d *deviceGoal, n *plant.Node) string {
+func wantedTag(d *deviceGoal, n *topology.Node) string {
 	if tag := n.Identity().GetTag(); d.ID == "" || tag == "" && d.Tag == n.Name() {
 		return tag
 	}
 	return d.Tag
 }
 
-func wantsAssignment(d *deviceGoal, n *plant.Node) bool {
+func wantsAssignment(d *deviceGoal, n *topology.Node) bool {
 	id := n.Identity()
 	return id.GetUnassigned() || wantedTag(d, n) != id.GetTag() || d.Address != "" && !catalog.Same(d.Address, id.GetAddress())
 }
 
 // checkAssignments finds the devices that need a tag or address, and refuses what would collide.
 func (j *job) checkAssignments(ctx context.Context) error {
-	goals := map[*plant.Node]*deviceGoal{}
+	goals := map[*topology.Node]*deviceGoal{}
 	segments := map[*plantfile.Device]string{}
 	for _, d := range j.devices {
 		if d.node != nil && d.err == nil {
@@ -88,7 +88,7 @@ func (d *deviceGoal) checkAssignment(ctx context.Context) {
 		return
 	}
 	d.fresh = d.node.Identity().GetUnassigned() && d.openAssignment == nil
-	d.assignment = &plant.Assignment{Tag: wantedTag(d, d.node), Address: d.Address}
+	d.assignment = &topology.Assignment{Tag: wantedTag(d, d.node), Address: d.Address}
 	switch checked, err := d.node.CheckAssign(ctx, *d.assignment); {
 	case isFileFault(err) || errors.Is(err, fault.Unsupported):
 		pos := d.Pos
@@ -128,7 +128,7 @@ func (d *deviceGoal) assignmentChanges() (changes []*data.Change) {
 }
 
 // tagHolder returns another present device that has the wanted tag, or nil.
-func (j *job) tagHolder(d *deviceGoal) *plant.Node {
+func (j *job) tagHolder(d *deviceGoal) *topology.Node {
 	for _, n := range j.plant.Tagged(d.assignment.Tag) {
 		if n != d.node && n != j.replacing && n.Present() {
 			return n
@@ -137,7 +137,7 @@ func (j *job) tagHolder(d *deviceGoal) *plant.Node {
 	return nil
 }
 
-func addressHolder(d *deviceGoal) *plant.Node {
+func addressHolder(d *deviceGoal) *topology.Node {
 	if d.node == nil || d.Address == "" {
 		return nil
 	}
@@ -169,11 +169,11 @@ func (j *job) assignAll(ctx context.Context, r *run) {
 		ready := slices.DeleteFunc(slices.Clone(pending), func(d *deviceGoal) bool { return d.node == nil })
 		// A renaming needs a default address, which the new devices must leave first.
 		slices.SortStableFunc(ready, func(a, b *deviceGoal) int { return cmp.Compare(rank(a), rank(b)) })
-		plant.OnSegments(ready, (*deviceGoal).segment, 1, func(_ int, d *deviceGoal) {
+		topology.OnSegments(ready, (*deviceGoal).segment, 1, func(_ int, d *deviceGoal) {
 			if r.stopped() {
 				return
 			}
-			d.assignment.Reserved = slices.Concat(reserved[d.node.Segment()], reserved[plant.Segment{}])
+			d.assignment.Reserved = slices.Concat(reserved[d.node.Segment()], reserved[topology.Segment{}])
 			if *conflicts[d] = j.assign(ctx, r, d); *conflicts[d] == nil {
 				assigned.Store(true)
 				done(d.Tag)
@@ -205,8 +205,8 @@ func rank(d *deviceGoal) int {
 
 // reservedAddresses returns those that the file gives to devices, by segment.
 // The zero segment has those of devices that have not been found.
-func (j *job) reservedAddresses() map[plant.Segment][]string {
-	reserved := map[plant.Segment][]string{}
+func (j *job) reservedAddresses() map[topology.Segment][]string {
+	reserved := map[topology.Segment][]string{}
 	for _, d := range j.devices {
 		if key := d.node.Segment(); d.Address != "" && !slices.Contains(reserved[key], d.Address) {
 			reserved[key] = append(reserved[key], d.Address)

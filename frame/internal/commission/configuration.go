@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
@@ -18,21 +18,21 @@ type configuration []blockValues
 
 type blockValues struct {
 	// node is the device itself for its own items.
-	node   *plant.Node
+	node   *topology.Node
 	values []item.Setting
 }
 
 // prefix returns what goes before an item's id in a path within the device.
 func (b blockValues) prefix() string {
-	if b.node.Kind() != plant.Block {
+	if b.node.Kind() != topology.Block {
 		return ""
 	}
 	return b.node.Name() + "/"
 }
 
 // gather collects the values of a device and its blocks. Those without a DTM have none.
-func gather(device *plant.Node, valuesOf func(*plant.Node) ([]item.Setting, error)) (all configuration, err error) {
-	for _, node := range append([]*plant.Node{device}, device.Blocks()...) {
+func gather(device *topology.Node, valuesOf func(*topology.Node) ([]item.Setting, error)) (all configuration, err error) {
+	for _, node := range append([]*topology.Node{device}, device.Blocks()...) {
 		if node.Info().Plugin == "" {
 			continue
 		}
@@ -51,20 +51,20 @@ func gather(device *plant.Node, valuesOf func(*plant.Node) ([]item.Setting, erro
 }
 
 // readDevice reads a device's configuration, and records it in the project.
-func readDevice(ctx context.Context, device *plant.Node, cached bool) (configuration, error) {
+func readDevice(ctx context.Context, device *topology.Node, cached bool) (configuration, error) {
 	if err := explored(ctx, device); err != nil {
 		return nil, err
 	}
-	return gather(device, func(n *plant.Node) ([]item.Setting, error) { return recordConfiguration(ctx, n, cached) })
+	return gather(device, func(n *topology.Node) ([]item.Setting, error) { return recordConfiguration(ctx, n, cached) })
 }
 
-func offlineConfiguration(ctx context.Context, device *plant.Node) (configuration, error) {
-	return gather(device, func(n *plant.Node) ([]item.Setting, error) { return n.OfflineValues(ctx) })
+func offlineConfiguration(ctx context.Context, device *topology.Node) (configuration, error) {
+	return gather(device, func(n *topology.Node) ([]item.Setting, error) { return n.OfflineValues(ctx) })
 }
 
 // rememberedConfiguration returns what the project knew at a time, or last knew for the zero time.
-func rememberedConfiguration(ctx context.Context, device *plant.Node, at time.Time) (configuration, error) {
-	return gather(device, func(n *plant.Node) ([]item.Setting, error) {
+func rememberedConfiguration(ctx context.Context, device *topology.Node, at time.Time) (configuration, error) {
+	return gather(device, func(n *topology.Node) ([]item.Setting, error) {
 		values, _, err := n.Remembered(ctx, at)
 		if errors.Is(err, store.ErrNotFound) {
 			return nil, nil
@@ -73,7 +73,7 @@ func rememberedConfiguration(ctx context.Context, device *plant.Node, at time.Ti
 	})
 }
 
-func recordConfiguration(ctx context.Context, node *plant.Node, cached bool) ([]item.Setting, error) {
+func recordConfiguration(ctx context.Context, node *topology.Node, cached bool) ([]item.Setting, error) {
 	values, err := readConfiguration(ctx, node, cached)
 	if err != nil || len(values) == 0 {
 		return nil, err
@@ -83,7 +83,7 @@ func recordConfiguration(ctx context.Context, node *plant.Node, cached bool) ([]
 
 // readConfiguration leaves out what could not be written back: values that are
 // not initialised, and optional parameters that this device lacks.
-func readConfiguration(ctx context.Context, node *plant.Node, cached bool) (values []item.Setting, err error) {
+func readConfiguration(ctx context.Context, node *topology.Node, cached bool) (values []item.Setting, err error) {
 	wanted, err := node.Configuration(ctx)
 	if err != nil || len(wanted.IDs) == 0 {
 		return nil, err
@@ -121,7 +121,7 @@ func (c configuration) asFileDevice(ctx context.Context, tag, origin string) pla
 			setting.Pos = pos
 			block.Settings = append(block.Settings, setting)
 		}
-		if part.node.Kind() == plant.Block {
+		if part.node.Kind() == topology.Block {
 			device.Blocks = append(device.Blocks, block)
 		} else {
 			device.Items = block.Settings

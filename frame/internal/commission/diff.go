@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -52,7 +52,7 @@ func (e *Engine) side(ctx context.Context, side *api.Side) (values []item.Settin
 	if at.Err != nil {
 		return nil, nil, at.Err
 	}
-	if at.Item != "" || at.Node.Kind() == plant.Bus {
+	if at.Item != "" || at.Node.Kind() == topology.Bus {
 		return nil, nil, fault.New(fault.Invalid, "%s is not a device or block", side.GetPath())
 	}
 	var all configuration

@@ -5,9 +5,9 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -36,7 +36,7 @@ func (e *Engine) edit(ctx context.Context, caller Caller, b *blockGoal, target i
 	if err == nil && !request.GetDryRun() {
 		err = b.node.EditOffline(ctx, func(stored []item.Setting) ([]item.Setting, error) {
 			if old = stored; request.GetExpected() != nil {
-				return edited(old), checkExpected(b, target, request.GetExpected(), plant.ValueIn(old, target))
+				return edited(old), checkExpected(b, target, request.GetExpected(), topology.ValueIn(old, target))
 			}
 			return edited(old), nil
 		})
@@ -44,7 +44,7 @@ func (e *Engine) edit(ctx context.Context, caller Caller, b *blockGoal, target i
 	if err != nil {
 		return nil, err
 	}
-	from, to := plant.ValueIn(old, target), plant.ValueIn(edited(old), target)
+	from, to := topology.ValueIn(old, target), topology.ValueIn(edited(old), target)
 	response := &api.WriteResponse{Plan: &api.Plan{Changes: differences(b.path+"/", old, edited(old))}}
 	if request.GetDryRun() {
 		return response, nil

@@ -6,21 +6,21 @@ import (
 	"context"
 	"sync"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
 // Engine does all the writing of one open project.
 type Engine struct {
-	plant *plant.Plant
+	plant *topology.Plant
 	store *store.Store
 	// stoppers holds the stop function of each run under way, by its id.
 	stoppers sync.Map
 }
 
-func New(p *plant.Plant, s *store.Store) *Engine { return &Engine{plant: p, store: s} }
+func New(p *topology.Plant, s *store.Store) *Engine { return &Engine{plant: p, store: s} }
 
 // Caller is who asks, for the record. The service has checked their permission.
 type Caller struct {
@@ -56,7 +56,7 @@ func unreachable(err error) bool {
 }
 
 // usable says why a device cannot be read or written as it is.
-func usable(device *plant.Node) error {
+func usable(device *topology.Node) error {
 	switch {
 	case device.Planned():
 		return fault.New(fault.NoConnection, "it was added offline, and no scan has found it")
@@ -69,7 +69,7 @@ func usable(device *plant.Node) error {
 }
 
 // explored makes sure that a device's blocks are known.
-func explored(ctx context.Context, device *plant.Node) error {
+func explored(ctx context.Context, device *topology.Node) error {
 	if err := usable(device); err != nil || device.Info().Explored {
 		return err
 	}

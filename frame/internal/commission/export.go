@@ -9,9 +9,9 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"
@@ -26,7 +26,7 @@ func (e *Engine) Export(ctx context.Context, request *api.ExportRequest) (*api.E
 	response := &api.ExportResponse{}
 	var file *plantfile.File
 	if request.GetOffline() {
-		file, err = e.dataSetsAsFile(ctx, plant.NewOnly(request.GetOnly()))
+		file, err = e.dataSetsAsFile(ctx, topology.NewOnly(request.GetOnly()))
 	} else {
 		file, response.Failures, err = e.plantAsFile(ctx, request)
 	}
@@ -43,13 +43,13 @@ func (e *Engine) Export(ctx context.Context, request *api.ExportRequest) (*api.E
 }
 
 func (e *Engine) plantAsFile(ctx context.Context, request *api.ExportRequest) (*plantfile.File, []*api.Failure, error) {
-	devices, failures, err := e.currentDevices(ctx, plant.NewOnly(request.GetOnly()))
+	devices, failures, err := e.currentDevices(ctx, topology.NewOnly(request.GetOnly()))
 	if err != nil {
 		return nil, nil, err
 	}
 	var mu sync.Mutex
-	written := map[*plant.Node]plantfile.Device{}
-	failures = append(failures, e.eachDevice(ctx, devices, func(ctx context.Context, n *plant.Node) error {
+	written := map[*topology.Node]plantfile.Device{}
+	failures = append(failures, e.eachDevice(ctx, devices, func(ctx context.Context, n *topology.Node) error {
 		if len(e.plant.Named(n.Name())) > 1 {
 			return fault.New(fault.Conflict, "another device has its tag %s too", n.Name())
 		}
@@ -78,36 +78,36 @@ func (e *Engine) plantAsFile(ctx context.Context, request *api.ExportRequest) (*
 
 // currentDevices lists the segments, and returns the devices that have an address and a DTM.
 // Those that have stopped answering are among them, so that they are missed aloud.
-func (e *Engine) currentDevices(ctx context.Context, only *plant.Only) (devices []*plant.Node, failures []*api.Failure, err error) {
+func (e *Engine) currentDevices(ctx context.Context, only *topology.Only) (devices []*topology.Node, failures []*api.Failure, err error) {
 	listed, err := (&job{Engine: e}).list(ctx, nil)
 	for _, f := range listed.all {
-		if f.Node.Kind() != plant.Device {
+		if f.Node.Kind() != topology.Device {
 			failures = append(failures, f.Message())
 		}
 	}
-	devices = slices.DeleteFunc(e.plant.KnownDevices(only), func(n *plant.Node) bool {
+	devices = slices.DeleteFunc(e.plant.KnownDevices(only), func(n *topology.Node) bool {
 		supplanted := !slices.Contains(e.plant.Named(n.Name()), n)
-		return n.Kind() != plant.Device || n.Planned() || n.Identity().GetUnassigned() || n.Info().Plugin == "" || supplanted
+		return n.Kind() != topology.Device || n.Planned() || n.Identity().GetUnassigned() || n.Info().Plugin == "" || supplanted
 	})
 	return devices, failures, err
 }
 
-func (e *Engine) eachDevice(ctx context.Context, devices []*plant.Node, work func(context.Context, *plant.Node) error) (failures []*api.Failure) {
-	ctx = plant.Passing(ctx)
+func (e *Engine) eachDevice(ctx context.Context, devices []*topology.Node, work func(context.Context, *topology.Node) error) (failures []*api.Failure) {
+	ctx = topology.Passing(ctx)
 	var mu sync.Mutex
-	plant.Each(devices, func(_ int, n *plant.Node) {
+	topology.Each(devices, func(_ int, n *topology.Node) {
 		defer e.plant.Leave(ctx, n)
 		if err := work(ctx, n); err != nil {
 			mu.Lock()
 			defer mu.Unlock()
-			failures = append(failures, plant.Failure{Path: n.Path(), Err: err}.Message())
+			failures = append(failures, topology.Failure{Path: n.Path(), Err: err}.Message())
 		}
 	})
 	slices.SortFunc(failures, func(a, b *api.Failure) int { return strings.Compare(a.GetPath(), b.GetPath()) })
 	return failures
 }
 
-func (e *Engine) dataSetsAsFile(ctx context.Context, only *plant.Only) (*plantfile.File, error) {
+func (e *Engine) dataSetsAsFile(ctx context.Context, only *topology.Only) (*plantfile.File, error) {
 	file := &plantfile.File{}
 	for _, n := range e.plant.KnownDevices(only) {
 		values, err := offlineConfiguration(ctx, n)
@@ -117,7 +117,7 @@ func (e *Engine) dataSetsAsFile(ctx context.Context, only *plant.Only) (*plantfi
 		if len(values) == 0 {
 			continue
 		}
-		if slices.ContainsFunc(e.plant.Tagged(n.Name()), func(other *plant.Node) bool { return other != n && other.Present() }) {
+		if slices.ContainsFunc(e.plant.Tagged(n.Name()), func(other *topology.Node) bool { return other != n && other.Present() }) {
 			// Its values were not meant for the device that has its tag now.
 			file.Warnings = append(file.Warnings, plantfile.Problem{
 				Pos: plantfile.Position{File: "data set of " + n.Path()}, Message: "left out, since another device has the tag " + n.Name(),
@@ -132,8 +132,8 @@ func (e *Engine) dataSetsAsFile(ctx context.Context, only *plant.Only) (*plantfi
 // Upload reads devices' configuration into their data sets, in place of what those held.
 func (e *Engine) Upload(ctx context.Context, caller Caller, request *api.UploadRequest) (response *api.UploadResponse, err error) {
 	response = &api.UploadResponse{}
-	only := plant.NewOnly(request.GetOnly())
-	var devices []*plant.Node
+	only := topology.NewOnly(request.GetOnly())
+	var devices []*topology.Node
 	if len(request.GetPaths()) == 0 {
 		devices, response.Failures, err = e.currentDevices(ctx, only)
 	}
@@ -141,7 +141,7 @@ func (e *Engine) Upload(ctx context.Context, caller Caller, request *api.UploadR
 		switch {
 		case at.Err != nil:
 			return nil, at.Err
-		case at.Item != "" || at.Node.Kind() == plant.Block || at.Node.Kind() == plant.Bus:
+		case at.Item != "" || at.Node.Kind() == topology.Block || at.Node.Kind() == topology.Bus:
 			return nil, fault.New(fault.Invalid, "%s is not a device", request.GetPaths()[i])
 		case only.Node(at.Node) && !slices.Contains(devices, at.Node):
 			devices = append(devices, at.Node)
@@ -151,7 +151,7 @@ func (e *Engine) Upload(ctx context.Context, caller Caller, request *api.UploadR
 		return nil, err
 	}
 	var mu sync.Mutex
-	response.Failures = append(response.Failures, e.eachDevice(ctx, devices, func(ctx context.Context, n *plant.Node) error {
+	response.Failures = append(response.Failures, e.eachDevice(ctx, devices, func(ctx context.Context, n *topology.Node) error {
 		count, err := e.upload(ctx, caller, n)
 		if err == nil {
 			mu.Lock()
@@ -163,7 +163,7 @@ func (e *Engine) Upload(ctx context.Context, caller Caller, request *api.UploadR
 	return response, ctx.Err()
 }
 
-func (e *Engine) upload(ctx context.Context, caller Caller, device *plant.Node) (count int, err error) {
+func (e *Engine) upload(ctx context.Context, caller Caller, device *topology.Node) (count int, err error) {
 	all, err := readDevice(ctx, device, false)
 	if err != nil {
 		return 0, err

@@ -6,9 +6,9 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
-	"github.com/fdtframe/fdtframe/internal/pluginpb"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
@@ -17,11 +17,11 @@ import (
 type deviceGoal struct {
 	*plantfile.Device
 	// node is nil until the device has been found.
-	node *plant.Node
+	node *topology.Node
 	// serial is the id to look for, which a replacement changes from the file's.
 	serial string
 	// assignment is set while the device needs a tag or address.
-	assignment *plant.Assignment
+	assignment *topology.Assignment
 	// openAssignment is one that an earlier run began.
 	openAssignment *openUnit
 	// fresh marks a device that had no address, and so was running nothing.
@@ -40,10 +40,10 @@ type deviceGoal struct {
 	changes, expected []*data.Change
 }
 
-func (d *deviceGoal) segment() plant.Segment { return d.node.Segment() }
+func (d *deviceGoal) segment() topology.Segment { return d.node.Segment() }
 
 // block returns the goal for one of the device's blocks or for its own items, and adds it if need be.
-func (d *deviceGoal) block(node *plant.Node) *blockGoal {
+func (d *deviceGoal) block(node *topology.Node) *blockGoal {
 	if at := slices.IndexFunc(d.blocks, func(b *blockGoal) bool { return b.node == node }); at >= 0 {
 		return d.blocks[at]
 	}
@@ -57,7 +57,7 @@ func (d *deviceGoal) block(node *plant.Node) *blockGoal {
 
 // blockGoal is what is wanted of one block, or of a device's own items.
 type blockGoal struct {
-	node         *plant.Node
+	node         *topology.Node
 	path, device string
 	pos          plantfile.Position
 	wanted       []wantedValue

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
@@ -18,13 +18,13 @@ type job struct {
 	caller   Caller
 	progress Progress
 	full     bool
-	only     *plant.Only
+	only     *topology.Only
 
 	file *plantfile.File
 	// saved is the reviewed plan that the file came in, if any.
 	saved *savedPlan
 	// replacing is the device that a spare takes the place of, if any.
-	replacing *plant.Node
+	replacing *topology.Node
 	devices   []*deviceGoal
 	problems  plantfile.Problems
 	warnings  []string
@@ -47,7 +47,7 @@ func (j *job) load(ctx context.Context, wanted *api.Wanted) (err error) {
 		}
 		wanted = j.saved.wanted()
 	}
-	j.only = plant.NewOnly(wanted.GetOnly())
+	j.only = topology.NewOnly(wanted.GetOnly())
 	switch {
 	case wanted.GetDataSets():
 		j.file, err = j.dataSetsAsFile(ctx, j.only)
@@ -129,8 +129,8 @@ func (j *job) addBuses(ctx context.Context) error {
 
 // eachGoal works on all segments at once. In a large plant it closes the DTMs of each device behind it.
 func (j *job) eachGoal(ctx context.Context, work func(context.Context, *deviceGoal)) {
-	ctx = plant.Passing(ctx)
-	plant.OnSegments(j.devices, (*deviceGoal).segment, plant.DevicesPerSegment, func(_ int, d *deviceGoal) {
+	ctx = topology.Passing(ctx)
+	topology.OnSegments(j.devices, (*deviceGoal).segment, topology.DevicesPerSegment, func(_ int, d *deviceGoal) {
 		work(ctx, d)
 		j.plant.Leave(ctx, d.node)
 	})

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
-	"github.com/fdtframe/fdtframe/internal/nearest"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/internal/text/nearest"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
@@ -31,7 +31,7 @@ func (j *job) locate(ctx context.Context) error {
 		return err
 	}
 	missing := j.newMissing(failures.all)
-	claimed := map[*plant.Node]*deviceGoal{}
+	claimed := map[*topology.Node]*deviceGoal{}
 	for _, d := range j.devices {
 		switch other := claimed[d.node]; {
 		case d.node == nil:
@@ -49,15 +49,15 @@ func (j *job) locate(ctx context.Context) error {
 }
 
 type listing struct {
-	all []plant.Failure
+	all []topology.Failure
 	// partial says that only some segments were listed.
 	partial bool
 }
 
 // list asks who is on the channels of owners, or on all. It asks no device for its blocks.
-func (j *job) list(ctx context.Context, owners []*plant.Node) (listing, error) {
-	failures, err := j.plant.Scan(ctx, plant.ScanOptions{
-		From: owners, Shallow: true, Only: func(*plant.Node) bool { return false },
+func (j *job) list(ctx context.Context, owners []*topology.Node) (listing, error) {
+	failures, err := j.plant.Scan(ctx, topology.ScanOptions{
+		From: owners, Shallow: true, Only: func(*topology.Node) bool { return false },
 		Progress: func(done, total int, name string) {
 			if j.progress != nil {
 				j.progress(&data.Progress{Done: uint64(done), Total: uint64(total), Text: "scanning " + name})
@@ -69,8 +69,8 @@ func (j *job) list(ctx context.Context, owners []*plant.Node) (listing, error) {
 
 // knownOwners returns the gateways and buses on which the devices were last
 // seen, or nil if the whole plant has to be listed.
-func (j *job) knownOwners() (owners []*plant.Node) {
-	seen := map[*plant.Node]bool{}
+func (j *job) knownOwners() (owners []*topology.Node) {
+	seen := map[*topology.Node]bool{}
 	for _, d := range j.devices {
 		found := j.candidates(d)
 		// An assignment must know every tag in use.
@@ -81,12 +81,12 @@ func (j *job) knownOwners() (owners []*plant.Node) {
 			seen[owner], owners = true, append(owners, owner)
 		}
 	}
-	return slices.DeleteFunc(owners, func(n *plant.Node) bool { return seen[n.Parent()] })
+	return slices.DeleteFunc(owners, func(n *topology.Node) bool { return seen[n.Parent()] })
 }
 
-func (j *job) candidates(d *deviceGoal) []*plant.Node {
-	return slices.DeleteFunc(j.plant.Named(cmp.Or(d.serial, d.Tag)), func(n *plant.Node) bool {
-		return n.Kind() == plant.Bus || n.Kind() == plant.Block ||
+func (j *job) candidates(d *deviceGoal) []*topology.Node {
+	return slices.DeleteFunc(j.plant.Named(cmp.Or(d.serial, d.Tag)), func(n *topology.Node) bool {
+		return n.Kind() == topology.Bus || n.Kind() == topology.Block ||
 			d.serial != "" && !strings.EqualFold(n.Identity().GetSerial(), d.serial)
 	})
 }
@@ -116,7 +116,7 @@ func (j *job) find(ctx context.Context, d *deviceGoal) bool {
 // missing tells a slip in the file from a device that is away.
 type missing struct {
 	*job
-	failures []plant.Failure
+	failures []topology.Failure
 	// unnamed are the tags and ids of the present devices that the file does not name.
 	unnamedTags, unnamedIDs []string
 	// queue says that devices may be waiting for a default address to come free.
@@ -124,7 +124,7 @@ type missing struct {
 	hints int
 }
 
-func (j *job) newMissing(failures []plant.Failure) *missing {
+func (j *job) newMissing(failures []topology.Failure) *missing {
 	m := &missing{job: j, failures: failures}
 	named := map[string]bool{}
 	for _, device := range j.file.Devices {
@@ -158,7 +158,7 @@ func (m *missing) explain(d *deviceGoal) {
 		d.problems.Addf(d.Pos, "%v, or give its id", err)
 	case d.ID != "" && m.queue:
 		// The assignment looks for it again as default addresses come free.
-		d.assignment = &plant.Assignment{Tag: d.Tag, Address: d.Address}
+		d.assignment = &topology.Assignment{Tag: d.Tag, Address: d.Address}
 	case len(found) > 0:
 		d.err = usable(found[0])
 	case d.ID != "":

@@ -9,9 +9,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
-	"github.com/fdtframe/fdtframe/internal/pluginpb"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
+	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -91,7 +91,7 @@ func (j *job) summary() *api.Plan {
 	for _, d := range j.devices {
 		plan.Warnings = append(plan.Warnings, d.remarks()...)
 		if d.err != nil {
-			plan.Failures = append(plan.Failures, plant.Failure{Path: d.Tag, Err: d.err}.Message())
+			plan.Failures = append(plan.Failures, topology.Failure{Path: d.Tag, Err: d.err}.Message())
 			continue
 		}
 		first := len(plan.GetChanges())
@@ -130,7 +130,7 @@ func (d *deviceGoal) remarks() []string {
 
 func (b *blockGoal) addTo(plan *api.Plan, own *pluginpb.PlanResponse) {
 	if b.err != nil {
-		plan.Failures = append(plan.Failures, plant.Failure{Path: b.path, Err: b.err}.Message())
+		plan.Failures = append(plan.Failures, topology.Failure{Path: b.path, Err: b.err}.Message())
 	}
 	plan.Changes = append(plan.Changes, b.changes(own)...)
 	for _, warning := range own.GetWarnings() {

@@ -5,16 +5,16 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
 // preview checks the values of a device whose blocks cannot be read yet. It asks
 // the BTMs that could stand at each place, and is content if one of them is.
-func (d *deviceGoal) preview(ctx context.Context, specimens *plant.Specimens) {
+func (d *deviceGoal) preview(ctx context.Context, specimens *topology.Specimens) {
 	for _, block := range d.Blocks {
 		var best *blockGoal
 		var fewest plantfile.Problems
@@ -40,7 +40,7 @@ func (d *deviceGoal) preview(ctx context.Context, specimens *plant.Specimens) {
 // isAddress reports whether a setting names a place in the device, which only the device can confirm.
 func isAddress(s plantfile.Setting) bool { return strings.Contains(s.Item, ":") }
 
-func (d *deviceGoal) tryOn(ctx context.Context, specimen *plant.Node, block plantfile.Block) (*blockGoal, plantfile.Problems) {
+func (d *deviceGoal) tryOn(ctx context.Context, specimen *topology.Node, block plantfile.Block) (*blockGoal, plantfile.Problems) {
 	goal := &blockGoal{node: specimen, path: d.Tag + "/" + strings.ToUpper(block.Name)}
 	block.Settings = slices.DeleteFunc(slices.Clone(block.Settings), isAddress)
 	var problems plantfile.Problems

@@ -8,10 +8,10 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
+	"github.com/fdtframe/fdtframe/frame/internal/journalpb"
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
-	"github.com/fdtframe/fdtframe/internal/journalpb"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/proto/api"
 )
 
@@ -31,7 +31,7 @@ const (
 type openUnit struct {
 	*journalpb.Unit
 	run   int64
-	node  *plant.Node
+	node  *topology.Node
 	state string
 }
 

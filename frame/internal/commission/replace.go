@@ -10,10 +10,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
-	"github.com/fdtframe/fdtframe/internal/catalog"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/internal/host/catalog"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -73,7 +73,7 @@ func (e *Engine) Replace(ctx context.Context, caller Caller, request *api.Replac
 	return nil
 }
 
-func (j *job) prepareReplacement(ctx context.Context, request *api.ReplaceRequest) (spare *plant.Node, err error) {
+func (j *job) prepareReplacement(ctx context.Context, request *api.ReplaceRequest) (spare *topology.Node, err error) {
 	if _, err := j.list(ctx, nil); err != nil {
 		return nil, err
 	}
@@ -107,13 +107,13 @@ func (j *job) prepareReplacement(ctx context.Context, request *api.ReplaceReques
 	return spare, nil
 }
 
-func (j *job) goneDevice(ctx context.Context, tag string) (*plant.Node, configuration, error) {
-	tagged := slices.DeleteFunc(j.plant.Tagged(tag), (*plant.Node).Planned)
+func (j *job) goneDevice(ctx context.Context, tag string) (*topology.Node, configuration, error) {
+	tagged := slices.DeleteFunc(j.plant.Tagged(tag), (*topology.Node).Planned)
 	if len(tagged) == 0 {
 		_, err := j.plant.Find(tag)
 		return nil, nil, cmp.Or[error](err, fault.New(fault.Invalid, "%s is not the tag of a device that was on a bus", tag))
 	}
-	gone := slices.DeleteFunc(slices.Clone(tagged), (*plant.Node).Present)
+	gone := slices.DeleteFunc(slices.Clone(tagged), (*topology.Node).Present)
 	if len(gone) == 0 {
 		return nil, nil, fault.New(fault.Conflict, "%s is still there (%s); take it off the bus first", tag, tagged[0].Where())
 	}
@@ -126,9 +126,9 @@ func (j *job) goneDevice(ctx context.Context, tag string) (*plant.Node, configur
 		"the project has never read the configuration of %s (apply, export and upload record it); give the spare's id in a plant file and apply that", tag)
 }
 
-func (j *job) findSpare(serial string) (*plant.Node, error) {
+func (j *job) findSpare(serial string) (*topology.Node, error) {
 	old := j.replacing.Identity()
-	var fitting []*plant.Node
+	var fitting []*topology.Node
 	var misfits []error
 	for _, n := range j.replacing.Parent().Children() {
 		id := n.Identity()
@@ -185,7 +185,7 @@ func checkRevision(old, spare *data.Identity) error {
 }
 
 // retire hands the old device's history and data sets to the spare, and takes it out of the project.
-func (j *job) retire(ctx context.Context, spare *plant.Node, run uint64) error {
+func (j *job) retire(ctx context.Context, spare *topology.Node, run uint64) error {
 	old := j.replacing
 	heirs := map[uint64]uint64{old.ID: spare.ID}
 	for _, block := range old.Blocks() {

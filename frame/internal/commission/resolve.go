@@ -6,9 +6,9 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
-	"github.com/fdtframe/fdtframe/internal/pluginpb"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
@@ -130,7 +130,7 @@ func (b *blockGoal) want(ctx context.Context, target item.Item, value item.Value
 }
 
 // itemWithRole returns the id of the item with a role, or "".
-func itemWithRole(ctx context.Context, node *plant.Node, role item.Role) (string, error) {
+func itemWithRole(ctx context.Context, node *topology.Node, role item.Role) (string, error) {
 	items, err := node.Items(ctx)
 	for i := range items {
 		if items[i].Role == role {

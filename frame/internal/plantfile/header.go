@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fdtframe/fdtframe/internal/nearest"
+	"github.com/fdtframe/fdtframe/internal/text/nearest"
 )
 
 // The roles of a sheet's columns, besides keyID, keyAddress, keyTemplate and keyTag.

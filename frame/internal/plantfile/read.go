@@ -7,7 +7,7 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/fdtframe/fdtframe/internal/textfile"
+	"github.com/fdtframe/fdtframe/internal/text/textfile"
 )
 
 // Format is one of the ways to write a plant file.

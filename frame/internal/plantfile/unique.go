@@ -4,7 +4,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/fdtframe/fdtframe/internal/numeral"
+	"github.com/fdtframe/fdtframe/internal/text/numeral"
 )
 
 // owners remembers who first claimed each value that must be unique.

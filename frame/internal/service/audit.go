@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"strconv"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
@@ -37,7 +37,7 @@ func (s *Service) recordOrWarn(ctx context.Context, entry store.Entry) {
 }
 
 func (s *Service) recordOutcome(intent int64, result error) error {
-	outcome, detail := plant.Outcome(result)
+	outcome, detail := topology.Outcome(result)
 	if err := s.store.Update(func(tx *store.Tx) error { return tx.AuditOutcome(intent, outcome, detail) }); err != nil {
 		return fmt.Errorf("the outcome (%s) could not be recorded: %w", outcome, err)
 	}
@@ -55,7 +55,7 @@ func (s *Service) audited(ctx context.Context, entry store.Entry, change func() 
 }
 
 // entryFor begins an audit entry about a node or one of its parts.
-func entryFor(action string, n *plant.Node, part string) store.Entry {
+func entryFor(action string, n *topology.Node, part string) store.Entry {
 	return store.Entry{Action: action, Device: n.Device().Name(), Path: join(n.Path(), part)}
 }
 

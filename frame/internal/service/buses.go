@@ -7,15 +7,17 @@ import (
 
 	"connectrpc.com/connect"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
-func busOf(n *plant.Node) *api.Bus { return &api.Bus{Name: n.Name(), Url: n.Identity().GetAddress()} }
+func busOf(n *topology.Node) *api.Bus {
+	return &api.Bus{Name: n.Name(), Url: n.Identity().GetAddress()}
+}
 
 func (s *Service) ListBuses(context.Context, *api.ListBusesRequest) (*api.ListBusesResponse, error) {
 	return &api.ListBusesResponse{Buses: pbconv.Map(s.plant.Buses(), busOf)}, nil
@@ -28,7 +30,7 @@ func (s *Service) AddBus(ctx context.Context, r *api.AddBusRequest) (*api.AddBus
 			return nil, err
 		}
 	}
-	before := map[*plant.Node]string{}
+	before := map[*topology.Node]string{}
 	for _, bus := range s.plant.Buses() {
 		before[bus] = bus.Identity().GetAddress()
 	}
@@ -55,7 +57,7 @@ func (s *Service) RemoveBus(ctx context.Context, r *api.RemoveBusRequest) (*api.
 	return &api.RemoveBusResponse{}, s.remove(ctx, entry, bus)
 }
 
-func (s *Service) remove(ctx context.Context, entry store.Entry, n *plant.Node) error {
+func (s *Service) remove(ctx context.Context, entry store.Entry, n *topology.Node) error {
 	if err := s.refuseDuringRun(ctx); err != nil {
 		return err
 	}
@@ -68,7 +70,7 @@ const (
 )
 
 func (s *Service) Scan(ctx context.Context, r *api.ScanRequest, stream *connect.ServerStream[api.ScanResponse]) error {
-	var buses []*plant.Node
+	var buses []*topology.Node
 	for _, name := range r.GetBuses() {
 		bus, err := s.plant.Bus(name)
 		if err != nil {
@@ -81,9 +83,9 @@ func (s *Service) Scan(ctx context.Context, r *api.ScanRequest, stream *connect.
 	if len(buses) == 0 {
 		buses = s.plant.Buses()
 	}
-	only := plant.NewOnly(r.GetOnly())
+	only := topology.NewOnly(r.GetOnly())
 	var told time.Time
-	failures, err := s.plant.Scan(ctx, plant.ScanOptions{From: buses, Only: only.Node, Progress: func(done, total int, name string) {
+	failures, err := s.plant.Scan(ctx, topology.ScanOptions{From: buses, Only: only.Node, Progress: func(done, total int, name string) {
 		if time.Since(told) >= progressInterval {
 			told = time.Now()
 			// A caller who has gone shows in ctx.
@@ -98,18 +100,18 @@ func (s *Service) Scan(ctx context.Context, r *api.ScanRequest, stream *connect.
 			return err
 		}
 	}
-	return stream.Send(&api.ScanResponse{Failures: pbconv.Map(failures, plant.Failure.Message)})
+	return stream.Send(&api.ScanResponse{Failures: pbconv.Map(failures, topology.Failure.Message)})
 }
 
 // found keeps the chosen nodes that are present, and those on the way to them.
-func found(tree []*plant.Node, only *plant.Only) []*plant.Node {
-	kept := map[*plant.Node]bool{}
+func found(tree []*topology.Node, only *topology.Only) []*topology.Node {
+	kept := map[*topology.Node]bool{}
 	for _, n := range tree {
-		if n.Kind() == plant.Bus || n.Present() && only.Node(n) {
+		if n.Kind() == topology.Bus || n.Present() && only.Node(n) {
 			for ; n != nil && !kept[n]; n = n.Parent() {
 				kept[n] = true
 			}
 		}
 	}
-	return slices.DeleteFunc(tree, func(n *plant.Node) bool { return !kept[n] })
+	return slices.DeleteFunc(tree, func(n *topology.Node) bool { return !kept[n] })
 }

@@ -6,7 +6,7 @@ import (
 	"net/netip"
 
 	"github.com/fdtframe/fdtframe/internal/capture"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )

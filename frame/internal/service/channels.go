@@ -11,10 +11,10 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/types/known/anypb"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
-	"github.com/fdtframe/fdtframe/internal/nearest"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
+	"github.com/fdtframe/fdtframe/internal/text/nearest"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/proto/xmlopt"
@@ -47,19 +47,19 @@ func (s *Service) ListChannels(ctx context.Context, r *api.ListChannelsRequest) 
 			return nil, err
 		}
 		if err != nil {
-			response.Failures = append(response.Failures, plant.Failure{Path: n.Path(), Err: err}.Message())
+			response.Failures = append(response.Failures, topology.Failure{Path: n.Path(), Err: err}.Message())
 		}
 	}
 	return response, ctx.Err()
 }
 
-func (s *Service) channelOwners(ctx context.Context, path string) ([]*plant.Node, error) {
+func (s *Service) channelOwners(ctx context.Context, path string) ([]*topology.Node, error) {
 	if path != "" {
 		n, err := s.resolveNearby(ctx, path)
 		if err != nil {
 			return nil, err
 		}
-		return append([]*plant.Node{n}, usable(n.Blocks())...), nil
+		return append([]*topology.Node{n}, usable(n.Blocks())...), nil
 	}
 	if _, _, err := s.plant.Devices(ctx, nil); err != nil {
 		return nil, err
@@ -68,16 +68,16 @@ func (s *Service) channelOwners(ctx context.Context, path string) ([]*plant.Node
 }
 
 // usable keeps the nodes that have a DTM and have not gone.
-func usable(nodes []*plant.Node) (kept []*plant.Node) {
+func usable(nodes []*topology.Node) (kept []*topology.Node) {
 	for _, n := range nodes {
-		if n.Info().DTM != nil && (n.Present() || n.Planned() || n.Kind() == plant.Bus) {
+		if n.Info().DTM != nil && (n.Present() || n.Planned() || n.Kind() == topology.Bus) {
 			kept = append(kept, n)
 		}
 	}
 	return kept
 }
 
-func (s *Service) channelInfo(n *plant.Node, c *data.Channel) (*api.ChannelInfo, error) {
+func (s *Service) channelInfo(n *topology.Node, c *data.Channel) (*api.ChannelInfo, error) {
 	info := &api.ChannelInfo{Path: n.Path(), Id: c.GetId(), Label: c.GetLabel(), Offers: c.GetOffers(), Item: c.GetItem()}
 	for packed, into := range map[*anypb.Any]**data.Value{c.GetParameters(): &info.Parameters, c.GetChannelType(): &info.ChannelType} {
 		if packed == nil {
@@ -162,7 +162,7 @@ func (s *Service) SetChannel(ctx context.Context, r *api.SetChannelRequest) (*ap
 	return &api.SetChannelResponse{Channel: info}, err
 }
 
-func channelNamed(ctx context.Context, n *plant.Node, id string) (*data.Channel, error) {
+func channelNamed(ctx context.Context, n *topology.Node, id string) (*data.Channel, error) {
 	channels, err := n.Channels(ctx)
 	if err != nil {
 		return nil, err

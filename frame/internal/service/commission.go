@@ -6,7 +6,7 @@ import (
 	"connectrpc.com/connect"
 
 	"github.com/fdtframe/fdtframe/frame/internal/commission"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 )

@@ -12,9 +12,9 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/anypb"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
-	"github.com/fdtframe/fdtframe/internal/pluginpb"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
+	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/proto/fdt"
@@ -33,7 +33,7 @@ func (s *Service) ExportDocuments(ctx context.Context, r *api.ExportDocumentsReq
 		return nil, err
 	}
 	messages := []proto.Message{list}
-	for _, part := range append([]*plant.Node{n}, usable(n.Blocks())...) {
+	for _, part := range append([]*topology.Node{n}, usable(n.Blocks())...) {
 		documents, err := documentsOf(ctx, part)
 		for i := 0; err == nil && i < len(documents); i++ {
 			var message proto.Message
@@ -49,7 +49,7 @@ func (s *Service) ExportDocuments(ctx context.Context, r *api.ExportDocumentsReq
 }
 
 // documentsOf returns a node's channel parameters, management data and identification.
-func documentsOf(ctx context.Context, n *plant.Node) (documents []*anypb.Any, err error) {
+func documentsOf(ctx context.Context, n *topology.Node) (documents []*anypb.Any, err error) {
 	channels, err := n.Channels(ctx)
 	if err != nil {
 		return nil, err
@@ -73,7 +73,7 @@ func documentsOf(ctx context.Context, n *plant.Node) (documents []*anypb.Any, er
 }
 
 // itemList reads the parameters of a node and its blocks. A record's members are items of their own.
-func (s *Service) itemList(ctx context.Context, n *plant.Node) (*fdt.DtmItemList, error) {
+func (s *Service) itemList(ctx context.Context, n *topology.Node) (*fdt.DtmItemList, error) {
 	parameters := allParameters(ctx, n.Path(), n)
 	var readings []*data.Reading
 	if n.Planned() {

@@ -9,7 +9,7 @@ import (
 	"connectrpc.com/connect"
 
 	"github.com/fdtframe/fdtframe/frame/internal/store"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 

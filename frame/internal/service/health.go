@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -25,10 +25,10 @@ func (s *Service) GetHealth(ctx context.Context, r *api.GetHealthRequest) (*api.
 		return nil, err
 	}
 	response := &api.GetHealthResponse{Devices: make([]*api.DeviceHealth, len(nodes))}
-	plant.Each(nodes, func(i int, n *plant.Node) { response.Devices[i] = s.healthOf(ctx, n) })
+	topology.Each(nodes, func(i int, n *topology.Node) { response.Devices[i] = s.healthOf(ctx, n) })
 	for _, f := range failures {
 		// A device's own failure shows in its health; these are the buses', and what did not say who it is.
-		if f.Node.Kind() == plant.Bus || f.Path != f.Node.Path() {
+		if f.Node.Kind() == topology.Bus || f.Path != f.Node.Path() {
 			response.Devices = append(response.Devices, &api.DeviceHealth{
 				Path: f.Path, Identity: &data.Identity{}, Status: hasFailed, Findings: []*data.Finding{findingOf(f.Path, f.Err)},
 			})
@@ -38,13 +38,13 @@ func (s *Service) GetHealth(ctx context.Context, r *api.GetHealthRequest) (*api.
 }
 
 // patients looks at the live lists first, since duplicates and spares show only there.
-func (s *Service) patients(ctx context.Context, r *api.GetHealthRequest) ([]*plant.Node, []plant.Failure, error) {
-	only := plant.NewOnly(r.GetOnly())
+func (s *Service) patients(ctx context.Context, r *api.GetHealthRequest) ([]*topology.Node, []topology.Failure, error) {
+	only := topology.NewOnly(r.GetOnly())
 	if len(r.GetPaths()) == 0 {
-		failures, err := s.plant.Scan(ctx, plant.ScanOptions{Only: only.Node, Shallow: true})
+		failures, err := s.plant.Scan(ctx, topology.ScanOptions{Only: only.Node, Shallow: true})
 		return slices.DeleteFunc(s.plant.KnownDevices(only), s.isRetired), failures, err
 	}
-	var nodes []*plant.Node
+	var nodes []*topology.Node
 	for i, target := range s.plant.Resolve(ctx, r.GetPaths()...) {
 		n, err := nodeOf(target)
 		if twins := s.plant.Named(r.GetPaths()[i]); len(twins) > 1 {
@@ -55,16 +55,16 @@ func (s *Service) patients(ctx context.Context, r *api.GetHealthRequest) ([]*pla
 			nodes = append(nodes, n)
 		}
 	}
-	return slices.DeleteFunc(nodes, func(n *plant.Node) bool { return !only.Node(n) }), nil, nil
+	return slices.DeleteFunc(nodes, func(n *topology.Node) bool { return !only.Node(n) }), nil, nil
 }
 
 // isRetired reports whether nobody would miss a device: it is only planned, was
 // a spare, or another has its tag now.
-func (s *Service) isRetired(n *plant.Node) bool {
+func (s *Service) isRetired(n *topology.Node) bool {
 	return n.Planned() || !n.Present() && (n.Identity().GetUnassigned() || !slices.Contains(s.plant.Named(n.Name()), n))
 }
 
-func (s *Service) healthOf(ctx context.Context, n *plant.Node) *api.DeviceHealth {
+func (s *Service) healthOf(ctx context.Context, n *topology.Node) *api.DeviceHealth {
 	path := n.Path()
 	health := &api.DeviceHealth{Path: path, Identity: n.Identity(), Findings: s.duplicates(n)}
 	switch {
@@ -93,21 +93,21 @@ func worst(findings []*data.Finding) (status data.Status) {
 	return status
 }
 
-func (s *Service) duplicates(n *plant.Node) []*data.Finding {
+func (s *Service) duplicates(n *topology.Node) []*data.Finding {
 	tag := n.Identity().GetTag()
-	others := slices.DeleteFunc(s.plant.Tagged(tag), func(other *plant.Node) bool { return other == n || !other.Present() })
-	if len(others) == 0 || !n.Present() || n.Kind() == plant.Block {
+	others := slices.DeleteFunc(s.plant.Tagged(tag), func(other *topology.Node) bool { return other == n || !other.Present() })
+	if len(others) == 0 || !n.Present() || n.Kind() == topology.Block {
 		return nil
 	}
-	places := pbconv.Map(others, func(other *plant.Node) string { return fmt.Sprintf("%s (%s)", other.Path(), other.Where()) })
+	places := pbconv.Map(others, func(other *topology.Node) string { return fmt.Sprintf("%s (%s)", other.Path(), other.Where()) })
 	return []*data.Finding{{
 		Code: "duplicate-tag", Status: needsMaintenance, Item: n.Path(),
 		Text: fmt.Sprintf("duplicate tag: %s is also the tag of %s", tag, strings.Join(places, " and ")),
 	}}
 }
 
-func diagnoseWithBlocks(ctx context.Context, n *plant.Node) (findings []*data.Finding) {
-	for _, part := range append([]*plant.Node{n}, n.Blocks()...) {
+func diagnoseWithBlocks(ctx context.Context, n *topology.Node) (findings []*data.Finding) {
+	for _, part := range append([]*topology.Node{n}, n.Blocks()...) {
 		own, err := diagnose(ctx, part)
 		if err != nil {
 			own = append(own, findingOf(part.Path(), err))
@@ -126,7 +126,7 @@ func diagnoseWithBlocks(ctx context.Context, n *plant.Node) (findings []*data.Fi
 	return findings
 }
 
-func diagnose(ctx context.Context, n *plant.Node) ([]*data.Finding, error) {
+func diagnose(ctx context.Context, n *topology.Node) ([]*data.Finding, error) {
 	findings, err := n.Diagnose(ctx)
 	for _, finding := range findings {
 		finding.Item = join(n.Path(), finding.GetItem())

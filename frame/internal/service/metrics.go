@@ -7,10 +7,10 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/internal/apiclient"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 )
 
 func describe(name, help string, labels ...string) *prometheus.Desc {
@@ -90,7 +90,7 @@ func (c *collector) devices(out samples) {
 	for _, bus := range c.s.plant.Buses() {
 		counts := map[string]int64{"absent": 0}
 		for _, n := range c.s.plant.Tree(bus) {
-			if n.Kind() == plant.Device || n.Kind() == plant.Gateway {
+			if n.Kind() == topology.Device || n.Kind() == topology.Gateway {
 				counts[statusLabel(n)]++
 			}
 		}
@@ -100,7 +100,7 @@ func (c *collector) devices(out samples) {
 	}
 }
 
-func statusLabel(n *plant.Node) string {
+func statusLabel(n *topology.Node) string {
 	switch status := n.Status(); {
 	case !n.Present():
 		return "absent"

@@ -9,16 +9,16 @@ import (
 
 	"connectrpc.com/connect"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
-	"github.com/fdtframe/fdtframe/internal/nearest"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
+	"github.com/fdtframe/fdtframe/internal/text/nearest"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
-func nodeInfo(n *plant.Node) *api.Node {
+func nodeInfo(n *topology.Node) *api.Node {
 	info := n.Info()
 	out := &api.Node{
 		Id: n.ID, Channel: info.Channel, Kind: info.Kind, Path: n.Path(), Identity: info.Identity,
@@ -49,7 +49,7 @@ func (s *Service) ListNodes(_ context.Context, r *api.ListNodesRequest) (*api.Li
 		}
 		nodes = parent.Children()
 	}
-	only, search := plant.NewOnly(r.GetOnly()), strings.ToLower(strings.TrimSpace(r.GetSearch()))
+	only, search := topology.NewOnly(r.GetOnly()), strings.ToLower(strings.TrimSpace(r.GetSearch()))
 	response := &api.ListNodesResponse{}
 	for at := int(min(from, int64(len(nodes)))); at < len(nodes); at++ {
 		n := nodes[at]
@@ -65,7 +65,7 @@ func (s *Service) ListNodes(_ context.Context, r *api.ListNodesRequest) (*api.Li
 	return response, nil
 }
 
-func mentions(n *plant.Node, search string) bool {
+func mentions(n *topology.Node, search string) bool {
 	id := n.Identity()
 	return search == "" || slices.ContainsFunc([]string{id.GetTag(), id.GetSerial(), id.GetAddress(), id.GetModel(), id.GetName()},
 		func(text string) bool { return strings.Contains(strings.ToLower(text), search) })
@@ -93,13 +93,13 @@ func (s *Service) WatchNodes(ctx context.Context, _ *api.WatchNodesRequest, stre
 
 func (s *Service) ListDeviceTypes(ctx context.Context, _ *api.ListDeviceTypesRequest) (*api.ListDeviceTypesResponse, error) {
 	types, err := s.deviceTypes(ctx)
-	return &api.ListDeviceTypesResponse{Types: pbconv.Map(types, func(t plant.DeviceType) *api.DeviceType {
+	return &api.ListDeviceTypesResponse{Types: pbconv.Map(types, func(t topology.DeviceType) *api.DeviceType {
 		return &api.DeviceType{Id: t.ID(), Plugin: t.DTM.Plugin.Name, Dtm: t.DTM.GetName(), Identity: t.Identity}
 	})}, err
 }
 
 // deviceTypes does not let one DTM's failure hide the others' types.
-func (s *Service) deviceTypes(ctx context.Context) ([]plant.DeviceType, error) {
+func (s *Service) deviceTypes(ctx context.Context) ([]topology.DeviceType, error) {
 	types, err := s.plant.DeviceTypes(ctx)
 	if err != nil && len(types) > 0 {
 		s.log.Warn(err.Error())
@@ -127,20 +127,20 @@ func (s *Service) AddDevice(ctx context.Context, r *api.AddDeviceRequest) (*api.
 	})
 }
 
-func (s *Service) deviceType(ctx context.Context, r *api.AddDeviceRequest) (plant.DeviceType, error) {
+func (s *Service) deviceType(ctx context.Context, r *api.AddDeviceRequest) (topology.DeviceType, error) {
 	if file := r.GetDeviceFile(); file != nil {
 		return s.plant.AddDeviceFile(ctx, file.GetName(), file.GetContent())
 	}
 	types, err := s.deviceTypes(ctx)
 	if err != nil {
-		return plant.DeviceType{}, err
+		return topology.DeviceType{}, err
 	}
 	for _, t := range types {
 		if strings.EqualFold(t.ID(), r.GetType()) {
 			return t, nil
 		}
 	}
-	return plant.DeviceType{}, fault.New(fault.NotFound, "no device type %q%s", r.GetType(), nearest.Hint(r.GetType(), pbconv.Map(types, plant.DeviceType.ID)))
+	return topology.DeviceType{}, fault.New(fault.NotFound, "no device type %q%s", r.GetType(), nearest.Hint(r.GetType(), pbconv.Map(types, topology.DeviceType.ID)))
 }
 
 func (s *Service) RemoveDevice(ctx context.Context, r *api.RemoveDeviceRequest) (*api.RemoveDeviceResponse, error) {
@@ -149,9 +149,9 @@ func (s *Service) RemoveDevice(ctx context.Context, r *api.RemoveDeviceRequest) 
 		return nil, err
 	}
 	switch n.Kind() {
-	case plant.Bus:
+	case topology.Bus:
 		return nil, fault.New(fault.Invalid, "%s is a bus, not a device", n.Name())
-	case plant.Block:
+	case topology.Block:
 		return nil, fault.New(fault.Invalid, "%s is a block, not a device", n.Path())
 	}
 	return &api.RemoveDeviceResponse{}, s.remove(ctx, entryFor("remove-device", n, ""), n)

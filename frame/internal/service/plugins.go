@@ -7,10 +7,10 @@ import (
 
 	"google.golang.org/protobuf/reflect/protoregistry"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
-	"github.com/fdtframe/fdtframe/internal/catalog"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
-	"github.com/fdtframe/fdtframe/internal/supervisor"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/internal/host/catalog"
+	"github.com/fdtframe/fdtframe/internal/host/supervisor"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/schemas/fdtxml"
 )
@@ -37,7 +37,7 @@ func (s *Service) pluginOf(entry *catalog.Entry) *api.Plugin {
 	}
 	for _, t := range entry.Types() {
 		plugin.Types = append(plugin.Types, &api.PluginType{
-			Name: t.GetName(), Label: t.GetLabel(), Kind: plant.KindOf(t), Level: t.GetLevel(),
+			Name: t.GetName(), Label: t.GetLabel(), Kind: topology.KindOf(t), Level: t.GetLevel(),
 			Requires: t.GetRequires(), Offers: t.GetOffers(), Schemes: t.GetSchemes(),
 		})
 	}

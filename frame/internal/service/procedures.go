@@ -10,11 +10,11 @@ import (
 
 	"connectrpc.com/connect"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
-	"github.com/fdtframe/fdtframe/internal/nearest"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
-	"github.com/fdtframe/fdtframe/internal/pluginpb"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
+	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
+	"github.com/fdtframe/fdtframe/internal/text/nearest"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -30,7 +30,7 @@ func (s *Service) ListProcedures(ctx context.Context, r *api.ListProceduresReque
 	return &api.ListProceduresResponse{Procedures: procedures}, err
 }
 
-func proceduresOf(ctx context.Context, n *plant.Node) ([]*data.Procedure, error) {
+func proceduresOf(ctx context.Context, n *topology.Node) ([]*data.Procedure, error) {
 	in, err := n.Offline(ctx)
 	if err != nil || !in.Can(pluginpb.Capability_CAPABILITY_PROCEDURES) {
 		return nil, err
@@ -39,7 +39,7 @@ func proceduresOf(ctx context.Context, n *plant.Node) ([]*data.Procedure, error)
 	return response.GetProcedures(), err
 }
 
-func procedureNamed(ctx context.Context, n *plant.Node, name string) (*data.Procedure, error) {
+func procedureNamed(ctx context.Context, n *topology.Node, name string) (*data.Procedure, error) {
 	procedures, err := proceduresOf(ctx, n)
 	if err != nil {
 		return nil, err
@@ -94,7 +94,7 @@ func forAudit(v item.Value) item.Value {
 	return item.Text(fmt.Sprintf("%d octets, SHA-256 %x", len(content), sha256.Sum256(content)))
 }
 
-func invoke(ctx context.Context, in *plant.Instance, request *pluginpb.InvokeRequest, stream *connect.ServerStream[api.InvokeResponse]) error {
+func invoke(ctx context.Context, in *topology.Instance, request *pluginpb.InvokeRequest, stream *connect.ServerStream[api.InvokeResponse]) error {
 	responses, err := in.Invoke(ctx, request)
 	for err == nil {
 		var response *pluginpb.InvokeResponse

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -27,7 +27,7 @@ func (s *Service) ListItems(ctx context.Context, r *api.ListItemsRequest) (*api.
 }
 
 // resolveNearby is resolve for work that needs no bus: it scans only for what the project does not know.
-func (s *Service) resolveNearby(ctx context.Context, path string) (*plant.Node, error) {
+func (s *Service) resolveNearby(ctx context.Context, path string) (*topology.Node, error) {
 	if n, err := nodeOf(s.plant.Lookup(path)); err == nil && (n.Device().Info().Explored || !n.Present()) {
 		return n, nil
 	}
@@ -37,7 +37,7 @@ func (s *Service) resolveNearby(ctx context.Context, path string) (*plant.Node, 
 // parameter is one item that a path stands for, or the reason why there is none.
 type parameter struct {
 	path string
-	node *plant.Node
+	node *topology.Node
 	item item.Item
 	err  error
 }
@@ -47,7 +47,7 @@ func (s *Service) parameters(ctx context.Context, paths []string, offline bool) 
 	if len(paths) == 0 || len(paths) > maxPaths {
 		return nil, fault.New(fault.Invalid, "name from 1 to %d paths", maxPaths)
 	}
-	var targets []plant.Target
+	var targets []topology.Target
 	if offline {
 		targets = pbconv.Map(paths, s.plant.Lookup)
 	} else {
@@ -74,7 +74,7 @@ func (s *Service) parameters(ctx context.Context, paths []string, offline bool) 
 }
 
 // itemOf also thinks of a misspelt block, which looks like a parameter of its device.
-func itemOf(ctx context.Context, target plant.Target) (item.Item, error) {
+func itemOf(ctx context.Context, target topology.Target) (item.Item, error) {
 	it, err := target.Node.Item(ctx, target.Item)
 	if errors.Is(err, fault.NotFound) && len(target.Node.Blocks()) > 0 {
 		if _, noBlock := target.Node.Block(target.Item); noBlock != nil && strings.Contains(noBlock.Error(), "did you mean") {
@@ -98,7 +98,7 @@ func branchOf(ctx context.Context, p parameter, name string) (branch []parameter
 	return branch
 }
 
-func allParameters(ctx context.Context, path string, n *plant.Node) (all []parameter) {
+func allParameters(ctx context.Context, path string, n *topology.Node) (all []parameter) {
 	items, err := n.Items(ctx)
 	if err != nil {
 		return []parameter{{path: path, err: err}}
@@ -142,8 +142,8 @@ func (s *Service) Read(ctx context.Context, r *api.ReadRequest) (*api.ReadRespon
 
 // read asks each node once for all its parameters, so that its DTM can use views.
 func (s *Service) read(ctx context.Context, parameters []parameter) []*data.Reading {
-	var lists []plant.ReadList
-	listOf := map[*plant.Node]int{}
+	var lists []topology.ReadList
+	listOf := map[*topology.Node]int{}
 	for _, p := range parameters {
 		if p.err != nil {
 			continue
@@ -151,14 +151,14 @@ func (s *Service) read(ctx context.Context, parameters []parameter) []*data.Read
 		at, ok := listOf[p.node]
 		if !ok {
 			at, listOf[p.node] = len(lists), len(lists)
-			lists = append(lists, plant.ReadList{Node: p.node})
+			lists = append(lists, topology.ReadList{Node: p.node})
 		}
 		lists[at].IDs = append(lists[at].IDs, p.item.ID)
 	}
 	results := s.plant.Read(ctx, lists, false)
 	return pbconv.Map(parameters, func(p parameter) *data.Reading {
 		if p.err != nil {
-			return plant.FailedReading(p.path, p.err)
+			return topology.FailedReading(p.path, p.err)
 		}
 		rest := &results[listOf[p.node]]
 		reading := (*rest)[0]
@@ -169,7 +169,7 @@ func (s *Service) read(ctx context.Context, parameters []parameter) []*data.Read
 
 // readOffline leaves out the parameters that have no value, unless they were asked for by name.
 func readOffline(ctx context.Context, parameters []parameter, asked []string) (readings []*data.Reading) {
-	dataSets := map[*plant.Node][]item.Setting{}
+	dataSets := map[*topology.Node][]item.Setting{}
 	for _, p := range parameters {
 		values, loaded := dataSets[p.node]
 		if p.err == nil && !loaded {
@@ -177,18 +177,18 @@ func readOffline(ctx context.Context, parameters []parameter, asked []string) (r
 				dataSets[p.node] = values
 			}
 		}
-		value := plant.ValueIn(values, p.item)
+		value := topology.ValueIn(values, p.item)
 		switch {
 		case p.err != nil:
-			readings = append(readings, plant.FailedReading(p.path, p.err))
+			readings = append(readings, topology.FailedReading(p.path, p.err))
 		case !value.IsZero():
 			unit := p.item.Unit
 			if p.item.UnitItem != "" {
-				unit = plant.ValueIn(values, item.Item{ID: p.item.UnitItem}).Text()
+				unit = topology.ValueIn(values, item.Item{ID: p.item.UnitItem}).Text()
 			}
 			readings = append(readings, pbconv.ReadingTo(item.Reading{Item: p.path, Value: value, Unit: unit}))
 		case slices.Contains(asked, p.path):
-			readings = append(readings, plant.FailedReading(p.path, fault.New(fault.NotFound, "the data set has no value for it; upload the device, or write one offline")))
+			readings = append(readings, topology.FailedReading(p.path, fault.New(fault.NotFound, "the data set has no value for it; upload the device, or write one offline")))
 		}
 	}
 	return readings

@@ -12,10 +12,10 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
 	"github.com/fdtframe/fdtframe/frame/internal/report"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
@@ -52,7 +52,7 @@ func (s *Service) GetReport(ctx context.Context, r *api.GetReportRequest) (*api.
 	if err != nil {
 		return nil, err
 	}
-	only := plant.NewOnly(r.GetOnly())
+	only := topology.NewOnly(r.GetOnly())
 	for _, run := range slices.Backward(runs) {
 		started, err := addRun(&in, run, only)
 		if err != nil {
@@ -90,7 +90,7 @@ func (s *Service) runsToReport(ctx context.Context, id int64) ([]store.Run, erro
 }
 
 // addRun returns the time at which a script started, and zero for other runs.
-func addRun(in *report.Input, run store.Run, only *plant.Only) (started time.Time, _ error) {
+func addRun(in *report.Input, run store.Run, only *topology.Only) (started time.Time, _ error) {
 	unwanted := func(path string) bool { return path != "" && !only.Tag(report.DeviceOf(path)) }
 	if runOf(run).GetKind() == scriptRun {
 		var recorded api.RecordChecksRequest
@@ -107,7 +107,7 @@ func addRun(in *report.Input, run store.Run, only *plant.Only) (started time.Tim
 // addDevices adds identities and health. A report is still of use when the plant cannot be reached.
 func (s *Service) addDevices(ctx context.Context, in *report.Input, r *api.GetReportRequest) {
 	request, touched := &api.GetHealthRequest{Only: r.GetOnly()}, in.Touched()
-	for _, n := range s.plant.KnownDevices(plant.NewOnly(r.GetOnly())) {
+	for _, n := range s.plant.KnownDevices(topology.NewOnly(r.GetOnly())) {
 		if in.Run == nil || touched[strings.ToLower(n.Path())] {
 			in.Devices = append(in.Devices, &api.Node{Path: n.Path(), Identity: n.Identity()})
 			if in.Run != nil {

@@ -16,9 +16,9 @@ import (
 	"google.golang.org/protobuf/reflect/protoregistry"
 
 	"github.com/fdtframe/fdtframe/frame/internal/commission"
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
+	"github.com/fdtframe/fdtframe/frame/internal/monitor"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
-	"github.com/fdtframe/fdtframe/frame/internal/watch"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/api/apiconnect"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -29,7 +29,7 @@ const maxRequestSize = 96 << 20
 
 // Config is what a service is made from.
 type Config struct {
-	Plant    *plant.Plant
+	Plant    *topology.Plant
 	Store    *store.Store
 	ReadOnly bool
 	Version  string
@@ -40,14 +40,14 @@ type Config struct {
 type Service struct {
 	apiconnect.UnimplementedFrameServiceHandler
 
-	plant    *plant.Plant
+	plant    *topology.Plant
 	store    *store.Store
 	readOnly bool
 	version  string
 	log      *slog.Logger
 
 	engine   *commission.Engine
-	watches  *watch.Hub
+	watches  *monitor.Hub
 	messages func() *protoregistry.Types // that plugins declare
 	// editingChannel keeps two changes to a channel from undoing each other.
 	editingChannel sync.Mutex
@@ -61,7 +61,7 @@ type Service struct {
 func New(config Config) *Service {
 	s := &Service{
 		plant: config.Plant, store: config.Store, readOnly: config.ReadOnly, version: config.Version,
-		log: cmp.Or(config.Log, slog.New(slog.DiscardHandler)), watches: watch.NewHub(),
+		log: cmp.Or(config.Log, slog.New(slog.DiscardHandler)), watches: monitor.NewHub(),
 		engine: commission.New(config.Plant, config.Store),
 	}
 	s.messages = sync.OnceValue(s.pluginMessages)
@@ -98,15 +98,15 @@ func (s *Service) Close() error {
 }
 
 // resolve returns the node that a path without a parameter names.
-func (s *Service) resolve(ctx context.Context, path string) (*plant.Node, error) {
+func (s *Service) resolve(ctx context.Context, path string) (*topology.Node, error) {
 	return nodeOf(s.plant.Resolve(ctx, path)[0])
 }
 
-func nodeOf(target plant.Target) (*plant.Node, error) {
+func nodeOf(target topology.Target) (*topology.Node, error) {
 	switch {
 	case target.Err != nil || target.Item == "":
 		return target.Node, target.Err
-	case target.Node.Kind() == plant.Block:
+	case target.Node.Kind() == topology.Block:
 		return nil, fault.New(fault.Invalid, "name the block %s without a parameter", target.Node.Path())
 	}
 	return target.Node.Block(target.Item)

@@ -12,10 +12,10 @@ import (
 	"google.golang.org/protobuf/reflect/protoregistry"
 	"google.golang.org/protobuf/types/known/anypb"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
-	"github.com/fdtframe/fdtframe/internal/pluginpb"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
+	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -81,7 +81,7 @@ func (s *Service) Transact(ctx context.Context, r *api.TransactRequest) (*api.Tr
 }
 
 // changesNothing asks the node's DTM and those that carry its requests.
-func changesNothing(n *plant.Node, request proto.Message) bool {
+func changesNothing(n *topology.Node, request proto.Message) bool {
 	for ; n != nil; n = n.Parent() {
 		if dtm := n.Info().DTM; dtm != nil && slices.Contains(dtm.GetReadOnlyRequests(), string(proto.MessageName(request))) {
 			return true
@@ -91,7 +91,7 @@ func changesNothing(n *plant.Node, request proto.Message) bool {
 }
 
 // admitWrites checks that the requests which may change the device can be sent, and records their intents.
-func (s *Service) admitWrites(ctx context.Context, r *api.TransactRequest, n *plant.Node, requests []proto.Message, writes []int) (intents []int64, err error) {
+func (s *Service) admitWrites(ctx context.Context, r *api.TransactRequest, n *topology.Node, requests []proto.Message, writes []int) (intents []int64, err error) {
 	if len(writes) == 0 {
 		return nil, nil
 	}
@@ -119,7 +119,7 @@ func (s *Service) admitWrites(ctx context.Context, r *api.TransactRequest, n *pl
 	return intents, nil
 }
 
-func send(ctx context.Context, in *plant.Instance, requests []proto.Message) ([]*data.Result, error) {
+func send(ctx context.Context, in *topology.Instance, requests []proto.Message) ([]*data.Result, error) {
 	request := &pluginpb.TransactRequest{Instance: in.ID}
 	for _, message := range requests {
 		packed, err := anypb.New(message)

@@ -9,7 +9,7 @@ import (
 
 	"github.com/fdtframe/fdtframe/frame/internal/auth"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"

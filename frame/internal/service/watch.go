@@ -9,20 +9,20 @@ import (
 
 	"connectrpc.com/connect"
 
-	"github.com/fdtframe/fdtframe/frame/internal/plant"
-	"github.com/fdtframe/fdtframe/frame/internal/watch"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
-	"github.com/fdtframe/fdtframe/internal/pluginpb"
+	"github.com/fdtframe/fdtframe/frame/internal/monitor"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
+	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
 const pollInterval = time.Second
 
-var watchModes = map[api.WatchMode]watch.Mode{
-	api.WatchMode_WATCH_MODE_UNSPECIFIED: watch.Poll,
-	api.WatchMode_WATCH_MODE_SUBSCRIBE:   watch.Subscribe,
-	api.WatchMode_WATCH_MODE_TREND:       watch.Trend,
+var watchModes = map[api.WatchMode]monitor.Mode{
+	api.WatchMode_WATCH_MODE_UNSPECIFIED: monitor.Poll,
+	api.WatchMode_WATCH_MODE_SUBSCRIBE:   monitor.Subscribe,
+	api.WatchMode_WATCH_MODE_TREND:       monitor.Trend,
 }
 
 func (s *Service) Watch(ctx context.Context, r *api.WatchRequest, stream *connect.ServerStream[api.WatchResponse]) error {
@@ -32,23 +32,23 @@ func (s *Service) Watch(ctx context.Context, r *api.WatchRequest, stream *connec
 	}
 	interval := time.Duration(r.GetIntervalMs()) * time.Millisecond
 	switch mode {
-	case watch.Poll:
+	case monitor.Poll:
 		interval = cmp.Or(interval, pollInterval)
-	case watch.Subscribe:
+	case monitor.Subscribe:
 		interval = 0
 	}
 	parameters, err := s.parameters(ctx, r.GetPaths(), false)
 	if err != nil {
 		return err
 	}
-	var sources []watch.Source
+	var sources []monitor.Source
 	seen := map[string]bool{}
 	for _, p := range parameters {
 		if p.err != nil {
 			return fmt.Errorf("%s: %w", p.path, p.err)
 		}
 		if !seen[p.path] {
-			sources, seen[p.path] = append(sources, watch.Source{Path: p.path, Node: p.node, Item: p.item.ID}), true
+			sources, seen[p.path] = append(sources, monitor.Source{Path: p.path, Node: p.node, Item: p.item.ID}), true
 		}
 	}
 	watcher := s.watches.Watch(mode, interval, sources)
@@ -58,10 +58,10 @@ func (s *Service) Watch(ctx context.Context, r *api.WatchRequest, stream *connec
 		return fmt.Errorf("%s: %w", sources[at].Path, errs[at])
 	}
 	if err == nil {
-		err = stream.Send(&api.WatchResponse{Paths: pbconv.Map(sources, func(source watch.Source) string { return source.Path })})
+		err = stream.Send(&api.WatchResponse{Paths: pbconv.Map(sources, func(source monitor.Source) string { return source.Path })})
 	}
 	for err == nil {
-		var batch watch.Batch
+		var batch monitor.Batch
 		if batch, err = watcher.Next(ctx); err == nil {
 			err = stream.Send(&api.WatchResponse{Readings: batch.Readings, Lost: batch.Lost, Gaps: batch.Gaps})
 		}
@@ -80,17 +80,17 @@ func (s *Service) WatchEvents(ctx context.Context, r *api.WatchEventsRequest, st
 	if err != nil {
 		return err
 	}
-	var sources []watch.Source
+	var sources []monitor.Source
 	for _, n := range eventSenders(nodes) {
-		sources = append(sources, watch.Source{Path: n.Path(), Node: n})
+		sources = append(sources, monitor.Source{Path: n.Path(), Node: n})
 	}
-	watcher := s.watches.Watch(watch.Events, 0, sources)
+	watcher := s.watches.Watch(monitor.Events, 0, sources)
 	defer watcher.Close()
 	errs, err := watcher.Begun(ctx)
 	if err == nil && !slices.ContainsFunc(errs, func(err error) bool { return !isLasting(err) }) {
 		return noEvents(sources, errs, failures)
 	}
-	for batch := (watch.Batch{Failures: pbconv.Map(failures, plant.Failure.Message)}); err == nil; {
+	for batch := (monitor.Batch{Failures: pbconv.Map(failures, topology.Failure.Message)}); err == nil; {
 		if err = stream.Send(&api.WatchEventsResponse{Events: batch.Events, Lost: batch.Lost, Gaps: batch.Gaps, Failures: batch.Failures}); err == nil {
 			batch, err = watcher.Next(ctx)
 		}
@@ -99,8 +99,8 @@ func (s *Service) WatchEvents(ctx context.Context, r *api.WatchEventsRequest, st
 }
 
 // noEvents picks the most telling reason why nothing can be watched.
-func noEvents(sources []watch.Source, errs []error, failures []plant.Failure) error {
-	at := max(slices.IndexFunc(errs, func(err error) bool { return !watch.Unsupported(err) }), 0)
+func noEvents(sources []monitor.Source, errs []error, failures []topology.Failure) error {
+	at := max(slices.IndexFunc(errs, func(err error) bool { return !monitor.Unsupported(err) }), 0)
 	switch {
 	case len(errs) > 0:
 		return fmt.Errorf("%s: %w", sources[at].Path, errs[at])
@@ -111,12 +111,12 @@ func noEvents(sources []watch.Source, errs []error, failures []plant.Failure) er
 }
 
 // eventSenders replaces each device that has blocks by them.
-func eventSenders(nodes []*plant.Node) (senders []*plant.Node) {
-	seen := map[*plant.Node]bool{}
+func eventSenders(nodes []*topology.Node) (senders []*topology.Node) {
+	seen := map[*topology.Node]bool{}
 	for _, n := range nodes {
 		own := n.Blocks()
 		if len(own) == 0 {
-			own = []*plant.Node{n}
+			own = []*topology.Node{n}
 		}
 		for _, sender := range own {
 			if !seen[sender] && !sender.Planned() && sender.Info().DTM != nil && !sender.Identity().GetUnassigned() {
@@ -128,12 +128,12 @@ func eventSenders(nodes []*plant.Node) (senders []*plant.Node) {
 }
 
 // chosen returns the nodes that paths name, or without any the devices that patterns pick.
-func (s *Service) chosen(ctx context.Context, paths, patterns []string) ([]*plant.Node, []plant.Failure, error) {
-	only := plant.NewOnly(patterns)
+func (s *Service) chosen(ctx context.Context, paths, patterns []string) ([]*topology.Node, []topology.Failure, error) {
+	only := topology.NewOnly(patterns)
 	if len(paths) == 0 {
 		return s.plant.Devices(ctx, only)
 	}
-	var nodes []*plant.Node
+	var nodes []*topology.Node
 	for _, target := range s.plant.Resolve(ctx, paths...) {
 		n, err := nodeOf(target)
 		if err != nil {

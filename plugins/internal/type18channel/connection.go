@@ -9,8 +9,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fdtframe/fdtframe/dtm"
-	"github.com/fdtframe/fdtframe/internal/type18link"
-	wire "github.com/fdtframe/fdtframe/internal/type18wire"
+	"github.com/fdtframe/fdtframe/internal/bus/type18/type18link"
+	wire "github.com/fdtframe/fdtframe/internal/bus/type18/type18wire"
 	pb "github.com/fdtframe/fdtframe/proto/type18"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/fdtframe/fdtframe/internal/ffod"
+	"github.com/fdtframe/fdtframe/internal/ff/ffod"
 	"github.com/fdtframe/fdtframe/schemas/ff"
 )
 

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/fdtframe/fdtframe/internal/ffod"
+	"github.com/fdtframe/fdtframe/internal/ff/ffod"
 	"github.com/fdtframe/fdtframe/schemas/ff"
 )
 

@@ -8,7 +8,7 @@ import (
 	"regexp"
 	"testing"
 
-	"github.com/fdtframe/fdtframe/internal/ffod"
+	"github.com/fdtframe/fdtframe/internal/ff/ffod"
 	"github.com/fdtframe/fdtframe/tools/sim/ffsim"
 	"github.com/google/go-cmp/cmp"
 )

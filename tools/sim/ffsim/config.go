@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/fdtframe/fdtframe/internal/ffod"
+	"github.com/fdtframe/fdtframe/internal/ff/ffod"
 	"github.com/fdtframe/fdtframe/schemas/ff"
 	"github.com/fdtframe/fdtframe/schemas/item"
 	"github.com/fdtframe/fdtframe/tools/sim/simfile"

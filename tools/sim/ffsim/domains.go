@@ -3,7 +3,7 @@ package ffsim
 import (
 	"slices"
 
-	"github.com/fdtframe/fdtframe/internal/ffod"
+	"github.com/fdtframe/fdtframe/internal/ff/ffod"
 )
 
 // domain is a stretch of memory that is loaded in segments.

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"testing"
 
-	"github.com/fdtframe/fdtframe/internal/ffod"
+	"github.com/fdtframe/fdtframe/internal/ff/ffod"
 	"github.com/fdtframe/fdtframe/tools/sim/ffsim"
 )
 

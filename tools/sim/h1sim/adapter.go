@@ -8,8 +8,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/fdtframe/fdtframe/internal/h1link"
-	"github.com/fdtframe/fdtframe/internal/h1wire"
+	"github.com/fdtframe/fdtframe/internal/ff/h1/h1link"
+	"github.com/fdtframe/fdtframe/internal/ff/h1/h1wire"
 )
 
 // maxBacklog is how many octets a host may leave unread before it is cut off.

@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"errors"
 
-	"github.com/fdtframe/fdtframe/internal/h1wire"
+	"github.com/fdtframe/fdtframe/internal/ff/h1/h1wire"
 	"github.com/fdtframe/fdtframe/schemas/ff"
 	"github.com/fdtframe/fdtframe/tools/sim/ffsim"
 )

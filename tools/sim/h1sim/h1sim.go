@@ -11,7 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/fdtframe/fdtframe/internal/h1wire"
+	"github.com/fdtframe/fdtframe/internal/ff/h1/h1wire"
 	"github.com/fdtframe/fdtframe/tools/sim/ffsim"
 	"github.com/fdtframe/fdtframe/tools/sim/internal/tcpserve"
 	"github.com/fdtframe/fdtframe/tools/sim/simfile"

@@ -10,7 +10,7 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/fdtframe/fdtframe/internal/h1wire"
+	"github.com/fdtframe/fdtframe/internal/ff/h1/h1wire"
 	"github.com/fdtframe/fdtframe/tools/sim/ffsim"
 )
 

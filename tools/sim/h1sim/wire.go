@@ -4,7 +4,7 @@ import (
 	"maps"
 	"time"
 
-	"github.com/fdtframe/fdtframe/internal/h1wire"
+	"github.com/fdtframe/fdtframe/internal/ff/h1/h1wire"
 	"github.com/fdtframe/fdtframe/internal/wait"
 )
 

@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fdtframe/fdtframe/internal/hsewire"
+	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 	"github.com/fdtframe/fdtframe/tools/sim/hsesim"
 )
 

@@ -3,7 +3,7 @@ package hsesim
 import (
 	"errors"
 
-	"github.com/fdtframe/fdtframe/internal/hsewire"
+	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 	"github.com/fdtframe/fdtframe/tools/sim/ffsim"
 )
 

@@ -1,7 +1,7 @@
 package hsesim
 
 import (
-	"github.com/fdtframe/fdtframe/internal/hsewire"
+	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 	"github.com/fdtframe/fdtframe/tools/sim/ffsim"
 )
 

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/fdtframe/fdtframe/internal/ffod"
-	"github.com/fdtframe/fdtframe/internal/hsewire"
+	"github.com/fdtframe/fdtframe/internal/ff/ffod"
+	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 	"github.com/fdtframe/fdtframe/schemas/ff"
 	"github.com/fdtframe/fdtframe/tools/sim/ffsim"
 )

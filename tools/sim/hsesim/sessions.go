@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/fdtframe/fdtframe/internal/hsewire"
+	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 )
 
 // session is an FDA session. The linking device's lock guards it.

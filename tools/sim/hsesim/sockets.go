@@ -10,7 +10,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/fdtframe/fdtframe/internal/hsewire"
+	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 )
 
 // sockets are those of one linking device.

@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fdtframe/fdtframe/internal/ffod"
-	"github.com/fdtframe/fdtframe/internal/hsewire"
+	"github.com/fdtframe/fdtframe/internal/ff/ffod"
+	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 	"github.com/fdtframe/fdtframe/internal/testenv"
 	"github.com/fdtframe/fdtframe/tools/sim/ffsim"
 	"github.com/fdtframe/fdtframe/tools/sim/hsesim"

@@ -6,7 +6,7 @@ import (
 	"math"
 	"time"
 
-	wire "github.com/fdtframe/fdtframe/internal/seab1fwire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/seab1f/seab1fwire"
 	"github.com/fdtframe/fdtframe/tools/sim/simfile"
 )
 

@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	wire "github.com/fdtframe/fdtframe/internal/seab1fwire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/seab1f/seab1fwire"
 	"github.com/fdtframe/fdtframe/tools/sim/internal/tcpserve"
 )
 

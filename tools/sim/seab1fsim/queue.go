@@ -3,7 +3,7 @@ package seab1fsim
 import (
 	"slices"
 
-	wire "github.com/fdtframe/fdtframe/internal/seab1fwire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/seab1f/seab1fwire"
 )
 
 // queue holds a station's spontaneous telegrams until they are acknowledged.

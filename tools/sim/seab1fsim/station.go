@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	wire "github.com/fdtframe/fdtframe/internal/seab1fwire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/seab1f/seab1fwire"
 )
 
 // Station is a substation. Its outputs are wired to the indications of the same

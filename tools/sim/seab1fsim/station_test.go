@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	wire "github.com/fdtframe/fdtframe/internal/seab1fwire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/seab1f/seab1fwire"
 )
 
 func TestPollingRulesInOctets(t *testing.T) {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/fdtframe/fdtframe/internal/slmpwire"
+	"github.com/fdtframe/fdtframe/internal/bus/slmp/slmpwire"
 	"github.com/fdtframe/fdtframe/internal/testenv"
 	"github.com/fdtframe/fdtframe/tools/sim/slmpsim"
 	"github.com/fdtframe/fdtframe/tools/sim/type18sim"

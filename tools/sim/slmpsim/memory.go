@@ -1,8 +1,8 @@
 package slmpsim
 
 import (
-	"github.com/fdtframe/fdtframe/internal/slmpwire"
-	"github.com/fdtframe/fdtframe/internal/type18wire"
+	"github.com/fdtframe/fdtframe/internal/bus/slmp/slmpwire"
+	"github.com/fdtframe/fdtframe/internal/bus/type18/type18wire"
 )
 
 // memory holds every kind of device as its points, a word being 16 of them.

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fdtframe/fdtframe/internal/slmpwire"
-	wire "github.com/fdtframe/fdtframe/internal/type18wire"
+	"github.com/fdtframe/fdtframe/internal/bus/slmp/slmpwire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/type18/type18wire"
 	"github.com/fdtframe/fdtframe/tools/sim/type18sim"
 )
 

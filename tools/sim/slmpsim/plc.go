@@ -8,7 +8,7 @@ import (
 	"net"
 	"sync"
 
-	"github.com/fdtframe/fdtframe/internal/slmpwire"
+	"github.com/fdtframe/fdtframe/internal/bus/slmp/slmpwire"
 	"github.com/fdtframe/fdtframe/tools/sim/internal/tcpserve"
 	"github.com/fdtframe/fdtframe/tools/sim/simfile"
 	"github.com/fdtframe/fdtframe/tools/sim/type18sim"

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fdtframe/fdtframe/internal/slmpwire"
+	"github.com/fdtframe/fdtframe/internal/bus/slmp/slmpwire"
 	"github.com/fdtframe/fdtframe/tools/sim/slmpsim"
 	"github.com/fdtframe/fdtframe/tools/sim/type18sim"
 )

@@ -5,7 +5,7 @@ import (
 	"net"
 	"time"
 
-	wire "github.com/fdtframe/fdtframe/internal/type18wire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/type18/type18wire"
 )
 
 // attachment is a master's connection to the line. While it listens, whoever

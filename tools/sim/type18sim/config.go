@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	wire "github.com/fdtframe/fdtframe/internal/type18wire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/type18/type18wire"
 	"github.com/fdtframe/fdtframe/tools/sim/simfile"
 )
 

@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	wire "github.com/fdtframe/fdtframe/internal/type18wire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/type18/type18wire"
 )
 
 // memoryWords is what transient messages can reach in a level C device.

@@ -1,7 +1,7 @@
 package type18sim
 
 import (
-	wire "github.com/fdtframe/fdtframe/internal/type18wire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/type18/type18wire"
 )
 
 // longestCountdown is a whole number of images at every multiplier.

@@ -4,7 +4,7 @@ import (
 	"math"
 	"time"
 
-	wire "github.com/fdtframe/fdtframe/internal/type18wire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/type18/type18wire"
 )
 
 // vendorCode stands for the simulator, and was not assigned by anyone.

@@ -5,7 +5,7 @@ import (
 	"math"
 	"time"
 
-	wire "github.com/fdtframe/fdtframe/internal/type28wire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/type28/type28wire"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	wire "github.com/fdtframe/fdtframe/internal/type28wire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/type28/type28wire"
 )
 
 // maxObject is the most that a text or octet object holds.

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	wire "github.com/fdtframe/fdtframe/internal/type28wire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/type28/type28wire"
 )
 
 func TestBadConfigurations(t *testing.T) {

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"time"
 
-	wire "github.com/fdtframe/fdtframe/internal/type28wire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/type28/type28wire"
 )
 
 func (n *Node) serveManagement(a wire.APDU) (wire.APDU, bool) {

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	wire "github.com/fdtframe/fdtframe/internal/type28wire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/type28/type28wire"
 )
 
 const (

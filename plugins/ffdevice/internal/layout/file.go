@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/fdtframe/fdtframe/internal/ffod"
+	"github.com/fdtframe/fdtframe/internal/ff/ffod"
 	"github.com/fdtframe/fdtframe/schemas/cff"
 	"github.com/fdtframe/fdtframe/schemas/ff"
 )

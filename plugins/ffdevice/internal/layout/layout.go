@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/fdtframe/fdtframe/internal/ffod"
+	"github.com/fdtframe/fdtframe/internal/ff/ffod"
 	"github.com/fdtframe/fdtframe/schemas/cff"
 	"github.com/fdtframe/fdtframe/schemas/ff"
 )

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/fdtframe/fdtframe/internal/ffod"
+	"github.com/fdtframe/fdtframe/internal/ff/ffod"
 	"github.com/fdtframe/fdtframe/plugins/ffdevice/internal/layout"
 	"github.com/fdtframe/fdtframe/schemas/cff"
 	"github.com/fdtframe/fdtframe/schemas/ff"

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/fdtframe/fdtframe/internal/ffod"
-	"github.com/fdtframe/fdtframe/internal/fmsclient"
+	"github.com/fdtframe/fdtframe/internal/ff/ffod"
+	"github.com/fdtframe/fdtframe/internal/ff/fmsclient"
 	"github.com/fdtframe/fdtframe/plugins/ffdevice/internal/layout"
 	"github.com/fdtframe/fdtframe/schemas/ff"
 	"github.com/fdtframe/fdtframe/schemas/item"

@@ -9,7 +9,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	commdtm "github.com/fdtframe/fdtframe/comm-dtm"
-	wire "github.com/fdtframe/fdtframe/internal/seab1fwire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/seab1f/seab1fwire"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 

@@ -4,7 +4,7 @@ import (
 	"encoding/json"
 	"time"
 
-	wire "github.com/fdtframe/fdtframe/internal/seab1fwire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/seab1f/seab1fwire"
 )
 
 const (

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	wire "github.com/fdtframe/fdtframe/internal/seab1fwire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/seab1f/seab1fwire"
 	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	commdtm "github.com/fdtframe/fdtframe/comm-dtm"
-	wire "github.com/fdtframe/fdtframe/internal/type28wire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/type28/type28wire"
 	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	commdtm "github.com/fdtframe/fdtframe/comm-dtm"
-	wire "github.com/fdtframe/fdtframe/internal/type28wire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/type28/type28wire"
 )
 
 // receive never waits: what takes time gets a worker, of which each node and joiner has a fixed number.

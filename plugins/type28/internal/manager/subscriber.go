@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	wire "github.com/fdtframe/fdtframe/internal/type28wire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/type28/type28wire"
 	"github.com/fdtframe/fdtframe/internal/wait"
 )
 

@@ -8,7 +8,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fdtframe/fdtframe/dtm"
-	wire "github.com/fdtframe/fdtframe/internal/type28wire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/type28/type28wire"
 	pb "github.com/fdtframe/fdtframe/proto/type28"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )

@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"github.com/fdtframe/fdtframe/dtm"
-	"github.com/fdtframe/fdtframe/internal/numeral"
-	wire "github.com/fdtframe/fdtframe/internal/type28wire"
+	wire "github.com/fdtframe/fdtframe/internal/bus/type28/type28wire"
+	"github.com/fdtframe/fdtframe/internal/text/numeral"
 	pb "github.com/fdtframe/fdtframe/proto/type28"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/fdtframe/fdtframe/dtm/dtmtest"
-	"github.com/fdtframe/fdtframe/internal/ffod"
+	"github.com/fdtframe/fdtframe/internal/ff/ffod"
 	"github.com/fdtframe/fdtframe/tools/sim"
 )
 

@@ -13,8 +13,6 @@ import (
 	"github.com/fdtframe/fdtframe/proto/api"
 )
 
-func init() { register(applyCommand) }
-
 type applyOptions struct {
 	source
 	yes, allowModeChange bool

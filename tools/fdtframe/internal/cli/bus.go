@@ -8,8 +8,6 @@ import (
 	"github.com/fdtframe/fdtframe/proto/api"
 )
 
-func init() { register(busCommand) }
-
 func busCommand(a *app) *cobra.Command {
 	return group("bus", "List, add and remove the project's buses", &cobra.Command{
 		Use:     "list",

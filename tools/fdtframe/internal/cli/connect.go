@@ -14,7 +14,7 @@ import (
 
 	"github.com/fdtframe/fdtframe/frame"
 	"github.com/fdtframe/fdtframe/internal/apiclient"
-	"github.com/fdtframe/fdtframe/internal/textfile"
+	"github.com/fdtframe/fdtframe/internal/text/textfile"
 	"github.com/fdtframe/fdtframe/proto/api/apiconnect"
 )
 

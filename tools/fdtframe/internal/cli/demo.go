@@ -16,8 +16,6 @@ import (
 	"github.com/fdtframe/fdtframe/tools/sim"
 )
 
-func init() { register(demoCommand) }
-
 func demoCommand(a *app) *cobra.Command {
 	return &cobra.Command{
 		Use:   "demo",

@@ -9,8 +9,6 @@ import (
 	"github.com/fdtframe/fdtframe/proto/api"
 )
 
-func init() { register(deviceCommand) }
-
 func deviceCommand(a *app) *cobra.Command {
 	return group("device", "List the project's devices, and add some with no bus",
 		deviceListCommand(a), deviceTypesCommand(a), deviceAddCommand(a), deviceRemoveCommand(a))

@@ -11,8 +11,6 @@ import (
 	"github.com/fdtframe/fdtframe/proto/api"
 )
 
-func init() { register(exportCommand) }
-
 func exportCommand(a *app) *cobra.Command {
 	var out string
 	request := &api.ExportRequest{}

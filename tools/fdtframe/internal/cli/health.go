@@ -10,8 +10,6 @@ import (
 	"github.com/fdtframe/fdtframe/proto/api"
 )
 
-func init() { register(healthCommand) }
-
 func healthCommand(a *app) *cobra.Command {
 	return &cobra.Command{
 		Use:   "health [DEVICE...]",

@@ -13,8 +13,6 @@ import (
 	"github.com/fdtframe/fdtframe/proto/api"
 )
 
-func init() { register(planCommand) }
-
 // source is what plan and apply compare the plant with.
 type source struct{ dataSets, full bool }
 

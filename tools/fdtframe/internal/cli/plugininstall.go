@@ -6,13 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fdtframe/fdtframe/internal/packages"
+	"github.com/fdtframe/fdtframe/internal/host/packages"
 )
-
-func init() {
-	registerUnder("plugin", pluginInstallCommand)
-	registerUnder("plugin", pluginRemoveCommand)
-}
 
 // defaultPluginHome is empty for a user without a home folder.
 func defaultPluginHome() string {

@@ -5,10 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fdtframe/fdtframe/internal/packages"
+	"github.com/fdtframe/fdtframe/internal/host/packages"
 )
-
-func init() { registerUnder("plugin", pluginKeyCommand) }
 
 func pluginKeyCommand(a *app) *cobra.Command {
 	return group("key", "Make signing keys, and choose whose packages to trust",

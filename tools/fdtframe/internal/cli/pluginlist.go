@@ -12,8 +12,6 @@ import (
 	"github.com/fdtframe/fdtframe/proto/api"
 )
 
-func init() { registerUnder("plugin", pluginListCommand) }
-
 func pluginListCommand(a *app) *cobra.Command {
 	return &cobra.Command{
 		Use:   "list",

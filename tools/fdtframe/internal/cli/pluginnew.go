@@ -8,8 +8,6 @@ import (
 	"github.com/fdtframe/fdtframe/tools/fdtframe/internal/scaffold"
 )
 
-func init() { registerUnder("plugin", pluginNewCommand) }
-
 func pluginNewCommand(a *app) *cobra.Command {
 	var plugin scaffold.Plugin
 	cmd := &cobra.Command{

@@ -10,13 +10,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fdtframe/fdtframe/internal/catalog"
-	"github.com/fdtframe/fdtframe/internal/packages"
-	"github.com/fdtframe/fdtframe/internal/supervisor"
-	"github.com/fdtframe/fdtframe/internal/verify"
+	"github.com/fdtframe/fdtframe/internal/host/catalog"
+	"github.com/fdtframe/fdtframe/internal/host/packages"
+	"github.com/fdtframe/fdtframe/internal/host/supervisor"
+	"github.com/fdtframe/fdtframe/internal/host/verify"
 )
-
-func init() { registerUnder("plugin", pluginPackCommand) }
 
 func pluginPackCommand(a *app) *cobra.Command {
 	var contents packages.Contents

@@ -10,8 +10,6 @@ import (
 	"github.com/fdtframe/fdtframe/proto/api"
 )
 
-func init() { registerUnder("plugin", pluginPinCommand) }
-
 func pluginPinCommand(a *app) *cobra.Command {
 	var restore bool
 	cmd := &cobra.Command{

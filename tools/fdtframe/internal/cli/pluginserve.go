@@ -12,8 +12,6 @@ import (
 	"github.com/fdtframe/fdtframe/tools/fdtframe/internal/shipped"
 )
 
-func init() { registerUnder("plugin", pluginServeCommand) }
-
 func pluginServeCommand(*app) *cobra.Command {
 	return &cobra.Command{
 		Use:    "serve NAME",

@@ -13,8 +13,6 @@ import (
 	"github.com/fdtframe/fdtframe/schemas/ff"
 )
 
-func init() { register(profileCommand) }
-
 func profileCommand(a *app) *cobra.Command {
 	return group("profile", "Look into device files", &cobra.Command{
 		Use:   "show FILE",

@@ -6,11 +6,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fdtframe/fdtframe/internal/apiclient"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
 )
-
-func init() { register(readCommand) }
 
 const pathHelp = `A path is DEVICE/BLOCK/PARAMETER[.MEMBER], DEVICE/ITEM for a device without
 blocks, or DEVICE/VFD:2.INDEX:508.SUBINDEX:2. A block goes by its tag or by its

@@ -12,8 +12,6 @@ import (
 	"github.com/fdtframe/fdtframe/proto/data"
 )
 
-func init() { register(replaceCommand) }
-
 func replaceCommand(a *app) *cobra.Command {
 	var yes bool
 	request := &api.ReplaceRequest{}

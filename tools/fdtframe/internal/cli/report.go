@@ -11,8 +11,6 @@ import (
 	"github.com/fdtframe/fdtframe/proto/api"
 )
 
-func init() { register(reportCommand) }
-
 func reportCommand(a *app) *cobra.Command {
 	var out, run string
 	var offline bool

@@ -1,8 +1,5 @@
-// Package cli is the fdtframe command line. Each command has a file of its own
-// and registers itself:
-//
-//	func init() { register(scanCommand) }
-//	func scanCommand(a *app) *cobra.Command { ... }
+// Package cli is the fdtframe command line. Each command has a file of its own,
+// and a line in commands.go.
 package cli
 
 import (
@@ -24,26 +21,6 @@ type app struct {
 	stdout, stderr io.Writer
 	// settings are loaded by the time a command runs.
 	settings settings
-}
-
-type registration struct {
-	parent string
-	build  func(*app) *cobra.Command
-}
-
-var registrations []registration
-
-// register adds a top-level command.
-func register(build func(*app) *cobra.Command) { registerUnder("", build) }
-
-// registerUnder adds a subcommand to one of the parents, which several files share.
-func registerUnder(parent string, build func(*app) *cobra.Command) {
-	registrations = append(registrations, registration{parent, build})
-}
-
-var parents = map[string]string{
-	"plugin": "List, write, check and install plugins",
-	"xml":    "Validate, convert and export FDT XML documents",
 }
 
 // Main runs the process's command line and returns its exit status.
@@ -106,15 +83,7 @@ Exit status: 0 done, 1 failed, 2 bad usage or input (nothing was changed),
 	root.SetOut(a.stdout)
 	root.SetErr(a.stderr)
 	declareSharedFlags(root.PersistentFlags())
-
-	groups := map[string]*cobra.Command{"": root}
-	for _, r := range registrations {
-		if groups[r.parent] == nil {
-			groups[r.parent] = group(r.parent, parents[r.parent])
-			root.AddCommand(groups[r.parent])
-		}
-		groups[r.parent].AddCommand(r.build(a))
-	}
+	root.AddCommand(commands(a)...)
 	return root
 }
 

@@ -11,8 +11,6 @@ import (
 	"github.com/fdtframe/fdtframe/internal/apiclient"
 )
 
-func init() { register(runCommand) }
-
 type runOptions struct {
 	script.Options
 	yes   bool

@@ -12,8 +12,6 @@ import (
 	"github.com/fdtframe/fdtframe/proto/api"
 )
 
-func init() { register(scanCommand) }
-
 func scanCommand(a *app) *cobra.Command {
 	return &cobra.Command{
 		Use:   "scan",

@@ -24,8 +24,6 @@ const (
 	anyFreePort  = "127.0.0.1:0"
 )
 
-func init() { register(serveCommand) }
-
 // serving is one run of the serve command.
 type serving struct {
 	*app

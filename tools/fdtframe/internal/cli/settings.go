@@ -17,7 +17,7 @@ import (
 	"github.com/spf13/viper"
 	"go.yaml.in/yaml/v3"
 
-	"github.com/fdtframe/fdtframe/internal/textfile"
+	"github.com/fdtframe/fdtframe/internal/text/textfile"
 )
 
 const (

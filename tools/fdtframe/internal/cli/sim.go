@@ -9,8 +9,6 @@ import (
 	"github.com/spf13/cobra"
 )
 
-func init() { register(simCommand) }
-
 func simCommand(a *app) *cobra.Command {
 	var options sim.Options
 	var deviceFiles string

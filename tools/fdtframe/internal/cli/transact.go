@@ -11,8 +11,6 @@ import (
 	"github.com/fdtframe/fdtframe/proto/api"
 )
 
-func init() { register(transactCommand) }
-
 func transactCommand(a *app) *cobra.Command {
 	var yes bool
 	cmd := &cobra.Command{

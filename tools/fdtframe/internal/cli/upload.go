@@ -10,8 +10,6 @@ import (
 	"github.com/fdtframe/fdtframe/proto/api"
 )
 
-func init() { register(uploadCommand) }
-
 func uploadCommand(a *app) *cobra.Command {
 	return &cobra.Command{
 		Use:   "upload [DEVICE...]",

@@ -10,13 +10,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fdtframe/fdtframe/internal/apiclient"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
 )
 
 const levelHelp = "observer, operator, maintenance, planning-engineer or administrator"
-
-func init() { register(userCommand) }
 
 func userCommand(a *app) *cobra.Command {
 	return group("user", "Manage who may use the project's server", userAddCommand(a), &cobra.Command{

@@ -8,13 +8,11 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fdtframe/fdtframe/internal/apiclient"
-	"github.com/fdtframe/fdtframe/internal/pbconv"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
-
-func init() { register(writeCommand) }
 
 func writeCommand(a *app) *cobra.Command {
 	var yes bool

@@ -17,11 +17,6 @@ import (
 	"github.com/fdtframe/fdtframe/schemas/fdtxml"
 )
 
-func init() {
-	registerUnder("xml", xmlValidateCommand)
-	registerUnder("xml", xmlConvertCommand)
-}
-
 // xmlInput is how the commands that need no bus read their documents.
 type xmlInput struct {
 	reader      fdtxml.Reader

@@ -8,8 +8,6 @@ import (
 	"github.com/fdtframe/fdtframe/proto/api"
 )
 
-func init() { registerUnder("xml", xmlExportCommand) }
-
 func xmlExportCommand(a *app) *cobra.Command {
 	var out string
 	cmd := &cobra.Command{

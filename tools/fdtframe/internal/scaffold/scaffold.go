@@ -18,7 +18,7 @@ import (
 	"golang.org/x/mod/module"
 
 	"github.com/fdtframe/fdtframe/internal/capture"
-	"github.com/fdtframe/fdtframe/internal/packages"
+	"github.com/fdtframe/fdtframe/internal/host/packages"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/fdtframe/fdtframe/internal/verify"
+	"github.com/fdtframe/fdtframe/internal/host/verify"
 	"github.com/fdtframe/fdtframe/tools/fdtframe/internal/shipped"
 )
 

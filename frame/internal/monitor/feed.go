@@ -1,0 +1,158 @@
+package monitor
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
+	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
+	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/proto/data"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+)
+
+const (
+	firstRetry = 200 * time.Millisecond
+	lastRetry  = 5 * time.Second
+)
+
+func (f *feed) poll(ctx context.Context) {
+	ticker := time.NewTicker(f.interval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-f.joined:
+			f.pollOnce(ctx, false)
+		case <-ticker.C:
+			f.pollOnce(ctx, true)
+		}
+	}
+}
+
+// pollOnce serves everyone, or only those who have yet to get a value.
+func (f *feed) pollOnce(ctx context.Context, everyone bool) {
+	var due []*listener
+	var ids []string
+	f.hub.mu.Lock()
+	for l := range f.listeners {
+		if everyone || !l.served {
+			due, l.served = append(due, l), true
+		}
+	}
+	f.hub.mu.Unlock()
+	slices.SortFunc(due, func(a, b *listener) int { return cmp.Compare(a.order, b.order) })
+	at := map[string]int{}
+	for _, l := range due {
+		if _, ok := at[l.Item]; !ok {
+			at[l.Item], ids = len(ids), append(ids, l.Item)
+		}
+	}
+	if len(ids) == 0 {
+		return
+	}
+	readings := pbconv.Map(f.node.Read(ctx, ids, false), pbconv.ReadingTo)
+	f.hub.mu.Lock()
+	defer f.hub.mu.Unlock()
+	for _, l := range due {
+		reading := readings[at[l.Item]]
+		if err := pbconv.ErrorFrom(reading.GetError()); err != nil {
+			l.outage = cmp.Or(l.outage, err)
+		} else {
+			l.receiving()
+		}
+		l.watcher.add(func(q *queues) { q.readings.add(l.relabel(reading)) })
+	}
+}
+
+func (l *listener) relabel(r *data.Reading) *data.Reading {
+	return &data.Reading{Item: l.Path, Value: r.GetValue(), Unit: r.GetUnit(), Quality: r.GetQuality(), Time: r.GetTime(), Error: r.GetError()}
+}
+
+// Unsupported reports whether a subscription failed because the DTM or device has none.
+func Unsupported(err error) bool { return fault.KindOf(err) == fault.Unsupported }
+
+func (f *feed) subscribe(ctx context.Context) {
+	for retry := firstRetry; ; retry = min(2*retry, lastRetry) {
+		began := time.Now()
+		err := f.receive(ctx)
+		if ctx.Err() != nil {
+			return
+		}
+		if time.Since(began) > lastRetry {
+			retry = firstRetry
+		}
+		f.tell(err, func(l *listener) { l.interrupted(err) })
+		if Unsupported(err) {
+			retry = lastRetry
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(retry):
+		}
+	}
+}
+
+var watchKinds = map[Mode]pluginpb.WatchKind{Trend: pluginpb.WatchKind_WATCH_KIND_TREND, Events: pluginpb.WatchKind_WATCH_KIND_EVENTS}
+
+// receive runs one subscription until it fails.
+func (f *feed) receive(ctx context.Context) error {
+	in, err := f.node.Online(ctx)
+	if err != nil {
+		return err
+	}
+	if !in.Can(pluginpb.Capability_CAPABILITY_WATCH) {
+		return fault.New(fault.Unsupported, "its DTM, %s, takes no subscriptions", in.DTM.GetName())
+	}
+	request := &pluginpb.WatchRequest{Instance: in.ID, Kind: watchKinds[f.mode], IntervalMs: uint32(f.interval.Milliseconds())}
+	if f.item != "" {
+		request.Items = []string{f.item}
+	}
+	stream, err := in.Watch(ctx, request)
+	for err == nil {
+		var update *pluginpb.WatchResponse
+		if update, err = stream.Recv(); err == nil {
+			f.tell(nil, func(l *listener) { l.deliver(update) })
+		}
+	}
+	if errors.Is(err, io.EOF) || fault.KindOf(err) == fault.Canceled {
+		return fault.New(fault.Aborted, "the DTM ended the subscription")
+	}
+	return err
+}
+
+// tell records the subscription's state and passes news to each listener.
+func (f *feed) tell(state error, news func(*listener)) {
+	f.hub.mu.Lock()
+	defer f.hub.mu.Unlock()
+	f.err = state
+	select {
+	case <-f.tried:
+	default:
+		close(f.tried)
+	}
+	for l := range f.listeners {
+		news(l)
+	}
+}
+
+func (l *listener) deliver(update *pluginpb.WatchResponse) {
+	if l.outage != nil {
+		l.receiving()
+	}
+	l.watcher.add(func(q *queues) {
+		q.lost += update.GetLost()
+		for _, reading := range update.GetReadings() {
+			q.readings.add(l.relabel(reading))
+		}
+		for _, event := range update.GetEvents() {
+			q.events.add(&api.DeviceEvent{Path: l.Path + "/" + event.GetId(), Event: event})
+		}
+	})
+}

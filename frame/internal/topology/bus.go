@@ -1,0 +1,128 @@
+package topology
+
+import (
+	"context"
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/fdtframe/fdtframe/frame/internal/store"
+	"github.com/fdtframe/fdtframe/internal/text/nearest"
+	"github.com/fdtframe/fdtframe/proto/data"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+)
+
+// busScheme finds the scheme of a URL, or the top layer of a layer id.
+var busScheme = regexp.MustCompile(`^([A-Za-z][A-Za-z0-9+_-]*)(?:://|\[)`)
+
+// Buses returns the project's buses.
+func (p *Plant) Buses() []*Node {
+	return slices.DeleteFunc(p.Roots(), func(n *Node) bool { return n.Kind() != Bus })
+}
+
+// Bus returns the bus with this name or URL.
+func (p *Plant) Bus(nameOrURL string) (*Node, error) {
+	var names []string
+	for _, bus := range p.Buses() {
+		if fold(bus.Name()) == fold(nameOrURL) || bus.Identity().GetAddress() == nameOrURL {
+			return bus, nil
+		}
+		names = append(names, bus.Name())
+	}
+	return nil, fault.New(fault.NotFound, "no bus %q%s", nameOrURL, nearest.Hint(nameOrURL, names))
+}
+
+// AddBus remembers a bus, once its DTM has accepted the URL. A known URL takes
+// the name, if one is given, and a known name takes the URL.
+func (p *Plant) AddBus(ctx context.Context, name, url string) (*Node, error) {
+	name, url = strings.TrimSpace(name), strings.TrimSpace(url)
+	if bus, err := p.Bus(url); err == nil && (name == "" || name == bus.Name()) {
+		return bus, nil
+	}
+	scheme := busScheme.FindStringSubmatch(url)
+	if scheme == nil {
+		return nil, fault.New(fault.Invalid, "bus %q is neither a URL like TYPE://HOST nor a layer id like TYPE[].udp[HOST]", url)
+	}
+	if strings.ContainsAny(name, "/#") {
+		return nil, fault.New(fault.Invalid, "bus name %q must not hold / or #", name)
+	}
+	dtm, err := p.catalog.ForScheme(scheme[1])
+	if err != nil {
+		return nil, err
+	}
+	p.addingBus.Lock()
+	defer p.addingBus.Unlock()
+	if name == "" {
+		name = p.freeBusName(strings.ToLower(scheme[1]), url)
+	}
+	wanted := Info{Kind: Bus, Presence: store.Planned, Identity: &data.Identity{Name: name, Address: url}}
+	wanted.use(dtm)
+	byName, _ := p.Bus(name)
+	byURL, _ := p.Bus(url)
+	switch {
+	case byURL != nil && byName != nil && byURL != byName:
+		return nil, fault.New(fault.Conflict, "bus %s cannot get the URL %s, which is that of bus %s", name, url, byURL.Name())
+	case byURL != nil:
+		return byURL, byURL.edit(func(i *Info) { i.Identity = wanted.Identity })
+	}
+	if err := p.tryOut(ctx, &wanted); err != nil {
+		return nil, fmt.Errorf("bus %s: %w", url, err)
+	}
+	if byName != nil {
+		return byName, byName.edit(func(i *Info) { wanted.epoch = i.epoch + 1; *i = wanted })
+	}
+	p.mu.Lock()
+	bus := p.create(&wanted)
+	p.mu.Unlock()
+	if err := p.record(func(tx *store.Tx) error { return bus.put(tx, nil) }); err != nil {
+		p.forget(ctx, bus)
+		return nil, err
+	}
+	return bus, nil
+}
+
+// freeBusName returns the name of the bus with this URL, or of the only one that
+// differs from it just in its options. Otherwise it makes one up.
+func (p *Plant) freeBusName(scheme, url string) string {
+	if bus, err := p.Bus(url); err == nil {
+		return bus.Name()
+	}
+	place, _, _ := strings.Cut(url, "?")
+	alike := slices.DeleteFunc(p.Buses(), func(bus *Node) bool {
+		known, _, _ := strings.Cut(bus.Identity().GetAddress(), "?")
+		return known != place
+	})
+	if len(alike) == 1 {
+		return alike[0].Name()
+	}
+	for count, name := 1, scheme; ; name = scheme + strconv.Itoa(count) {
+		if _, err := p.Bus(name); err != nil {
+			return name
+		}
+		if count++; name[len(name)-1] <= '9' && count == 2 {
+			scheme += "-" // type18-2 rather than type182
+		}
+	}
+}
+
+// tryOut opens and closes a DTM outside the topology, which touches no bus.
+func (p *Plant) tryOut(ctx context.Context, info *Info) error {
+	trial := &Node{ID: trialID, plant: p}
+	trial.info.Store(info)
+	_, err := trial.reach(ctx, Configured)
+	p.release(ctx, []*Node{trial})
+	return err
+}
+
+// trialID is beyond the ids that nodes get.
+const trialID = 1 << 62
+
+// Scheme returns a bus's URL scheme, or the name of its top layer.
+func (n *Node) Scheme() string {
+	if scheme := busScheme.FindStringSubmatch(n.Identity().GetAddress()); scheme != nil {
+		return strings.ToLower(scheme[1])
+	}
+	return ""
+}

@@ -1,0 +1,76 @@
+package topology
+
+import (
+	"context"
+	"errors"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/anypb"
+
+	"github.com/fdtframe/fdtframe/frame/internal/store"
+	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
+	"github.com/fdtframe/fdtframe/proto/data"
+)
+
+// Channels returns the node's channels, with the parameters that the project holds for them.
+func (n *Node) Channels(ctx context.Context) ([]*data.Channel, error) {
+	in, err := n.Offline(ctx)
+	if err != nil || !in.Can(pluginpb.Capability_CAPABILITY_CHANNELS) {
+		return nil, err
+	}
+	response, err := in.ListChannels(ctx, &pluginpb.ListChannelsRequest{Instance: in.ID})
+	if err != nil {
+		return nil, err
+	}
+	stored, err := n.storedChannels(ctx)
+	for _, channel := range response.GetChannels() {
+		if parameters := stored[channel.GetId()]; parameters != nil && parameters.GetTypeUrl() == channel.GetParameters().GetTypeUrl() {
+			channel.Parameters = parameters
+		}
+	}
+	return response.GetChannels(), err
+}
+
+func (n *Node) storedChannels(ctx context.Context) (map[string]*anypb.Any, error) {
+	rows, err := n.plant.store.ChannelParameters(ctx, n.ID)
+	stored := map[string]*anypb.Any{}
+	for i := 0; err == nil && i < len(rows); i++ {
+		stored[rows[i].Channel] = &anypb.Any{}
+		err = proto.Unmarshal(rows[i].Content, stored[rows[i].Channel])
+	}
+	return stored, err
+}
+
+// SetChannel stores a channel's parameters, if its DTM accepts them.
+func (n *Node) SetChannel(ctx context.Context, channel string, parameters *anypb.Any) error {
+	in, err := n.Offline(ctx)
+	if err != nil {
+		return err
+	}
+	content, err := proto.Marshal(parameters)
+	if err != nil {
+		return err
+	}
+	if _, err := in.SetChannel(ctx, &pluginpb.SetChannelRequest{Instance: in.ID, Channel: channel, Parameters: parameters}); err != nil {
+		return err
+	}
+	return n.plant.store.Update(func(tx *store.Tx) error {
+		return tx.PutChannelParameters(store.ChannelParameters{Node: n.ID, Channel: channel, Content: content})
+	})
+}
+
+// restoreChannels gives a new instance the stored parameters of its channels.
+// The device stays usable if it no longer takes them.
+func (in *Instance) restoreChannels(ctx context.Context) {
+	if !in.Can(pluginpb.Capability_CAPABILITY_CHANNELS) {
+		return
+	}
+	stored, err := in.node.storedChannels(ctx)
+	for channel, parameters := range stored {
+		_, refusal := in.SetChannel(ctx, &pluginpb.SetChannelRequest{Instance: in.ID, Channel: channel, Parameters: parameters})
+		err = errors.Join(err, refusal)
+	}
+	if err != nil {
+		in.host.plant.log.Warn(in.node.Path() + ": stored channel parameters were not restored: " + err.Error())
+	}
+}

@@ -1,0 +1,93 @@
+package topology
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
+	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
+	"github.com/fdtframe/fdtframe/proto/data"
+	"github.com/fdtframe/fdtframe/schemas/item"
+)
+
+// Read returns a reading for each id, in order; a failure is in the readings.
+// With cached, configuration may come from the DTM's data set once the device
+// has shown that it is unchanged.
+func (n *Node) Read(ctx context.Context, ids []string, cached bool) []item.Reading {
+	return pbconv.Map(n.plant.Read(ctx, []ReadList{{n, ids}}, cached)[0], pbconv.ReadingFrom)
+}
+
+// ReadList is some items of one node.
+type ReadList struct {
+	Node *Node
+	IDs  []string
+}
+
+// maxReadBatch keeps the answer to one call well inside the size of a message.
+const maxReadBatch = 1024
+
+// Read is Node.Read for many nodes side by side, with few calls to each plugin.
+func (p *Plant) Read(ctx context.Context, lists []ReadList, cached bool) [][]*data.Reading {
+	results := make([][]*data.Reading, len(lists))
+	var group sync.WaitGroup
+	batches := map[*life]*readBatch{}
+	for i, list := range lists {
+		in, err := list.Node.Online(ctx)
+		if err != nil {
+			results[i] = failedReadings(list.IDs, err)
+			continue
+		}
+		b := batches[in.life]
+		if b == nil {
+			b = &readBatch{in: in, request: &pluginpb.ReadRequest{Cached: cached}}
+			batches[in.life] = b
+		}
+		b.request.Lists = append(b.request.Lists, &pluginpb.ItemList{Instance: in.ID, Items: list.IDs})
+		b.into = append(b.into, &results[i])
+		if b.size += len(list.IDs); b.size >= maxReadBatch {
+			delete(batches, in.life)
+			group.Go(func() { b.run(ctx) })
+		}
+	}
+	for running, b := range batches {
+		if delete(batches, running); len(batches) > 0 {
+			group.Go(func() { b.run(ctx) })
+		} else {
+			b.run(ctx) // usually the only one, and a new goroutine costs as much as the call
+		}
+	}
+	group.Wait()
+	return results
+}
+
+type readBatch struct {
+	in      *Instance
+	request *pluginpb.ReadRequest
+	into    []*[]*data.Reading
+	size    int
+}
+
+func (b *readBatch) run(ctx context.Context) {
+	response, err := b.in.Read(ctx, b.request)
+	readings := response.GetReadings()
+	if err == nil && len(readings) != b.size {
+		err = b.in.miscounted("readings", len(readings), b.size)
+	}
+	for i, list := range b.request.GetLists() {
+		if count := len(list.GetItems()); err == nil {
+			*b.into[i], readings = readings[:count:count], readings[count:]
+		} else {
+			*b.into[i] = failedReadings(list.GetItems(), err)
+		}
+	}
+}
+
+func failedReadings(ids []string, err error) []*data.Reading {
+	return pbconv.Map(ids, func(id string) *data.Reading { return FailedReading(id, err) })
+}
+
+// FailedReading returns the reading that stands for an error.
+func FailedReading(id string, err error) *data.Reading {
+	return pbconv.ReadingTo(item.Reading{Item: id, Quality: item.Bad, Time: time.Now(), Err: err})
+}

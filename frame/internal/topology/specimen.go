@@ -1,0 +1,54 @@
+package topology
+
+import (
+	"context"
+	"strings"
+	"sync"
+	"sync/atomic"
+
+	"github.com/fdtframe/fdtframe/frame/internal/store"
+	"github.com/fdtframe/fdtframe/proto/data"
+)
+
+// lastSpecimen numbers specimens above the trial instance, and so beyond the ids of nodes.
+var lastSpecimen atomic.Uint64
+
+// Specimens are BTM instances outside the topology. They list items and check
+// values for blocks that cannot be reached yet.
+type Specimens struct {
+	plant   *Plant
+	mu      sync.Mutex
+	byPlace map[string][]*Node
+}
+
+// NewSpecimens returns an empty set, which the caller closes.
+func (p *Plant) NewSpecimens() *Specimens { return &Specimens{plant: p, byPlace: map[string][]*Node{}} }
+
+// AtPlace returns one instance of each BTM whose blocks' places begin with prefix, such as AI.
+func (s *Specimens) AtPlace(prefix string) []*Node {
+	prefix = strings.ToUpper(prefix)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if nodes, ok := s.byPlace[prefix]; ok || prefix == "" {
+		return nodes
+	}
+	var nodes []*Node
+	for _, t := range s.plant.catalog.Types() {
+		if KindOf(t) == Block && strings.EqualFold(t.GetPlace(), prefix) {
+			info := &Info{Presence: store.Planned, Identity: &data.Identity{Name: prefix}}
+			info.use(t)
+			n := &Node{ID: trialID + lastSpecimen.Add(1), plant: s.plant}
+			n.info.Store(info)
+			nodes = append(nodes, n)
+		}
+	}
+	s.byPlace[prefix] = nodes
+	return nodes
+}
+
+// Close releases the instances.
+func (s *Specimens) Close(ctx context.Context) {
+	for _, nodes := range s.byPlace {
+		s.plant.release(ctx, nodes)
+	}
+}

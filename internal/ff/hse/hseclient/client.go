@@ -1,0 +1,192 @@
+// Package hseclient is the host's side of FOUNDATION Fieldbus HSE: system
+// management, FDA sessions and FMS connections to one device, over a network
+// that may lose, repeat and reorder. Its errors have the kinds of package fault,
+// and a refusal wraps the device's *hsewire.Error.
+package hseclient
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+)
+
+// Config says how to reach one HSE device. All but Dial may be left zero.
+type Config struct {
+	Dial Dialer
+	// Name is the device in error messages.
+	Name string
+	// Timeout is how long a link may stay silent while a request waits.
+	Timeout time.Duration
+	// KeepAlive is how long a session may go without an answer before it is probed.
+	KeepAlive time.Duration
+	// Window is the most requests outstanding in one session.
+	Window int
+	// Version is the FDA message version to send.
+	Version uint8
+}
+
+// DefaultKeepAlive is Config.KeepAlive when that is zero.
+const DefaultKeepAlive = 2 * time.Second
+
+const (
+	defaultTimeout = 3 * time.Second
+	defaultWindow  = 256
+)
+
+// Client talks to one HSE device. It touches the network only when asked to.
+type Client struct {
+	config  Config
+	started time.Time
+	timers  timers
+	life    context.Context
+	end     context.CancelCauseFunc
+	tasks   sync.WaitGroup
+
+	management   slot[*endpoint]
+	plain, admin slot[*Session]
+}
+
+// slot holds something that is opened on first need, by one caller at a time.
+type slot[T any] struct {
+	turn  turn
+	value T
+}
+
+// turn is a lock that is handed on in order of arrival, and that a waiter can give up on.
+type turn chan struct{}
+
+func (t turn) take(ctx, life context.Context) error {
+	select {
+	case t <- struct{}{}:
+		return nil
+	default:
+	}
+	select {
+	case t <- struct{}{}:
+		return nil
+	case <-ctx.Done():
+		return unsent(ctx)
+	case <-life.Done():
+		return context.Cause(life)
+	}
+}
+
+func (t turn) release() { <-t }
+
+func unsent(ctx context.Context) error {
+	return fault.New(fault.KindOf(ctx.Err()), "gave up before the request was sent: %w", ctx.Err())
+}
+
+// New returns a client, which must be closed.
+func New(config Config) *Client {
+	config.Name = cmp.Or(config.Name, "the HSE device")
+	config.Timeout = cmp.Or(config.Timeout, defaultTimeout)
+	config.KeepAlive = cmp.Or(config.KeepAlive, DefaultKeepAlive)
+	config.Window = cmp.Or(config.Window, defaultWindow)
+	c := &Client{config: config, started: time.Now()}
+	c.timers.calmFloor = min(maxCalmFloor, config.Timeout/repeatsPerTimeout)
+	c.life, c.end = context.WithCancelCause(context.Background())
+	c.management.turn, c.plain.turn, c.admin.turn = make(turn, 1), make(turn, 1), make(turn, 1)
+	return c
+}
+
+// Close fails the pending requests and closes every socket.
+func (c *Client) Close() error {
+	c.end(fault.New(fault.Aborted, "the connection to %s is closed", c.config.Name))
+	// Whoever is opening something finishes first, so that no task starts after the wait.
+	for _, t := range []turn{c.management.turn, c.plain.turn, c.admin.turn} {
+		t <- struct{}{}
+		t.release()
+	}
+	c.tasks.Wait()
+	return nil
+}
+
+// Manage runs a system management service, which needs no session. The answer
+// to a Find Tag Query is the first reply.
+func (c *Client) Manage(ctx context.Context, service hsewire.Service, address hsewire.Address, body hsewire.Body) (hsewire.Body, error) {
+	e, err := c.managementEndpoint(ctx)
+	if err != nil {
+		return nil, err
+	}
+	answer, err := e.call(ctx, nil, hsewire.Message{Service: service, Address: address, Body: body})
+	return answer.Body, err
+}
+
+// Identify asks the HSE device, one of its links or an H1 device who it is.
+func (c *Client) Identify(ctx context.Context, address hsewire.Address) (*hsewire.Identity, error) {
+	body, err := c.Manage(ctx, hsewire.SMIdentify, address, nil)
+	if err != nil {
+		return nil, err
+	}
+	return body.(*hsewire.Identity), nil
+}
+
+func (c *Client) managementEndpoint(ctx context.Context) (*endpoint, error) {
+	s := &c.management
+	if err := s.turn.take(ctx, c.life); err != nil {
+		return nil, err
+	}
+	defer s.turn.release()
+	if s.value == nil || s.value.life.Err() != nil {
+		e := c.newEndpoint(func(*hsewire.Message) {})
+		if err := e.dial(ctx, hsewire.PortSM); err != nil {
+			return nil, err
+		}
+		s.value = e
+	}
+	return s.value, nil
+}
+
+// SessionRequest is what a session is opened with.
+type SessionRequest struct {
+	// Tag is the device's, or empty.
+	Tag string
+	// Configure asks for the right to write to management VFDs.
+	Configure bool
+}
+
+// Session returns the session that all callers share, and opens it if there is
+// none or it was lost. Callers that configure share another.
+// Each call must be matched by a Release.
+func (c *Client) Session(ctx context.Context, request SessionRequest) (*Session, error) {
+	s := &c.plain
+	if request.Configure {
+		s = &c.admin
+	}
+	if err := s.turn.take(ctx, c.life); err != nil {
+		return nil, err
+	}
+	defer s.turn.release()
+	if s.value == nil || !s.value.Retain() {
+		session, err := c.openSession(ctx, request)
+		if err != nil {
+			return nil, err
+		}
+		s.value = session
+	}
+	return s.value, nil
+}
+
+// Describe names what is at an address, for messages.
+func (c *Client) Describe(address hsewire.Address) string {
+	switch {
+	case address.Link() == 0:
+		return c.config.Name
+	case address.Node() == 0:
+		return fmt.Sprintf("link 0x%04X of %s", address.Link(), c.config.Name)
+	}
+	return fmt.Sprintf("node 0x%02X on link 0x%04X of %s", address.Node(), address.Link(), c.config.Name)
+}
+
+// RefusedWith tells whether err is the device's refusal with the given code.
+func RefusedWith(err error, code hsewire.ErrorCode) bool {
+	refusal, ok := errors.AsType[*hsewire.Error](err)
+	return ok && refusal.Code == code
+}

@@ -1,0 +1,149 @@
+package verify
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
+	"github.com/fdtframe/fdtframe/proto/data"
+)
+
+// poke is a call that changes nothing, and may make an instance ask its parent.
+type poke struct {
+	name string
+	run  func(context.Context)
+}
+
+func pokeOf[Q proto.Message, R any](s *session, m method[Q, R], request Q) poke {
+	// Without a bus it is expected to fail.
+	return poke{methodOf(request), func(ctx context.Context) { _, _ = callIn(ctx, s, m, request) }}
+}
+
+func (in *instance) pokes() (pokes []poke) {
+	if isBus(in.DtmType) {
+		return nil
+	}
+	s, p := in.s, in.plugin
+	if listed, _ := in.items(); len(listed) > 0 && in.can(pluginpb.Capability_CAPABILITY_READ) {
+		pokes = append(pokes, pokeOf(s, p.Read, &pluginpb.ReadRequest{Lists: []*pluginpb.ItemList{{Instance: in.id, Items: []string{listed[0].ID}}}}))
+	}
+	if in.can(pluginpb.Capability_CAPABILITY_IDENTIFY) {
+		pokes = append(pokes, pokeOf(s, p.Identify, &pluginpb.IdentifyRequest{Instance: in.id}))
+	}
+	if in.can(pluginpb.Capability_CAPABILITY_DIAGNOSE) {
+		pokes = append(pokes, pokeOf(s, p.Diagnose, &pluginpb.DiagnoseRequest{Instance: in.id}))
+	}
+	if in.can(pluginpb.Capability_CAPABILITY_WATCH) {
+		pokes = append(pokes, pokeOf(s, first(p.Watch), &pluginpb.WatchRequest{Instance: in.id, Kind: pluginpb.WatchKind_WATCH_KIND_EVENTS}))
+	}
+	return pokes
+}
+
+// channels returns the instance's communication channels.
+func (in *instance) channels() (offering []*data.Channel, _ error) {
+	if !in.can(pluginpb.Capability_CAPABILITY_CHANNELS) {
+		return nil, nil
+	}
+	response, err := call(in.s, in.plugin.ListChannels, &pluginpb.ListChannelsRequest{Instance: in.id})
+	for _, c := range response.GetChannels() {
+		if len(c.GetOffers()) > 0 {
+			offering = append(offering, c)
+		}
+	}
+	return offering, during("ListChannels", err)
+}
+
+// pendingCall is a poke that waits for the parent.
+type pendingCall struct {
+	stop     context.CancelFunc
+	returned chan struct{}
+}
+
+func (p *pendingCall) cancel() {
+	p.stop()
+	<-p.returned
+}
+
+func (p *pendingCall) hasReturned() bool {
+	select {
+	case <-p.returned:
+		return true
+	default:
+		return false
+	}
+}
+
+// provoke runs a poke until the parent holds a request of it. It returns nil if that never happens.
+func (s *session) provoke(p poke, m manner) *pendingCall {
+	s.parent.behave(m)
+	ctx, cancel := context.WithCancel(s.ctx)
+	pending := &pendingCall{cancel, make(chan struct{})}
+	s.work.Go(func() {
+		defer close(pending.returned)
+		p.run(ctx)
+	})
+	if s.await(func() bool { return s.parent.holding() || pending.hasReturned() }); s.parent.holding() && !pending.hasReturned() {
+		return pending
+	}
+	pending.cancel()
+	return nil
+}
+
+// whileWaiting runs a check for each call, and each stage of a connection, at which a type waits for its parent.
+func (s *session) whileWaiting(check func(poke, *pendingCall) error) error {
+	return s.eachSpecimen(func(sp *specimen) error {
+		var result error = skipped("no call made it ask a parent channel")
+		for _, m := range []manner{holdConnects, holdRequests} {
+			for i, count := 0, 1; i < count; i++ {
+				err := s.online(sp, func(in *instance) error {
+					pokes := in.pokes()
+					if count = len(pokes); i >= count {
+						return nil
+					}
+					pending := s.provoke(pokes[i], m)
+					if pending == nil {
+						return nil
+					}
+					defer pending.cancel()
+					result = nil
+					return check(pokes[i], pending)
+				})
+				if err != nil {
+					return err
+				}
+			}
+		}
+		return result
+	})
+}
+
+func (s *session) checkCancellation() error {
+	return s.whileWaiting(func(p poke, pending *pendingCall) error {
+		pending.cancel()
+		if !s.await(s.parent.heldWasGivenUp) {
+			return fmt.Errorf("%s was cancelled, and %s later its request to the parent was still pending", p.name, s.patience)
+		}
+		return nil
+	})
+}
+
+func (s *session) checkAbort() error {
+	// The call's own limit must come later than this check's, or the failure would be put down to a freeze.
+	s.grace = s.patience
+	return s.whileWaiting(func(p poke, pending *pendingCall) error {
+		s.parent.abortHeld()
+		if !s.await(pending.hasReturned) {
+			return fmt.Errorf("its connection was aborted, and %s later %s was still waiting", s.patience, p.name)
+		}
+		// Requests that have crossed the indication are in once a later one has been answered.
+		p.run(s.ctx)
+		s.parent.takeAfterAbort()
+		if p.run(s.ctx); s.parent.takeAfterAbort() > 0 {
+			return errors.New("a later " + p.name + " used the aborted connection")
+		}
+		return nil
+	})
+}

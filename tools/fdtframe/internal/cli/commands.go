@@ -1,0 +1,53 @@
+package cli
+
+import "github.com/spf13/cobra"
+
+// commands lists every command. Help sorts them by name.
+func commands(a *app) []*cobra.Command {
+	return []*cobra.Command{
+		applyCommand(a),
+		auditCommand(a),
+		backupCommand(a),
+		busCommand(a),
+		channelCommand(a),
+		decodeCommand(a),
+		demoCommand(a),
+		deviceCommand(a),
+		diffCommand(a),
+		downloadCommand(a),
+		eventsCommand(a),
+		exportCommand(a),
+		healthCommand(a),
+		invokeCommand(a),
+		planCommand(a),
+		profileCommand(a),
+		readCommand(a),
+		replaceCommand(a),
+		reportCommand(a),
+		runCommand(a),
+		scanCommand(a),
+		serveCommand(a),
+		simCommand(a),
+		transactCommand(a),
+		uploadCommand(a),
+		userCommand(a),
+		watchCommand(a),
+		writeCommand(a),
+		group("plugin", "List, write, check and install plugins",
+			pluginInstallCommand(a),
+			pluginRemoveCommand(a),
+			pluginKeyCommand(a),
+			pluginListCommand(a),
+			pluginNewCommand(a),
+			pluginPackCommand(a),
+			pluginPinCommand(a),
+			pluginServeCommand(a),
+			pluginVerifyCommand(a),
+		),
+		group("xml", "Validate, convert and export FDT XML documents",
+			xmlValidateCommand(a),
+			xmlConvertCommand(a),
+			xmlExportCommand(a),
+		),
+	}
+}

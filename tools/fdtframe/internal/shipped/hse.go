@@ -1,5 +1,0 @@
-package shipped
-
-import "github.com/fdtframe/fdtframe/plugins/hse"
-
-func init() { register(hse.Plugin) }
