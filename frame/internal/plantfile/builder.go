@@ -16,9 +16,10 @@ type builder struct {
 // entry is a device or a template, before templates are resolved.
 type entry struct {
 	scope
-	isTemplate  bool
-	id, address field
-	blocks      ordered[scope]
+	isTemplate     bool
+	id, address    field
+	segment, model field
+	blocks         ordered[scope]
 }
 
 // scope holds the settings of one block, or those outside any block.
@@ -107,9 +108,13 @@ func (e *entry) block(name field) *scope {
 	return s
 }
 
-// setIdentity sets a device's id or address.
+// setIdentity sets a device's id, address, segment or model. Devices can share the last two, so a template may hold them.
 func (b *builder) setIdentity(e *entry, key string, value field) {
 	switch {
+	case key == keySegment:
+		b.setOnce(&e.segment, "segment of "+e.name, value)
+	case key == keyModel:
+		b.setOnce(&e.model, "model of "+e.name, value)
 	case e.isTemplate:
 		b.problems.Addf(value.pos, "a template cannot hold an %s, which belongs to one device", key)
 	case key == keyID:

@@ -37,7 +37,7 @@ func (b *builder) unknownKey(key field, known ...string) {
 func (b *builder) readEntry(e *entry, node *yaml.Node) {
 	for _, p := range b.pairs(node, e.name, "key") {
 		switch key := Fold(p.key.text); {
-		case key == keyID || key == keyAddress:
+		case key == keyID || key == keyAddress || key == keySegment || key == keyModel:
 			if value, ok := b.scalar(p); ok {
 				b.setIdentity(e, key, value)
 			}
@@ -54,7 +54,7 @@ func (b *builder) readEntry(e *entry, node *yaml.Node) {
 		case e.isTemplate && key != "block":
 			b.readBlockKey(&e.scope, p)
 		default:
-			b.unknownKey(p.key, keyID, keyAddress, keyTemplate, keyBlocks, keyItems)
+			b.unknownKey(p.key, keyID, keyAddress, keySegment, keyModel, keyTemplate, keyBlocks, keyItems)
 		}
 	}
 }

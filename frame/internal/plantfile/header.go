@@ -7,7 +7,7 @@ import (
 	"github.com/fdtframe/fdtframe/internal/text/nearest"
 )
 
-// The roles of a sheet's columns, besides keyID, keyAddress, keyTemplate and keyTag.
+// The roles of a sheet's columns, besides keyID, keyAddress, keySegment, keyModel, keyTemplate and keyTag.
 const (
 	columnDevice    = "device"
 	columnBlock     = "block"
@@ -23,13 +23,14 @@ var columnRoles = map[string]string{
 	"value": columnValue,
 	"id":    keyID, "device_id": keyID, "deviceid": keyID,
 	"address": keyAddress, "node_address": keyAddress,
+	"segment": keySegment, "model": keyModel,
 	"template": keyTemplate,
 	"tag":      keyTag, "block_tag": keyTag, "blocktag": keyTag,
 	"comment": columnComment, "comments": columnComment, "note": columnComment, "notes": columnComment,
 	"remark": columnComment, "remarks": columnComment,
 }
 
-var roleNames = []string{columnDevice, columnBlock, columnParameter, columnValue, keyAddress, keyTemplate}
+var roleNames = []string{columnDevice, columnBlock, columnParameter, columnValue, keyAddress, keySegment, keyTemplate}
 
 func roleOf(title string) string {
 	if strings.HasPrefix(title, "#") {

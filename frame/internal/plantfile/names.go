@@ -14,6 +14,8 @@ const (
 	keyDevices   = "devices"
 	keyID        = "id"
 	keyAddress   = "address"
+	keySegment   = "segment"
+	keyModel     = "model"
 	keyTemplate  = "template"
 	keyBlocks    = "blocks"
 	keyItems     = "items"

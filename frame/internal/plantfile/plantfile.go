@@ -26,11 +26,14 @@ type Device struct {
 	Tag string
 	// ID and Address are as written, and empty when the file leaves them alone.
 	ID, Address string
+	// Segment and Model say where the device is and what it is. They are
+	// checked, never written, and are empty when the file does not say.
+	Segment, Model string
 	// Items are the settings that belong to no block.
 	Items  []Setting
 	Blocks []Block
 
-	Pos, IDPos, AddressPos Position
+	Pos, IDPos, AddressPos, SegmentPos, ModelPos Position
 }
 
 // Block is what the file wants of one block.

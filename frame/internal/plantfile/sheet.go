@@ -172,13 +172,15 @@ func (b *builder) readEntryRow(h *header, r row, e *entry) {
 }
 
 func isKey(name string) bool {
-	return slices.Contains([]string{keyID, keyAddress, keyTemplate, keyTag}, name)
+	return slices.Contains([]string{keyID, keyAddress, keySegment, keyModel, keyTemplate, keyTag}, name)
 }
 
 func (b *builder) readLongValue(r row, column int, e *entry, s *scope, parameter field) {
 	switch key := Fold(parameter.text); {
 	case key == "":
 		b.problems.Addf(parameter.pos, "the parameter is missing")
+	case (key == keySegment || key == keyModel) && s != &e.scope: // a block's parameter of that name
+		b.addCell(s, parameter.text, r, column)
 	case isKey(key):
 		b.setKey(e, s, key, b.name(r, column))
 	default:

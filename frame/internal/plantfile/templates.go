@@ -45,6 +45,7 @@ func (b *builder) overlay(to, from *entry, chain []*entry) {
 			}
 		}
 	}
+	to.overlaySegmentAndModel(from)
 	b.overlayScope(&to.scope, &from.scope)
 	for _, block := range from.blocks.list {
 		b.overlayScope(to.block(field{block.name, block.pos}), block)
@@ -58,7 +59,18 @@ func (b *builder) overlayTemplateOnBlock(to *entry, block *scope, template *entr
 		b.overlay(to, flat, nil)
 		return
 	}
+	to.overlaySegmentAndModel(flat)
 	b.overlayScope(to.block(field{block.name, block.pos}), &flat.scope)
+}
+
+// overlaySegmentAndModel takes the segment and the model that from gives.
+func (e *entry) overlaySegmentAndModel(from *entry) {
+	if from.segment.text != "" {
+		e.segment = from.segment
+	}
+	if from.model.text != "" {
+		e.model = from.model
+	}
 }
 
 func (b *builder) overlayScope(to, from *scope) {
@@ -99,6 +111,8 @@ func toDevice(e, flat *entry) Device {
 		Tag: e.name, Pos: e.pos,
 		ID: e.id.text, IDPos: e.id.pos,
 		Address: e.address.text, AddressPos: e.address.pos,
+		Segment: flat.segment.text, SegmentPos: flat.segment.pos,
+		Model: flat.model.text, ModelPos: flat.model.pos,
 		Items: flat.flatSettings(),
 	}
 	for _, block := range flat.blocks.list {

@@ -52,11 +52,15 @@ func documentOf(f *File) []member {
 		for _, block := range d.Blocks {
 			blocks = append(blocks, member{key: block.Name, members: appendSettings(appendText(nil, keyTag, block.Tag), block.Settings)})
 		}
-		device := appendText(appendText(nil, keyID, d.ID), keyAddress, d.Address)
-		device = appendSection(appendSection(device, keyItems, appendSettings(nil, d.Items)), keyBlocks, blocks)
+		device := appendSection(appendSection(identityOf(d), keyItems, appendSettings(nil, d.Items)), keyBlocks, blocks)
 		devices = append(devices, member{key: d.Tag, members: device})
 	}
 	return append(appendSection(nil, keyBuses, buses), member{key: keyDevices, members: devices})
+}
+
+func identityOf(d Device) []member {
+	members := appendText(appendText(nil, keyID, d.ID), keyAddress, d.Address)
+	return appendText(appendText(members, keySegment, d.Segment), keyModel, d.Model)
 }
 
 func appendText(members []member, key, text string) []member {

@@ -36,7 +36,7 @@ func longRows(f *File) []longRow {
 		add(busPrefix+bus.Name, "", appendText(nil, keyURL, bus.URL))
 	}
 	for _, d := range f.Devices {
-		own := appendSettings(appendText(appendText(nil, keyID, d.ID), keyAddress, d.Address), d.Items)
+		own := appendSettings(identityOf(d), d.Items)
 		if len(own) > 0 || len(d.Blocks) == 0 {
 			add(d.Tag, "", own)
 		}
