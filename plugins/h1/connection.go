@@ -9,13 +9,12 @@ import (
 
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/internal/ff/ffod"
+	"github.com/fdtframe/fdtframe/internal/ff/fmsmap"
 	"github.com/fdtframe/fdtframe/internal/ff/h1/h1link"
-	"github.com/fdtframe/fdtframe/internal/ff/h1/h1wire"
 	"github.com/fdtframe/fdtframe/plugins/internal/h1channel"
 	"github.com/fdtframe/fdtframe/proto/ffh1"
 	"github.com/fdtframe/fdtframe/proto/fms"
 	"github.com/fdtframe/fdtframe/schemas/fault"
-	"github.com/fdtframe/fdtframe/schemas/ff"
 )
 
 // Connect opens a child's connection, which lasts as long as the link.
@@ -55,14 +54,6 @@ func (c *connection) Disconnect(context.Context, proto.Message) (proto.Message, 
 	return &ffh1.DisconnectResponse{}, nil
 }
 
-// refusalIn returns a refusal as the standard words it, or nil for any other error.
-func refusalIn(err error) *fms.CommonErrorType {
-	if refusal, ok := errors.AsType[*ff.ServiceError](err); ok {
-		return refusal.Message()
-	}
-	return nil
-}
-
 // Open is FMS Initiate.
 func (c *connection) Open(ctx context.Context, inner *dtm.Peer, request proto.Message) (dtm.Handler, proto.Message, error) {
 	initiate, ok := request.(*fms.FmsInitiateRequest)
@@ -70,7 +61,7 @@ func (c *connection) Open(ctx context.Context, inner *dtm.Peer, request proto.Me
 		return nil, nil, fault.New(fault.Invalid, "an FMS connection is opened by FmsInitiateRequest, not %s", proto.MessageName(request))
 	}
 	vcr, err := c.initiate(ctx, initiate)
-	if refusal := refusalIn(err); refusal != nil {
+	if refusal := fmsmap.Refusal(err); refusal != nil {
 		return nil, &fms.FmsInitiateError{CommonErrorType: refusal}, nil
 	} else if err != nil {
 		// The abort goes first, so that the client knows to connect again.
@@ -82,7 +73,7 @@ func (c *connection) Open(ctx context.Context, inner *dtm.Peer, request proto.Me
 		inner.Abort(cause, abortIndication(cause))
 	})
 	accepted := vcr.Accepted()
-	return f, &fms.FmsInitiateResponse{VersionOd: new(int32(int16(accepted.ODVersion))), ProfileNumberCalled: new(uint32(accepted.Profile))}, nil
+	return f, fmsmap.Initiated(int16(accepted.ODVersion), accepted.Profile), nil
 }
 
 func (c *connection) initiate(ctx context.Context, r *fms.FmsInitiateRequest) (*h1link.VCR, error) {
@@ -108,5 +99,5 @@ func abortIndication(cause error) *fms.FmsAbortIndication {
 	if !fromDevice {
 		return &fms.FmsAbortIndication{LocallyGenerated: true, AbortIdentifier: fms.AbortIdentifier_ABORT_IDENTIFIER_DLL}
 	}
-	return &fms.FmsAbortIndication{AbortIdentifier: fms.AbortIdentifier(min(abort.Originator, h1wire.AbortByDLL) + 1), AbortReason: uint32(abort.Reason)}
+	return fmsmap.AbortIndication(abort.Originator, abort.Reason, nil)
 }

@@ -77,7 +77,7 @@ func (d *dictionary) client(ctx context.Context, vfd ffsubscribe.VFD) (client fm
 	default:
 		d.vcrs[vfd], err = d.connectServer(ctx)
 	}
-	return fmsclient.Client{Conn: carrier{d.vcrs[vfd]}}, err
+	return fmsclient.Client{Conn: fmsOn(d.vcrs[vfd])}, err
 }
 
 func (d *device) connect(ctx context.Context, selector uint8) (*h1link.VCR, error) {

@@ -4,12 +4,8 @@ import (
 	"cmp"
 
 	"github.com/fdtframe/fdtframe/internal/ff/h1/h1wire"
-	"github.com/fdtframe/fdtframe/proto/fftypes"
 	"github.com/fdtframe/fdtframe/schemas/fault"
-	"github.com/fdtframe/fdtframe/schemas/ff"
 )
-
-var errNamedAccess = &ff.ServiceError{Class: ff.ClassAccess, Code: 9, Description: "H1 needs the index of an object"}
 
 // narrowing remembers the first value that does not fit the wire. Cutting one
 // short would send the request to another device or object.
@@ -29,21 +25,4 @@ func (n *narrowing) node(id uint32) uint8 {
 		n.fail(fault.New(fault.Invalid, "the request needs a node id of at least %d, not %d", h1wire.FirstNode, id))
 	}
 	return fit[uint8](n, "node id", id)
-}
-
-type specification interface{ GetIndex() *fftypes.Index }
-
-func (n *narrowing) index(s specification) uint16 {
-	if s.GetIndex() == nil {
-		n.fail(errNamedAccess)
-	}
-	return fit[uint16](n, "index", s.GetIndex().GetIndex())
-}
-
-func indexes[S specification](n *narrowing, list []S) []uint16 {
-	all := make([]uint16, len(list))
-	for i, s := range list {
-		all[i] = n.index(s)
-	}
-	return all
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/fdtframe/fdtframe/internal/ff/ffod"
 	"github.com/fdtframe/fdtframe/internal/ff/ffsubscribe"
 	"github.com/fdtframe/fdtframe/internal/ff/fmsclient"
+	"github.com/fdtframe/fdtframe/internal/ff/fmsmap"
 	"github.com/fdtframe/fdtframe/internal/ff/h1/h1wire"
 	"github.com/fdtframe/fdtframe/proto/fdt"
 	"github.com/fdtframe/fdtframe/proto/ffh1"
@@ -110,7 +111,7 @@ func TestVariablesListsAndDescriptions(t *testing.T) {
 	}
 	for request, want := range map[proto.Message]error{
 		fmsclient.WriteRequest(0x10000+limit, 0, value): fault.Invalid, fmsclient.WriteRequest(limit, 0x100, value): fault.Invalid,
-		fmsclient.WriteRequest(limit, 0, make([]byte, 300)): h1wire.ErrTooLong, &fms.FmsWriteRequest{}: errNamedAccess,
+		fmsclient.WriteRequest(limit, 0, make([]byte, 300)): h1wire.ErrTooLong, &fms.FmsWriteRequest{}: fmsmap.ErrNamedAccess,
 	} {
 		if _, err := fmsclient.Command[proto.Message](t.Context(), conn, request); !errors.Is(err, want) || len(r.device().Writes()) != 1 {
 			t.Errorf("%v gave %v", request, err)
@@ -226,7 +227,7 @@ func TestSUB_1_SUB_9_ReportsOfAllKindsComeAndLeaveNothingBehind(t *testing.T) {
 			subscription := r.subscribe(request)
 			report := must(r.next(subscription))(t)
 			event, isEvent := report.(*fms.FmsEventNotification)
-			if report.(specification).GetIndex().GetIndex() != index || isEvent != (index == alerts) {
+			if report.(interface{ GetIndex() *fftypes.Index }).GetIndex().GetIndex() != index || isEvent != (index == alerts) {
 				t.Errorf("index %d reports %v", index, report)
 			}
 			if isEvent {

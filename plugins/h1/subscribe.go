@@ -12,6 +12,7 @@ import (
 	"github.com/fdtframe/fdtframe/internal/ff/ffod"
 	"github.com/fdtframe/fdtframe/internal/ff/ffsubscribe"
 	"github.com/fdtframe/fdtframe/internal/ff/fmsclient"
+	"github.com/fdtframe/fdtframe/internal/ff/fmsmap"
 	"github.com/fdtframe/fdtframe/internal/ff/h1/h1link"
 	"github.com/fdtframe/fdtframe/internal/ff/h1/h1wire"
 	"github.com/fdtframe/fdtframe/proto/fdt"
@@ -43,14 +44,14 @@ func (c *connection) Subscribe(ctx context.Context, sink *dtm.Peer, request prot
 		s := &subscription{object: wanted, device: device, link: c.link, feed: feed, claim: device.ledger.Claim()}
 		return s.stop, s.start(ctx, setUp)
 	})
-	if refusal := refusalIn(err); refusal != nil {
+	if refusal := fmsmap.Refusal(err); refusal != nil {
 		return nil, &ffh1.H1SubscribeResponse{CommonErrorType: refusal}, nil
 	} else if err != nil {
 		return nil, nil, err
 	}
 	return dtm.DisconnectFunc(func(ctx context.Context, _ proto.Message) (proto.Message, error) {
 		err := leave(ctx)
-		if refusal := refusalIn(err); refusal != nil || err == nil {
+		if refusal := fmsmap.Refusal(err); refusal != nil || err == nil {
 			return &ffh1.H1UnSubscribeResponse{CommonErrorType: refusal}, nil
 		}
 		return nil, err

@@ -8,6 +8,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fdtframe/fdtframe/dtm"
+	"github.com/fdtframe/fdtframe/internal/ff/fmsmap"
 	"github.com/fdtframe/fdtframe/internal/ff/hse/hseclient"
 	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 	"github.com/fdtframe/fdtframe/proto/ffhse"
@@ -35,7 +36,7 @@ func (b *bus) Connect(ctx context.Context, peer *dtm.Peer, request proto.Message
 		c.tag = open.GetTag()
 		c.session, err = c.device.client.Session(ctx, hseclient.SessionRequest{Tag: c.tag, Configure: open.GetConfigurationUseNma()})
 	}
-	if refusal := refusalIn(err); refusal != nil {
+	if refusal := fmsmap.Refusal(err); refusal != nil {
 		return nil, &ffhse.ConnectResponse{CommonErrorType: refusal}, nil
 	} else if err != nil {
 		return nil, nil, err
@@ -53,14 +54,6 @@ type connection struct {
 	tag          string
 	session      *hseclient.Session
 	stopWatching func() bool
-}
-
-// refusalIn returns a device's refusal as the standard words it, or nil for any other error.
-func refusalIn(err error) *fms.CommonErrorType {
-	if refusal := ff.AsServiceError(err); refusal != nil && fault.KindOf(err) == fault.Refused {
-		return refusal.Message()
-	}
-	return nil
 }
 
 func localRefusal(code hsewire.ErrorCode, why string) *ff.ServiceError {
@@ -95,7 +88,7 @@ func (c *connection) Open(ctx context.Context, inner *dtm.Peer, request proto.Me
 		return nil, nil, err
 	}
 	vcr, err := c.session.Initiate(ctx, address, initiation)
-	if refusal := refusalIn(err); refusal != nil {
+	if refusal := fmsmap.Refusal(err); refusal != nil {
 		return nil, &fms.FmsInitiateError{CommonErrorType: refusal}, nil
 	} else if err != nil {
 		// The abort goes first, so that the client knows to connect again.
@@ -109,9 +102,7 @@ func (c *connection) Open(ctx context.Context, inner *dtm.Peer, request proto.Me
 		inner.Abort(cause, abortIndication(cause))
 	})
 	accepted := vcr.Accepted()
-	return f, &fms.FmsInitiateResponse{
-		VersionOd: new(int32(accepted.ODVersion)), ProfileNumberCalled: new(uint32(accepted.Profile)),
-	}, nil
+	return f, fmsmap.Initiated(accepted.ODVersion, accepted.Profile), nil
 }
 
 func initiationOf(r *fms.FmsInitiateRequest) (hsewire.Address, hsewire.Initiation, error) {
@@ -143,8 +134,5 @@ func abortIndication(cause error) *fms.FmsAbortIndication {
 	if !fromPeer {
 		return &fms.FmsAbortIndication{LocallyGenerated: true, AbortIdentifier: fms.AbortIdentifier_ABORT_IDENTIFIER_FAS}
 	}
-	return &fms.FmsAbortIndication{
-		AbortIdentifier: fms.AbortIdentifier(min(abort.Originator, hsewire.AbortByDLL) + 1),
-		AbortReason:     uint32(abort.Reason), AbortDetail: abort.Detail[:],
-	}
+	return fmsmap.AbortIndication(abort.Originator, abort.Reason, abort.Detail[:])
 }

@@ -6,13 +6,10 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/fdtframe/fdtframe/internal/ff/fmsclient"
+	"github.com/fdtframe/fdtframe/internal/ff/fmsmap"
 	"github.com/fdtframe/fdtframe/internal/ff/hse/hseclient"
 	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
-	"github.com/fdtframe/fdtframe/proto/fdt"
-	"github.com/fdtframe/fdtframe/proto/ffh1"
 	"github.com/fdtframe/fdtframe/proto/fms"
-	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
 // fmsConnection is an FMS connection.
@@ -25,19 +22,7 @@ func (f *fmsConnection) Transact(ctx context.Context, request proto.Message) (pr
 	if _, abort := request.(*fms.FmsAbortRequest); abort {
 		return f.Disconnect(ctx, request)
 	}
-	var n narrowing
-	service, body := n.fmsRequest(request)
-	err := n.err
-	if err == nil {
-		body, err = f.vcr.Call(ctx, service, body)
-	}
-	if err == nil {
-		return fmsResponse(service, body), nil
-	}
-	if refusal := refusalIn(err); refusal != nil {
-		return &fms.FmsServiceError{Choice: &fms.FmsServiceError_CommonErrorType{CommonErrorType: refusal}}, nil
-	}
-	return nil, err
+	return fmsmap.Conn{Carrier: carrier{f.vcr}}.Serve(ctx, request)
 }
 
 // Disconnect is FMS Abort.
@@ -47,132 +32,84 @@ func (f *fmsConnection) Disconnect(_ context.Context, request proto.Message) (pr
 	copy(reason.Detail[:], abort.GetAbortDetail())
 	f.stopWatching()
 	f.vcr.Abort(reason)
-	return &fms.FmsStandardResponse{ResponseType: fms.ResponseType_RESPONSE_TYPE_FMS_ABORT}, nil
+	return fmsmap.Aborted(), nil
 }
 
-func (n *narrowing) fmsRequest(request proto.Message) (hsewire.Service, hsewire.Body) {
-	switch r := request.(type) {
-	case *fms.FmsReadRequest:
-		index := n.index(r.GetAccessSpecificationVar())
-		if sub := r.GetSubIndex().GetSubIndex(); sub != 0 {
-			return hsewire.ReadSub, &hsewire.Element{Index: index, SubIndex: sub}
+// carrier runs FMS services on a VCR, in HSE's encoding.
+type carrier struct{ vcr *hseclient.VCR }
+
+func (c carrier) Call(ctx context.Context, request fmsmap.Request) (fmsmap.Result, error) {
+	service, body := encodeRequest(&request)
+	body, err := c.vcr.Call(ctx, service, body)
+	return resultIn(body), err
+}
+
+var services = [fmsmap.Services]hsewire.Service{
+	fmsmap.Status:            hsewire.Status,
+	fmsmap.Identify:          hsewire.Identify,
+	fmsmap.Read:              hsewire.Read,
+	fmsmap.Write:             hsewire.Write,
+	fmsmap.GetOD:             hsewire.GetOD,
+	fmsmap.DefineList:        hsewire.DefineVariableList,
+	fmsmap.DeleteList:        hsewire.DeleteVariableList,
+	fmsmap.AcknowledgeEvent:  hsewire.AcknowledgeEvent,
+	fmsmap.InitiateDownload:  hsewire.GenericInitiateDownload,
+	fmsmap.DownloadSegment:   hsewire.GenericDownloadSegment,
+	fmsmap.TerminateDownload: hsewire.GenericTerminateDownload,
+	fmsmap.CreateProgram:     hsewire.CreateProgram,
+	fmsmap.DeleteProgram:     hsewire.DeleteProgram,
+	fmsmap.Start:             hsewire.Start,
+	fmsmap.Stop:              hsewire.Stop,
+	fmsmap.Resume:            hsewire.Resume,
+	fmsmap.Reset:             hsewire.Reset,
+	fmsmap.Kill:              hsewire.Kill,
+}
+
+// encodeRequest picks the service and its body. On HSE, access to a member of an object is a service of its own.
+func encodeRequest(r *fmsmap.Request) (hsewire.Service, hsewire.Body) {
+	service := services[r.Service]
+	switch r.Service {
+	case fmsmap.Read:
+		if r.SubIndex != 0 {
+			return hsewire.ReadSub, &hsewire.Element{Index: r.Index, SubIndex: r.SubIndex}
 		}
-		return hsewire.Read, &hsewire.Object{Index: index}
-	case *fms.FmsWriteRequest:
-		index, data := n.index(r.GetAccessSpecificationVar()), r.GetCommunicationData().GetByteArray()
-		if sub := r.GetSubIndex().GetSubIndex(); sub != 0 {
-			return hsewire.WriteSub, &hsewire.ElementData{Index: index, SubIndex: sub, Data: data}
+	case fmsmap.Write:
+		if r.SubIndex != 0 {
+			return hsewire.WriteSub, &hsewire.ElementData{Index: r.Index, SubIndex: r.SubIndex, Data: r.Data}
 		}
-		return hsewire.Write, &hsewire.ObjectData{Index: index, Data: data}
-	case *fms.FmsStatusRequest:
-		return hsewire.Status, nil
-	case *fms.FmsIdentifyRequest:
-		return hsewire.Identify, nil
-	case *fms.FmsGetOdRequest:
-		if start := r.GetAccessSpecificationOd().GetStartIndex(); start != nil {
-			return hsewire.GetOD, &hsewire.ODQuery{AllAttributes: r.GetAllAttributes(), Onward: true, Index: start.GetIndex()}
-		}
-		return hsewire.GetOD, &hsewire.ODQuery{AllAttributes: r.GetAllAttributes(), Onward: r.GetStartFlag(), Index: n.index(r.GetAccessSpecificationOd())}
-	case *fms.FmsDefineVariableListRequest:
-		list := &hsewire.VariableList{}
-		for _, member := range r.GetVariableListItem() {
-			list.Indexes = append(list.Indexes, n.index(member))
-		}
-		return hsewire.DefineVariableList, list
-	case *fms.FmsDeleteVariableListRequest:
-		return hsewire.DeleteVariableList, &hsewire.Object{Index: n.index(r.GetAccessSpecificationVl())}
-	case *fms.FmsAcknowledgeEventNotificationRequest:
-		return hsewire.AcknowledgeEvent, &hsewire.EventAcknowledgement{Index: n.index(r), Number: r.GetEventNumber()}
-	case *fms.FmsGenericInitiateDownloadSequenceRequest:
-		return hsewire.GenericInitiateDownload, &hsewire.Object{Index: n.index(r.GetAccessSpecificationDomain())}
-	case *fms.FmsGenericDownloadSegmentRequest:
-		return hsewire.GenericDownloadSegment, &hsewire.PushedSegment{
-			Index: n.index(r.GetAccessSpecificationDomain()), MoreFollows: r.GetMoreFollows(), Data: r.GetCommunicationData().GetByteArray(),
-		}
-	case *fms.FmsGenericTerminateDownloadSequenceRequest:
-		return hsewire.GenericTerminateDownload, &hsewire.Object{Index: n.index(r.GetAccessSpecificationDomain())}
+		return service, &hsewire.ObjectData{Index: r.Index, Data: r.Data}
+	case fmsmap.Status, fmsmap.Identify:
+		return service, nil
+	case fmsmap.GetOD:
+		return service, &hsewire.ODQuery{AllAttributes: r.AllAttributes, Onward: r.Onward, Index: r.Index}
+	case fmsmap.DefineList:
+		return service, &hsewire.VariableList{Indexes: r.Indexes}
+	case fmsmap.AcknowledgeEvent:
+		return service, &hsewire.EventAcknowledgement{Index: r.Index, Number: r.Event}
+	case fmsmap.DownloadSegment:
+		return service, &hsewire.PushedSegment{Index: r.Index, MoreFollows: r.More, Data: r.Data}
+	case fmsmap.CreateProgram:
+		return service, &hsewire.Program{Reusable: r.Reusable, Domains: r.Indexes}
+	case fmsmap.Start, fmsmap.Resume:
+		return service, &hsewire.Execution{Index: r.Index, Argument: r.Data}
 	}
-	return n.programRequest(request)
+	return service, &hsewire.Object{Index: r.Index}
 }
 
-func (n *narrowing) programRequest(request proto.Message) (hsewire.Service, hsewire.Body) {
-	switch r := request.(type) {
-	case *ffh1.CreatePIRequest:
-		program := &hsewire.Program{Reusable: r.GetReusable()}
-		for _, domain := range r.GetAccessSpecificationDomain() {
-			program.Domains = append(program.Domains, n.index(domain))
-		}
-		return hsewire.CreateProgram, program
-	case *ffh1.DeletePIRequest:
-		return hsewire.DeleteProgram, &hsewire.Object{Index: n.index(r.GetAccessSpecification())}
-	case *ffh1.StartPIRequest:
-		return hsewire.Start, &hsewire.Execution{Index: n.index(r.GetAccessSpecification()), Argument: r.GetExecutionArgument()}
-	case *ffh1.StopPIRequest:
-		return hsewire.Stop, &hsewire.Object{Index: n.index(r.GetAccessSpecification())}
-	case *ffh1.ResumePIRequest:
-		return hsewire.Resume, &hsewire.Execution{Index: n.index(r.GetAccessSpecification()), Argument: r.GetExecutionArgument()}
-	case *ffh1.ResetPIRequest:
-		return hsewire.Reset, &hsewire.Object{Index: n.index(r.GetAccessSpecification())}
-	case *ffh1.KillPIRequest:
-		return hsewire.Kill, &hsewire.Object{Index: n.index(r.GetAccessSpecification())}
-	}
-	n.err = fault.New(fault.Unsupported, "%s is not a service of an FMS connection", proto.MessageName(request))
-	return 0, nil
-}
-
-var responseTypes = map[hsewire.Service]fms.ResponseType{
-	hsewire.Write:                   fms.ResponseType_RESPONSE_TYPE_FMS_WRITE,
-	hsewire.WriteSub:                fms.ResponseType_RESPONSE_TYPE_FMS_WRITE,
-	hsewire.DeleteVariableList:      fms.ResponseType_RESPONSE_TYPE_FMS_DELETE_VARIABLE_LIST,
-	hsewire.GenericInitiateDownload: fms.ResponseType_RESPONSE_TYPE_FMS_GENERIC_INITIATE_DOWNLOAD_SEQUENCE,
-	hsewire.GenericDownloadSegment:  fms.ResponseType_RESPONSE_TYPE_FMS_GENERIC_DOWNLOAD_SEGMENT,
-	hsewire.AcknowledgeEvent:        fms.ResponseType_RESPONSE_TYPE_FMS_ACKNOWLEDGE_EVENT_NOTIFICATION,
-	hsewire.DeleteProgram:           fms.ResponseType_RESPONSE_TYPE_FMS_DELETE_PI,
-	hsewire.Start:                   fms.ResponseType_RESPONSE_TYPE_FMS_START_PI,
-	hsewire.Stop:                    fms.ResponseType_RESPONSE_TYPE_FMS_STOP_PI,
-	hsewire.Resume:                  fms.ResponseType_RESPONSE_TYPE_FMS_RESUME_PI,
-	hsewire.Reset:                   fms.ResponseType_RESPONSE_TYPE_FMS_RESET_PI,
-	hsewire.Kill:                    fms.ResponseType_RESPONSE_TYPE_FMS_KILL_PI,
-}
-
-func fmsResponse(service hsewire.Service, body hsewire.Body) proto.Message {
+func resultIn(body hsewire.Body) fmsmap.Result {
 	switch b := body.(type) {
 	case *hsewire.Data:
-		return &fms.FmsReadResponse{CommunicationData: &fdt.CommunicationData{ByteArray: b.Data}}
+		return fmsmap.Result{Data: b.Data}
 	case *hsewire.VFDStatus:
-		return statusResponse(b)
+		return fmsmap.Result{Logical: b.Logical, Physical: b.Physical, Data: binary.BigEndian.AppendUint32(nil, b.Detail)}
 	case *hsewire.VFDIdentity:
-		return &fms.FmsIdentifyResponse{Vendor: b.Vendor, ModelName: b.Model, Revision: b.Revision}
+		return fmsmap.Result{Vendor: b.Vendor, Model: b.Model, Revision: b.Revision}
 	case *hsewire.ODDescriptions:
-		return &fms.FmsGetOdResponse{
-			MoreFollows: b.MoreFollows, NumberOfObjectDescriptions: uint32(b.Count),
-			CommunicationData: &fdt.CommunicationData{ByteArray: b.Descriptions},
-		}
+		return fmsmap.Result{More: b.MoreFollows, Count: b.Count, Data: b.Descriptions}
 	case *hsewire.DownloadResult:
-		return &fms.FmsGenericTerminateDownloadSequenceResponse{FinalResult: &b.Succeeded}
+		return fmsmap.Result{Complete: b.Succeeded}
 	case *hsewire.Object:
-		if service == hsewire.CreateProgram {
-			return &ffh1.CreatePIResponse{OdIndex: b.Index}
-		}
-		return &fms.FmsDefineVariableListResponse{Index: fmsclient.Index(b.Index)}
+		return fmsmap.Result{Index: b.Index}
 	}
-	return &fms.FmsStandardResponse{ResponseType: responseTypes[service]}
-}
-
-var logicalStatuses = map[uint8]fms.LogicalStatus{
-	hsewire.LogicalReady:              fms.LogicalStatus_LOGICAL_STATUS_STATE_CHANGES_ALLOWED,
-	hsewire.LogicalLimited:            fms.LogicalStatus_LOGICAL_STATUS_LIMITED_SERVICES_PERMITTED,
-	hsewire.LogicalLoading:            fms.LogicalStatus_LOGICAL_STATUS_OD_LOADING_NON_INTERACTING,
-	hsewire.LogicalLoadingInteracting: fms.LogicalStatus_LOGICAL_STATUS_OD_LOADING_INTERACTING,
-}
-
-// statusResponse leaves unspecified a status that the standard has no word for.
-func statusResponse(status *hsewire.VFDStatus) *fms.FmsStatusResponse {
-	response := &fms.FmsStatusResponse{
-		LogicalStatus: logicalStatuses[status.Logical], LocalDetail: binary.BigEndian.AppendUint32(nil, status.Detail),
-	}
-	if physical := fms.PhysicalStatus(status.Physical) + 1; physical <= fms.PhysicalStatus_PHYSICAL_STATUS_NEEDS_COMMISSIONING {
-		response.PhysicalStatus = physical
-	}
-	return response
+	return fmsmap.Result{}
 }

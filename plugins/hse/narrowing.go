@@ -49,12 +49,3 @@ func (n *narrowing) smAddress(a *fftypes.DataLinkAddress) hsewire.Address {
 	}
 	return address
 }
-
-// index is the one kind of access specification that HSE has.
-func (n *narrowing) index(specification interface{ GetIndex() *fftypes.Index }) uint32 {
-	index := specification.GetIndex()
-	if index == nil && n.err == nil {
-		n.err = localRefusal(hsewire.NamedAccessUnsupported, "HSE needs the index of an object")
-	}
-	return index.GetIndex()
-}

@@ -9,6 +9,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/fdtframe/fdtframe/internal/ff/fmsmap"
 	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 	"github.com/fdtframe/fdtframe/proto/ffhse"
 	"github.com/fdtframe/fdtframe/proto/fftypes"
@@ -37,7 +38,7 @@ func (c *connection) Transact(ctx context.Context, request proto.Message) (proto
 	if m.Service == hsewire.FindTagQuery && len(answers) == 0 && ctx.Err() == nil && (err == nil || errors.Is(err, fault.Timeout)) {
 		return standardResponse(id, r, localRefusal(hsewire.ResponseTimeout, "no device has replied").Message()), nil
 	}
-	if refusal := refusalIn(err); refusal != nil {
+	if refusal := fmsmap.Refusal(err); refusal != nil {
 		return standardResponse(id, r, refusal), nil
 	} else if err != nil {
 		return nil, err

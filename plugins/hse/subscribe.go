@@ -10,6 +10,7 @@ import (
 	"github.com/fdtframe/fdtframe/internal/ff/ffod"
 	"github.com/fdtframe/fdtframe/internal/ff/ffsubscribe"
 	"github.com/fdtframe/fdtframe/internal/ff/fmsclient"
+	"github.com/fdtframe/fdtframe/internal/ff/fmsmap"
 	"github.com/fdtframe/fdtframe/internal/ff/hse/hseclient"
 	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 	"github.com/fdtframe/fdtframe/proto/fdt"
@@ -53,14 +54,14 @@ func (c *connection) Subscribe(ctx context.Context, sink *dtm.Peer, request prot
 	leave, err := c.device.reports.fanout.Join(ctx, w.object, sink, func(ctx context.Context, feed *dtm.Feed) (func(context.Context) error, error) {
 		return c.device.subscribe(ctx, c.tag, w, feed)
 	})
-	if refusal := refusalIn(err); refusal != nil {
+	if refusal := fmsmap.Refusal(err); refusal != nil {
 		return nil, &ffhse.HSESubscribeResponse{CommonErrorType: refusal}, nil
 	} else if err != nil {
 		return nil, nil, err
 	}
 	return dtm.DisconnectFunc(func(ctx context.Context, _ proto.Message) (proto.Message, error) {
 		err := leave(ctx)
-		if refusal := refusalIn(err); refusal != nil || err == nil {
+		if refusal := fmsmap.Refusal(err); refusal != nil || err == nil {
 			return &ffhse.HSEUnSubscribeResponse{CommonErrorType: refusal}, nil
 		}
 		return nil, err
