@@ -40,6 +40,22 @@ type Protocol struct {
 	Layers []LayerType
 }
 
+// Variant returns the protocol under another name, with further layers. If any of them are bottom
+// layers, they replace the standard transports, and a URL means the first.
+func (p Protocol) Variant(name string, layers ...LayerType) Protocol {
+	var bottoms []string
+	for _, layer := range layers {
+		if layer.Bottom {
+			bottoms = append(bottoms, layer.Name)
+		}
+	}
+	if len(bottoms) > 0 {
+		p.Transports = bottoms
+	}
+	p.Name, p.Layers = name, slices.Concat(p.Layers, layers)
+	return p
+}
+
 // Stack is a checked bus address. It can be opened any number of times, also at once.
 type Stack struct {
 	protocol Protocol

@@ -92,7 +92,11 @@ func (b *bus) remote(ctx context.Context, port uint16) (netip.AddrPort, error) {
 	if err != nil {
 		return netip.AddrPort{}, err
 	}
-	return layer.Endpoint().Remote, layer.Close()
+	remote := layer.Endpoint().Remote
+	if err = layer.Close(); err == nil && !remote.IsValid() {
+		err = fault.New(fault.Invalid, "the layer %s gives no IP address and port for the device, which HSE needs", b.Transport())
+	}
+	return remote, err
 }
 
 func (b *bus) homeAddress(ctx context.Context) (netip.Addr, error) {
