@@ -14,6 +14,8 @@ type Channel struct {
 	Item string
 	// Parameters and Type are the channel's description, as its bus defines it.
 	Parameters, Type proto.Message
+	// DefaultAddresses is how many unassigned devices a scan can see at once; 0 for any number.
+	DefaultAddresses int
 }
 
 // ChannelLister has channels.
@@ -64,6 +66,9 @@ type Assignment struct {
 	Check bool
 	// Reserved addresses are meant for other devices, and must not be picked.
 	Reserved []string
+	// Clear asks to take the tag and address away, so that the device waits again.
+	// Tag and Address are the present ones, so a DTM that ignores Clear changes nothing.
+	Clear bool
 }
 
 // Gateway serves the connections of its children. The SDK keeps the connection

@@ -50,7 +50,7 @@ func channelTo(c Channel) (*data.Channel, error) {
 	channelType, err := anyTo(c.Type, references{})
 	return &data.Channel{
 		Id: c.ID, Label: pbconv.Text(c.Label), Offers: pbconv.Map(c.Offers, categoryTo), Item: c.Item,
-		Parameters: parameters, ChannelType: channelType,
+		Parameters: parameters, ChannelType: channelType, DefaultAddresses: uint32(max(c.DefaultAddresses, 0)),
 	}, err
 }
 

@@ -67,7 +67,7 @@ func (s *server) Assign(ctx context.Context, request *pluginpb.AssignRequest) (*
 		}
 		identity, err := assigner.Assign(ctx, Assignment{
 			Channel: request.GetChannel(), Device: identityFrom(request.GetDevice()), Tag: request.GetTag(),
-			Address: request.GetAddress(), Check: request.GetCheck(), Reserved: request.GetReserved(),
+			Address: request.GetAddress(), Check: request.GetCheck(), Reserved: request.GetReserved(), Clear: request.GetClear(),
 		})
 		response.Identity = identityTo(identity)
 		return err

@@ -10,6 +10,7 @@ import (
 
 	commdtm "github.com/fdtframe/fdtframe/comm-dtm"
 	"github.com/fdtframe/fdtframe/dtm"
+	"github.com/fdtframe/fdtframe/internal/ff/ffassign"
 	"github.com/fdtframe/fdtframe/internal/ff/ffchannel"
 	"github.com/fdtframe/fdtframe/internal/ff/ffod"
 	"github.com/fdtframe/fdtframe/internal/ff/h1/h1link"
@@ -78,7 +79,7 @@ func unpolled(o *commdtm.Options) h1wire.Unpolled {
 }
 
 func (b *bus) Channels(context.Context) ([]dtm.Channel, error) {
-	channel := dtm.Channel{ID: commdtm.ChannelID, Label: "H1 link", Offers: protocol.Offers}
+	channel := dtm.Channel{ID: commdtm.ChannelID, Label: "H1 link", Offers: protocol.Offers, DefaultAddresses: ffassign.DefaultAddresses}
 	channel.Parameters, channel.Type = ffchannel.Describe(channel.ID, channel.Label, 1, ff.CategoryH1)
 	return []dtm.Channel{channel}, nil
 }

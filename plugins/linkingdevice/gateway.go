@@ -158,7 +158,7 @@ func (g *gateway) Channels(ctx context.Context) ([]dtm.Channel, error) {
 	}
 	channels := make([]dtm.Channel, len(links))
 	for i, l := range links {
-		channel := dtm.Channel{ID: l.channel, Label: "H1 link " + l.channel, Offers: []dtm.Category{categoryH1}}
+		channel := dtm.Channel{ID: l.channel, Label: "H1 link " + l.channel, Offers: []dtm.Category{categoryH1}, DefaultAddresses: ffassign.DefaultAddresses}
 		channel.Parameters, channel.Type = ffchannel.Describe(channel.ID, channel.Label, i+1, ff.CategoryH1)
 		channels[i] = channel
 	}

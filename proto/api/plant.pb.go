@@ -985,8 +985,12 @@ type Node struct {
 	// As last asked; absent if never.
 	Status *data.Status `protobuf:"varint,12,opt,name=status,proto3,enum=fdtframe.data.v1.Status,oneof" json:"status,omitempty"`
 	// Why it cannot be used, such as a missing plugin.
-	Error         *data.Error `protobuf:"bytes,13,opt,name=error,proto3" json:"error,omitempty"`
-	ChildCount    uint32      `protobuf:"varint,14,opt,name=child_count,json=childCount,proto3" json:"child_count,omitempty"`
+	Error      *data.Error `protobuf:"bytes,13,opt,name=error,proto3" json:"error,omitempty"`
+	ChildCount uint32      `protobuf:"varint,14,opt,name=child_count,json=childCount,proto3" json:"child_count,omitempty"`
+	// The segment that a device is on, as a plant file names it.
+	Segment string `protobuf:"bytes,15,opt,name=segment,proto3" json:"segment,omitempty"`
+	// It waits for a tag where all default addresses are taken, so more devices may wait unseen.
+	SegmentFull   bool `protobuf:"varint,16,opt,name=segment_full,json=segmentFull,proto3" json:"segment_full,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1117,6 +1121,20 @@ func (x *Node) GetChildCount() uint32 {
 		return x.ChildCount
 	}
 	return 0
+}
+
+func (x *Node) GetSegment() string {
+	if x != nil {
+		return x.Segment
+	}
+	return ""
+}
+
+func (x *Node) GetSegmentFull() bool {
+	if x != nil {
+		return x.SegmentFull
+	}
+	return false
 }
 
 type ScanRequest struct {
@@ -1878,7 +1896,7 @@ const file_fdtframe_api_v1_plant_proto_rawDesc = "" +
 	"\x03bus\x18\x01 \x01(\v2\x14.fdtframe.api.v1.BusR\x03bus\"$\n" +
 	"\x10RemoveBusRequest\x12\x10\n" +
 	"\x03bus\x18\x01 \x01(\tR\x03bus\"\x13\n" +
-	"\x11RemoveBusResponse\"\xc1\x03\n" +
+	"\x11RemoveBusResponse\"\xfe\x03\n" +
 	"\x04Node\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x16\n" +
 	"\x06parent\x18\x02 \x01(\x04R\x06parent\x12\x18\n" +
@@ -1895,7 +1913,9 @@ const file_fdtframe_api_v1_plant_proto_rawDesc = "" +
 	"\x06status\x18\f \x01(\x0e2\x18.fdtframe.data.v1.StatusH\x00R\x06status\x88\x01\x01\x12-\n" +
 	"\x05error\x18\r \x01(\v2\x17.fdtframe.data.v1.ErrorR\x05error\x12\x1f\n" +
 	"\vchild_count\x18\x0e \x01(\rR\n" +
-	"childCountB\t\n" +
+	"childCount\x12\x18\n" +
+	"\asegment\x18\x0f \x01(\tR\asegment\x12!\n" +
+	"\fsegment_full\x18\x10 \x01(\bR\vsegmentFullB\t\n" +
 	"\a_status\"7\n" +
 	"\vScanRequest\x12\x14\n" +
 	"\x05buses\x18\x01 \x03(\tR\x05buses\x12\x12\n" +

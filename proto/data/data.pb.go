@@ -1659,10 +1659,12 @@ type Channel struct {
 	// The item that holds a process channel's value.
 	Item string `protobuf:"bytes,4,opt,name=item,proto3" json:"item,omitempty"`
 	// The channel's parameters and type, as its bus defines them.
-	Parameters    *anypb.Any `protobuf:"bytes,5,opt,name=parameters,proto3" json:"parameters,omitempty"`
-	ChannelType   *anypb.Any `protobuf:"bytes,6,opt,name=channel_type,json=channelType,proto3" json:"channel_type,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Parameters  *anypb.Any `protobuf:"bytes,5,opt,name=parameters,proto3" json:"parameters,omitempty"`
+	ChannelType *anypb.Any `protobuf:"bytes,6,opt,name=channel_type,json=channelType,proto3" json:"channel_type,omitempty"`
+	// How many unassigned devices a scan can see at once; 0 for any number.
+	DefaultAddresses uint32 `protobuf:"varint,7,opt,name=default_addresses,json=defaultAddresses,proto3" json:"default_addresses,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *Channel) Reset() {
@@ -1735,6 +1737,13 @@ func (x *Channel) GetChannelType() *anypb.Any {
 		return x.ChannelType
 	}
 	return nil
+}
+
+func (x *Channel) GetDefaultAddresses() uint32 {
+	if x != nil {
+		return x.DefaultAddresses
+	}
+	return 0
 }
 
 // One trouble, or with normal status a notice.
@@ -2499,7 +2508,7 @@ const file_fdtframe_data_v1_data_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\".\n" +
 	"\bCategory\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
-	"\x04name\x18\x02 \x01(\tR\x04name\"\xe6\x01\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\"\x93\x02\n" +
 	"\aChannel\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x14\n" +
 	"\x05label\x18\x02 \x01(\tR\x05label\x122\n" +
@@ -2508,7 +2517,8 @@ const file_fdtframe_data_v1_data_proto_rawDesc = "" +
 	"\n" +
 	"parameters\x18\x05 \x01(\v2\x14.google.protobuf.AnyR\n" +
 	"parameters\x127\n" +
-	"\fchannel_type\x18\x06 \x01(\v2\x14.google.protobuf.AnyR\vchannelType\"w\n" +
+	"\fchannel_type\x18\x06 \x01(\v2\x14.google.protobuf.AnyR\vchannelType\x12+\n" +
+	"\x11default_addresses\x18\a \x01(\rR\x10defaultAddresses\"w\n" +
 	"\aFinding\x12\x12\n" +
 	"\x04code\x18\x01 \x01(\tR\x04code\x120\n" +
 	"\x06status\x18\x02 \x01(\x0e2\x18.fdtframe.data.v1.StatusR\x06status\x12\x12\n" +

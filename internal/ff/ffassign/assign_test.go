@@ -159,3 +159,17 @@ func TestParseGoal(t *testing.T) {
 		}
 	}
 }
+
+func TestClearingSendsADeviceBackToWait(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		link := plant()
+		got, err := Assign(t.Context(), link, Goal{ID: "a", Tag: "A", Address: 0x20, Clear: true})
+		if err != nil || got.Tag != "" || !got.Unassigned() || !slices.Equal(link.ran, rename[:2]) {
+			t.Errorf("got %+v, %v after %v", got, err, link.ran)
+		}
+		link.nodes = append(link.nodes, Node{Address: 0xFA, ID: "y"}, Node{Address: 0xFB, ID: "z"})
+		if _, err := Assign(t.Context(), link, Goal{ID: "b", Clear: true}); !errors.Is(err, fault.Conflict) || len(link.ran) != 2 {
+			t.Errorf("with no default address free: got %v after %v", err, link.ran)
+		}
+	})
+}

@@ -17,6 +17,8 @@ type Goal struct {
 	Address uint8
 	// Reserved addresses are never picked.
 	Reserved []uint8
+	// Clear asks for no tag and a default address, whatever Tag and Address say.
+	Clear bool
 }
 
 // ParseGoal checks what a user wrote, without the bus.
@@ -49,6 +51,10 @@ var pickOrder = [][2]uint8{{0x20, 0x24}, {0x15, 0x1F}, {0xDF, lastAddress}, {0x2
 
 // settle fills in what the goal leaves open, and refuses one that cannot be reached.
 func (g *Goal) settle(device Node, nodes []Node) error {
+	if g.Clear {
+		g.Tag, g.Address = "", 0
+		return roomToWait(device, nodes)
+	}
 	if g.Tag == "" {
 		g.Tag = device.Tag
 	}
@@ -69,10 +75,11 @@ func (g *Goal) settle(device Node, nodes []Node) error {
 	return g.obstacle(device, nodes)
 }
 
-func (g *Goal) reachedBy(device Node) bool { return device.Tag == g.Tag && device.Address == g.Address }
+func (g *Goal) reachedBy(device Node) bool {
+	return device.Tag == g.Tag && (device.Address == g.Address || g.Clear && device.Unassigned())
+}
 
 func (g *Goal) obstacle(device Node, nodes []Node) error {
-	waiting := 0
 	for _, other := range nodes {
 		switch {
 		case other.Address == device.Address:
@@ -82,11 +89,20 @@ func (g *Goal) obstacle(device Node, nodes []Node) error {
 			return fault.New(fault.Conflict, "the address %s is in use by %s", FormatAddress(g.Address), other)
 		case other.Tag == g.Tag:
 			return fault.New(fault.Conflict, "the tag %s is in use by %s at %s", g.Tag, other.ID, FormatAddress(other.Address))
-		case other.Unassigned():
+		}
+	}
+	return roomToWait(device, nodes)
+}
+
+// roomToWait refuses to send a device to a default address when none is free.
+func roomToWait(device Node, nodes []Node) error {
+	waiting := 0
+	for _, other := range nodes {
+		if other.Unassigned() {
 			waiting++
 		}
 	}
-	if !device.Unassigned() && waiting > ffod.LastDefaultAddress-ffod.FirstDefaultAddress {
+	if !device.Unassigned() && waiting >= DefaultAddresses {
 		return fault.New(fault.Conflict, "every default address is in use, so %s would drop off the link: assign or remove a waiting device first", device)
 	}
 	return nil

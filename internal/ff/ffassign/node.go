@@ -24,6 +24,9 @@ const (
 	lastAddress  = ffod.FirstDefaultAddress - 1
 )
 
+// DefaultAddresses is how many devices without an address can be seen on a link at once.
+const DefaultAddresses = ffod.LastDefaultAddress - ffod.FirstDefaultAddress + 1
+
 // identifiesAtOnce keeps a link busy without building a queue on it.
 const identifiesAtOnce = 3
 

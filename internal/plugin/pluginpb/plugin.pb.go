@@ -3327,7 +3327,10 @@ type AssignRequest struct {
 	// Only check tag and address, without the bus, and return them in their usual form.
 	Check bool `protobuf:"varint,6,opt,name=check,proto3" json:"check,omitempty"`
 	// Addresses meant for other devices, which must not be picked.
-	Reserved      []string `protobuf:"bytes,7,rep,name=reserved,proto3" json:"reserved,omitempty"`
+	Reserved []string `protobuf:"bytes,7,rep,name=reserved,proto3" json:"reserved,omitempty"`
+	// Take the tag and address away, so that the device waits again. The request holds
+	// the present ones, so a DTM that does not know this field changes nothing.
+	Clear         bool `protobuf:"varint,8,opt,name=clear,proto3" json:"clear,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3409,6 +3412,13 @@ func (x *AssignRequest) GetReserved() []string {
 		return x.Reserved
 	}
 	return nil
+}
+
+func (x *AssignRequest) GetClear() bool {
+	if x != nil {
+		return x.Clear
+	}
+	return false
 }
 
 type AssignResponse struct {
@@ -3834,7 +3844,7 @@ const file_fdtframe_plugin_v1_plugin_proto_rawDesc = "" +
 	"\x05found\x18\x01 \x03(\v2\x19.fdtframe.plugin.v1.FoundR\x05found\"n\n" +
 	"\x05Found\x126\n" +
 	"\bidentity\x18\x01 \x01(\v2\x1a.fdtframe.data.v1.IdentityR\bidentity\x12-\n" +
-	"\x05error\x18\x02 \x01(\v2\x17.fdtframe.data.v1.ErrorR\x05error\"\xd7\x01\n" +
+	"\x05error\x18\x02 \x01(\v2\x17.fdtframe.data.v1.ErrorR\x05error\"\xed\x01\n" +
 	"\rAssignRequest\x12\x1a\n" +
 	"\binstance\x18\x01 \x01(\x04R\binstance\x12\x18\n" +
 	"\achannel\x18\x02 \x01(\tR\achannel\x122\n" +
@@ -3842,7 +3852,8 @@ const file_fdtframe_plugin_v1_plugin_proto_rawDesc = "" +
 	"\x03tag\x18\x04 \x01(\tR\x03tag\x12\x18\n" +
 	"\aaddress\x18\x05 \x01(\tR\aaddress\x12\x14\n" +
 	"\x05check\x18\x06 \x01(\bR\x05check\x12\x1a\n" +
-	"\breserved\x18\a \x03(\tR\breserved\"H\n" +
+	"\breserved\x18\a \x03(\tR\breserved\x12\x14\n" +
+	"\x05clear\x18\b \x01(\bR\x05clear\"H\n" +
 	"\x0eAssignResponse\x126\n" +
 	"\bidentity\x18\x01 \x01(\v2\x1a.fdtframe.data.v1.IdentityR\bidentity\"U\n" +
 	"\rDecodeRequest\x12\x12\n" +

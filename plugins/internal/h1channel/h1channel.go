@@ -29,6 +29,7 @@ func Assign(wanted dtm.Assignment, run func(ffassign.Goal) (dtm.Identity, error)
 	if err != nil {
 		return dtm.Identity{}, err
 	}
+	goal.Clear = wanted.Clear
 	if !wanted.Check {
 		return run(goal)
 	}

@@ -104,6 +104,10 @@ const (
 	FrameServiceExportCaptureProcedure = "/fdtframe.api.v1.FrameService/ExportCapture"
 	// FrameServiceWriteProcedure is the fully-qualified name of the FrameService's Write RPC.
 	FrameServiceWriteProcedure = "/fdtframe.api.v1.FrameService/Write"
+	// FrameServiceCheckFileProcedure is the fully-qualified name of the FrameService's CheckFile RPC.
+	FrameServiceCheckFileProcedure = "/fdtframe.api.v1.FrameService/CheckFile"
+	// FrameServiceMatchProcedure is the fully-qualified name of the FrameService's Match RPC.
+	FrameServiceMatchProcedure = "/fdtframe.api.v1.FrameService/Match"
 	// FrameServicePlanProcedure is the fully-qualified name of the FrameService's Plan RPC.
 	FrameServicePlanProcedure = "/fdtframe.api.v1.FrameService/Plan"
 	// FrameServiceApplyProcedure is the fully-qualified name of the FrameService's Apply RPC.
@@ -185,6 +189,10 @@ type FrameServiceClient interface {
 	ExportCapture(context.Context, *api.ExportCaptureRequest) (*api.ExportCaptureResponse, error)
 	// Writes one parameter and reads it back, with the mode guard and the journal.
 	Write(context.Context, *api.WriteRequest) (*api.WriteResponse, error)
+	// Checks a plant file against device types. It touches no bus.
+	CheckFile(context.Context, *api.CheckFileRequest) (*api.CheckFileResponse, error)
+	// Pairs a plant file's devices with those that wait for a tag, and returns the file with their ids. It changes no device.
+	Match(context.Context, *api.MatchRequest) (*api.MatchResponse, error)
 	Plan(context.Context, *api.PlanRequest) (*connect.ServerStreamForClient[api.PlanResponse], error)
 	// When the caller goes away, the run stops as it does for StopRun.
 	Apply(context.Context, *api.ApplyRequest) (*connect.ServerStreamForClient[api.ApplyResponse], error)
@@ -391,6 +399,18 @@ func NewFrameServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 			connect.WithSchema(frameServiceMethods.ByName("Write")),
 			connect.WithClientOptions(opts...),
 		),
+		checkFile: connect.NewClient[api.CheckFileRequest, api.CheckFileResponse](
+			httpClient,
+			baseURL+FrameServiceCheckFileProcedure,
+			connect.WithSchema(frameServiceMethods.ByName("CheckFile")),
+			connect.WithClientOptions(opts...),
+		),
+		match: connect.NewClient[api.MatchRequest, api.MatchResponse](
+			httpClient,
+			baseURL+FrameServiceMatchProcedure,
+			connect.WithSchema(frameServiceMethods.ByName("Match")),
+			connect.WithClientOptions(opts...),
+		),
 		plan: connect.NewClient[api.PlanRequest, api.PlanResponse](
 			httpClient,
 			baseURL+FrameServicePlanProcedure,
@@ -538,6 +558,8 @@ type frameServiceClient struct {
 	monitor          *connect.Client[api.MonitorRequest, api.MonitorResponse]
 	exportCapture    *connect.Client[api.ExportCaptureRequest, api.ExportCaptureResponse]
 	write            *connect.Client[api.WriteRequest, api.WriteResponse]
+	checkFile        *connect.Client[api.CheckFileRequest, api.CheckFileResponse]
+	match            *connect.Client[api.MatchRequest, api.MatchResponse]
 	plan             *connect.Client[api.PlanRequest, api.PlanResponse]
 	apply            *connect.Client[api.ApplyRequest, api.ApplyResponse]
 	replace          *connect.Client[api.ReplaceRequest, api.ReplaceResponse]
@@ -787,6 +809,24 @@ func (c *frameServiceClient) Write(ctx context.Context, req *api.WriteRequest) (
 	return nil, err
 }
 
+// CheckFile calls fdtframe.api.v1.FrameService.CheckFile.
+func (c *frameServiceClient) CheckFile(ctx context.Context, req *api.CheckFileRequest) (*api.CheckFileResponse, error) {
+	response, err := c.checkFile.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// Match calls fdtframe.api.v1.FrameService.Match.
+func (c *frameServiceClient) Match(ctx context.Context, req *api.MatchRequest) (*api.MatchResponse, error) {
+	response, err := c.match.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
 // Plan calls fdtframe.api.v1.FrameService.Plan.
 func (c *frameServiceClient) Plan(ctx context.Context, req *api.PlanRequest) (*connect.ServerStreamForClient[api.PlanResponse], error) {
 	return c.plan.CallServerStream(ctx, connect.NewRequest(req))
@@ -979,6 +1019,10 @@ type FrameServiceHandler interface {
 	ExportCapture(context.Context, *api.ExportCaptureRequest) (*api.ExportCaptureResponse, error)
 	// Writes one parameter and reads it back, with the mode guard and the journal.
 	Write(context.Context, *api.WriteRequest) (*api.WriteResponse, error)
+	// Checks a plant file against device types. It touches no bus.
+	CheckFile(context.Context, *api.CheckFileRequest) (*api.CheckFileResponse, error)
+	// Pairs a plant file's devices with those that wait for a tag, and returns the file with their ids. It changes no device.
+	Match(context.Context, *api.MatchRequest) (*api.MatchResponse, error)
 	Plan(context.Context, *api.PlanRequest, *connect.ServerStream[api.PlanResponse]) error
 	// When the caller goes away, the run stops as it does for StopRun.
 	Apply(context.Context, *api.ApplyRequest, *connect.ServerStream[api.ApplyResponse]) error
@@ -1181,6 +1225,18 @@ func NewFrameServiceHandler(svc FrameServiceHandler, opts ...connect.HandlerOpti
 		connect.WithSchema(frameServiceMethods.ByName("Write")),
 		connect.WithHandlerOptions(opts...),
 	)
+	frameServiceCheckFileHandler := connect.NewUnaryHandlerSimple(
+		FrameServiceCheckFileProcedure,
+		svc.CheckFile,
+		connect.WithSchema(frameServiceMethods.ByName("CheckFile")),
+		connect.WithHandlerOptions(opts...),
+	)
+	frameServiceMatchHandler := connect.NewUnaryHandlerSimple(
+		FrameServiceMatchProcedure,
+		svc.Match,
+		connect.WithSchema(frameServiceMethods.ByName("Match")),
+		connect.WithHandlerOptions(opts...),
+	)
 	frameServicePlanHandler := connect.NewServerStreamHandlerSimple(
 		FrameServicePlanProcedure,
 		svc.Plan,
@@ -1353,6 +1409,10 @@ func NewFrameServiceHandler(svc FrameServiceHandler, opts ...connect.HandlerOpti
 			frameServiceExportCaptureHandler.ServeHTTP(w, r)
 		case FrameServiceWriteProcedure:
 			frameServiceWriteHandler.ServeHTTP(w, r)
+		case FrameServiceCheckFileProcedure:
+			frameServiceCheckFileHandler.ServeHTTP(w, r)
+		case FrameServiceMatchProcedure:
+			frameServiceMatchHandler.ServeHTTP(w, r)
 		case FrameServicePlanProcedure:
 			frameServicePlanHandler.ServeHTTP(w, r)
 		case FrameServiceApplyProcedure:
@@ -1510,6 +1570,14 @@ func (UnimplementedFrameServiceHandler) ExportCapture(context.Context, *api.Expo
 
 func (UnimplementedFrameServiceHandler) Write(context.Context, *api.WriteRequest) (*api.WriteResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.Write is not implemented"))
+}
+
+func (UnimplementedFrameServiceHandler) CheckFile(context.Context, *api.CheckFileRequest) (*api.CheckFileResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.CheckFile is not implemented"))
+}
+
+func (UnimplementedFrameServiceHandler) Match(context.Context, *api.MatchRequest) (*api.MatchResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.Match is not implemented"))
 }
 
 func (UnimplementedFrameServiceHandler) Plan(context.Context, *api.PlanRequest, *connect.ServerStream[api.PlanResponse]) error {
