@@ -40,6 +40,18 @@ linters:
             - {pkg: github.com/fdtframe/fdtframe/schemas/cff, desc: the frame knows no bus}
             - {pkg: github.com/fdtframe/fdtframe/internal/ff, desc: the frame knows no bus}
             - {pkg: github.com/fdtframe/fdtframe/internal/bus, desc: the frame knows no bus}
+        instances:
+          files: ["${base-path}/frame/**", "!${base-path}/frame/internal/instances/**", "!$test"]
+          list-mode: lax
+          # pbconv converts only proto/data, which the frame's API shares with the plugin protocol.
+          allow: [github.com/fdtframe/fdtframe/internal/plugin/pbconv]
+          deny:
+            - {pkg: github.com/fdtframe/fdtframe/internal/plugin, desc: only frame/internal/instances speaks the plugin protocol}
+            - {pkg: github.com/fdtframe/fdtframe/internal/host/router, desc: only frame/internal/instances runs plugins}
+        pbconv:
+          files: ["${base-path}/internal/plugin/pbconv/**", "!$test"]
+          deny:
+            - {pkg: github.com/fdtframe/fdtframe/internal/plugin, desc: all of the frame imports pbconv and must not see the plugin protocol through it}
         protocol:
           files: ["${base-path}/internal/plugin/**", "!$test"]
           deny:

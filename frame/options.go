@@ -8,10 +8,10 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/internal/capture"
 	"github.com/fdtframe/fdtframe/internal/host/catalog"
 	"github.com/fdtframe/fdtframe/internal/host/packages"
-	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
@@ -55,18 +55,18 @@ func (o Options) sources() ([]catalog.Source, error) {
 	return catalog.Places{Shipped: o.Shipped, Home: packages.Home(o.PluginHome), Dirs: o.PluginDirs, Attach: o.Attach}.Sources()
 }
 
-func (o Options) settings() (*pluginpb.Settings, error) {
+func (o Options) settings() (settings instances.Settings, _ error) {
 	if o.Timeout < 0 || o.Timeout.Milliseconds() >= math.MaxUint32 {
-		return nil, fault.New(fault.Invalid, "the timeout %s is out of range", o.Timeout)
+		return settings, fault.New(fault.Invalid, "the timeout %s is out of range", o.Timeout)
 	}
-	settings := &pluginpb.Settings{TimeoutMs: uint32((o.Timeout + time.Millisecond - 1).Milliseconds()), ReadOnly: o.ReadOnly}
+	settings = instances.Settings{Timeout: o.Timeout, ReadOnly: o.ReadOnly}
 	for _, dir := range o.DeviceFiles {
 		abs, err := filepath.Abs(dir)
 		if err == nil {
 			_, err = os.Stat(abs)
 		}
 		if err != nil {
-			return nil, fault.New(fault.Invalid, "device files: %w", err)
+			return settings, fault.New(fault.Invalid, "device files: %w", err)
 		}
 		settings.DeviceFileDirs = append(settings.DeviceFileDirs, abs)
 	}

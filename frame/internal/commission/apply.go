@@ -6,7 +6,7 @@ import (
 	"slices"
 	"sync/atomic"
 
-	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
+	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -75,7 +75,7 @@ func (j *job) execute(ctx context.Context, source string, agreed terms, send Eve
 	})
 	r.outcome.Devices, r.outcome.DevicesDone = uint32(len(j.devices)), matching.Load()
 	outcome := r.end()
-	if err := errors.Join(j.closeCutOffRuns(ctx), j.plant.Save(ctx)); err != nil {
+	if err := errors.Join(j.closeCutOffRuns(ctx), j.plant.Instances.Save(ctx)); err != nil {
 		r.warn("%v", err)
 	}
 	return outcome, nil
@@ -152,7 +152,7 @@ func (b *blockGoal) splitOffLock() *blockGoal {
 		return nil
 	}
 	id := b.plan.GetSteps()[at].GetItem()
-	lock := &blockGoal{node: b.node, path: b.path, device: b.device, wanted: []wantedValue{*b.find(id)}, plan: &pluginpb.PlanResponse{}}
+	lock := &blockGoal{node: b.node, path: b.path, device: b.device, wanted: []wantedValue{*b.find(id)}, plan: &instances.Plan{}}
 	b.wanted = slices.DeleteFunc(b.wanted, func(w wantedValue) bool { return w.Item == id })
 	b.plan.Changes = slices.DeleteFunc(b.plan.GetChanges(), func(c *data.Change) bool {
 		if c.GetItem() == id {
@@ -165,7 +165,7 @@ func (b *blockGoal) splitOffLock() *blockGoal {
 
 // applyBlock plans once more, from the device itself, and runs that plan.
 func (r *run) applyBlock(ctx context.Context, b *blockGoal, agreed terms) (api.UnitState, []*data.Change, error) {
-	var plan *pluginpb.PlanResponse
+	var plan *instances.Plan
 	err := r.patiently(ctx, func() (err error) {
 		plan, err = b.node.Plan(ctx, b.settings(nil), false)
 		return err
@@ -185,10 +185,10 @@ func (r *run) applyBlock(ctx context.Context, b *blockGoal, agreed terms) (api.U
 }
 
 // object says why a plan must not be run.
-func (b *blockGoal) object(plan *pluginpb.PlanResponse, agreed terms) error {
+func (b *blockGoal) object(plan *instances.Plan, agreed terms) error {
 	var objections []error
 	for _, problem := range plan.GetProblems() {
-		objections = append(objections, fault.New(fault.Invalid, "%s/%s: %s", b.path, problem.GetItem(), problem.GetText()))
+		objections = append(objections, fault.New(fault.Invalid, "%s/%s: %s", b.path, problem.Item, problem.Text))
 	}
 	if len(objections) > 0 {
 		return errors.Join(objections...)

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/journalpb"
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
@@ -88,7 +89,7 @@ func (d *deviceGoal) checkAssignment(ctx context.Context) {
 		return
 	}
 	d.fresh = d.node.Identity().GetUnassigned() && d.openAssignment == nil
-	d.assignment = &topology.Assignment{Tag: wantedTag(d, d.node), Address: d.Address}
+	d.assignment = &instances.Assignment{Tag: wantedTag(d, d.node), Address: d.Address}
 	switch checked, err := d.node.CheckAssign(ctx, *d.assignment); {
 	case isFileFault(err) || errors.Is(err, fault.Unsupported):
 		pos := d.Pos

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
-	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
@@ -31,12 +31,12 @@ func (e *Engine) edit(ctx context.Context, caller Caller, b *blockGoal, target i
 	}
 	objections, err := b.node.Validate(ctx, edited(old))
 	for _, objection := range objections {
-		err = errors.Join(err, fault.New(fault.Invalid, "%s/%s: %s", b.path, objection.GetItem(), objection.GetText()))
+		err = errors.Join(err, fault.New(fault.Invalid, "%s/%s: %s", b.path, objection.Item, objection.Text))
 	}
 	if err == nil && !request.GetDryRun() {
 		err = b.node.EditOffline(ctx, func(stored []item.Setting) ([]item.Setting, error) {
 			if old = stored; request.GetExpected() != nil {
-				return edited(old), checkExpected(b, target, request.GetExpected(), topology.ValueIn(old, target))
+				return edited(old), checkExpected(b, target, request.GetExpected(), instances.ValueIn(old, target))
 			}
 			return edited(old), nil
 		})
@@ -44,7 +44,7 @@ func (e *Engine) edit(ctx context.Context, caller Caller, b *blockGoal, target i
 	if err != nil {
 		return nil, err
 	}
-	from, to := topology.ValueIn(old, target), topology.ValueIn(edited(old), target)
+	from, to := instances.ValueIn(old, target), instances.ValueIn(edited(old), target)
 	response := &api.WriteResponse{Plan: &api.Plan{Changes: differences(b.path+"/", old, edited(old))}}
 	if request.GetDryRun() {
 		return response, nil

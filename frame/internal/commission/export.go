@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
@@ -93,10 +94,10 @@ func (e *Engine) currentDevices(ctx context.Context, only *topology.Only) (devic
 }
 
 func (e *Engine) eachDevice(ctx context.Context, devices []*topology.Node, work func(context.Context, *topology.Node) error) (failures []*api.Failure) {
-	ctx = topology.Passing(ctx)
+	ctx = instances.WithSweep(ctx)
 	var mu sync.Mutex
 	topology.Each(devices, func(_ int, n *topology.Node) {
-		defer e.plant.Leave(ctx, n)
+		defer e.plant.Swept(ctx, n)
 		if err := work(ctx, n); err != nil {
 			mu.Lock()
 			defer mu.Unlock()

@@ -6,9 +6,9 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
-	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
@@ -21,7 +21,7 @@ type deviceGoal struct {
 	// serial is the id to look for, which a replacement changes from the file's.
 	serial string
 	// assignment is set while the device needs a tag or address.
-	assignment *topology.Assignment
+	assignment *instances.Assignment
 	// openAssignment is one that an earlier run began.
 	openAssignment *openUnit
 	// fresh marks a device that had no address, and so was running nothing.
@@ -65,7 +65,7 @@ type blockGoal struct {
 	inherited *openUnit
 	// superseded is unfinished work that no longer applies, and only has to be closed.
 	superseded *openUnit
-	plan       *pluginpb.PlanResponse
+	plan       *instances.Plan
 	// ran are the steps that this run has completed.
 	ran []*data.Step
 	err error
@@ -103,7 +103,7 @@ func (b *blockGoal) settings(keep func(wantedValue) bool) (settings []item.Setti
 }
 
 // changes returns a plan's changes under their full paths.
-func (b *blockGoal) changes(plan *pluginpb.PlanResponse) []*data.Change {
+func (b *blockGoal) changes(plan *instances.Plan) []*data.Change {
 	changes := make([]*data.Change, len(plan.GetChanges()))
 	for i, c := range plan.GetChanges() {
 		changes[i] = proto.CloneOf(c)

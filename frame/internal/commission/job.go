@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/proto/api"
@@ -129,9 +130,9 @@ func (j *job) addBuses(ctx context.Context) error {
 
 // eachGoal works on all segments at once. In a large plant it closes the DTMs of each device behind it.
 func (j *job) eachGoal(ctx context.Context, work func(context.Context, *deviceGoal)) {
-	ctx = topology.Passing(ctx)
+	ctx = instances.WithSweep(ctx)
 	topology.OnSegments(j.devices, (*deviceGoal).segment, topology.DevicesPerSegment, func(_ int, d *deviceGoal) {
 		work(ctx, d)
-		j.plant.Leave(ctx, d.node)
+		j.plant.Swept(ctx, d.node)
 	})
 }

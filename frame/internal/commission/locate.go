@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/internal/text/nearest"
 	"github.com/fdtframe/fdtframe/proto/data"
@@ -158,7 +159,7 @@ func (m *missing) explain(d *deviceGoal) {
 		d.problems.Addf(d.Pos, "%v, or give its id", err)
 	case d.ID != "" && m.queue:
 		// The assignment looks for it again as default addresses come free.
-		d.assignment = &topology.Assignment{Tag: d.Tag, Address: d.Address}
+		d.assignment = &instances.Assignment{Tag: d.Tag, Address: d.Address}
 	case len(found) > 0:
 		d.err = usable(found[0])
 	case d.ID != "":

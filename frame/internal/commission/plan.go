@@ -9,9 +9,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
-	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -128,7 +128,7 @@ func (d *deviceGoal) remarks() []string {
 	return remarks
 }
 
-func (b *blockGoal) addTo(plan *api.Plan, own *pluginpb.PlanResponse) {
+func (b *blockGoal) addTo(plan *api.Plan, own *instances.Plan) {
 	if b.err != nil {
 		plan.Failures = append(plan.Failures, topology.Failure{Path: b.path, Err: b.err}.Message())
 	}

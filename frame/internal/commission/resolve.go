@@ -6,9 +6,9 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
-	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
@@ -146,13 +146,13 @@ func itemWithRole(ctx context.Context, node *topology.Node, role item.Role) (str
 }
 
 // note puts a DTM's objections at the places in the file that they concern.
-func (b *blockGoal) note(objections []*pluginpb.Problem, problems *plantfile.Problems) {
+func (b *blockGoal) note(objections []instances.Problem, problems *plantfile.Problems) {
 	for _, objection := range objections {
 		pos := b.pos
-		if w := b.find(objection.GetItem()); w != nil {
+		if w := b.find(objection.Item); w != nil {
 			pos = w.pos
 		}
-		problems.Addf(pos, "%s/%s: %s", b.path, objection.GetItem(), objection.GetText())
+		problems.Addf(pos, "%s/%s: %s", b.path, objection.Item, objection.Text)
 	}
 }
 

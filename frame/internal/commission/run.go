@@ -13,7 +13,6 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fdtframe/fdtframe/frame/internal/store"
-	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/proto/api"
@@ -166,7 +165,7 @@ func (r *run) audited(entry store.Entry, change func() error) error {
 		return fault.New(fault.Denied, "it was not written, since the journal cannot be: %w", err)
 	}
 	err = change()
-	outcome, detail := topology.Outcome(err)
+	outcome, detail := store.OutcomeOf(err)
 	if recordErr := r.store.Update(func(tx *store.Tx) error { return tx.AuditOutcome(intent, outcome, detail) }); recordErr != nil {
 		r.warn("the outcome of writing %s was not recorded: %v", entry.Path, recordErr)
 	}

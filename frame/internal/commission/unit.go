@@ -9,10 +9,10 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/journalpb"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
-	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -30,7 +30,7 @@ type unit struct {
 
 // runUnit writes a block by itself. That it then misses its mode is only a warning,
 // since the user may be half way through a series of single writes.
-func (r *run) runUnit(ctx context.Context, b *blockGoal, plan *pluginpb.PlanResponse) (api.UnitState, error) {
+func (r *run) runUnit(ctx context.Context, b *blockGoal, plan *instances.Plan) (api.UnitState, error) {
 	state, err := r.writeUnit(ctx, b, plan)
 	if _, missed := b.awaitMode(ctx, time.Now().Add(modeWait)); missed != nil {
 		r.warn("%s: %v", b.path, missed)
@@ -38,7 +38,7 @@ func (r *run) runUnit(ctx context.Context, b *blockGoal, plan *pluginpb.PlanResp
 	return state, err
 }
 
-func (r *run) writeUnit(ctx context.Context, b *blockGoal, plan *pluginpb.PlanResponse) (api.UnitState, error) {
+func (r *run) writeUnit(ctx context.Context, b *blockGoal, plan *instances.Plan) (api.UnitState, error) {
 	steps := plan.GetSteps()
 	if len(steps) == 0 {
 		r.closeUnits(b.inherited, b.superseded)
@@ -72,7 +72,7 @@ func (r *run) remember(ctx context.Context, b *blockGoal) {
 	}
 }
 
-func (b *blockGoal) journalRecord(plan *pluginpb.PlanResponse) *journalpb.Unit {
+func (b *blockGoal) journalRecord(plan *instances.Plan) *journalpb.Unit {
 	record := &journalpb.Unit{
 		Path: b.path, Serial: b.node.Device().Identity().GetSerial(), Changes: b.changes(plan), Steps: plan.GetSteps(),
 	}
@@ -201,7 +201,7 @@ func (u *unit) settle(ctx context.Context, remaining []*data.Step) error {
 	}
 }
 
-func (u *unit) replan(ctx context.Context, wanted []item.Setting) (plan *pluginpb.PlanResponse, err error) {
+func (u *unit) replan(ctx context.Context, wanted []item.Setting) (plan *instances.Plan, err error) {
 	err = u.patiently(ctx, func() (err error) {
 		plan, err = u.node.Plan(ctx, wanted, false)
 		return err

@@ -3,13 +3,11 @@ package monitor
 import (
 	"cmp"
 	"context"
-	"errors"
-	"io"
 	"slices"
 	"time"
 
+	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
-	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -99,32 +97,17 @@ func (f *feed) subscribe(ctx context.Context) {
 	}
 }
 
-var watchKinds = map[Mode]pluginpb.WatchKind{Trend: pluginpb.WatchKind_WATCH_KIND_TREND, Events: pluginpb.WatchKind_WATCH_KIND_EVENTS}
+var watchKinds = map[Mode]instances.WatchKind{Subscribe: instances.WatchValues, Trend: instances.WatchTrend, Events: instances.WatchEvents}
 
 // receive runs one subscription until it fails.
 func (f *feed) receive(ctx context.Context) error {
-	in, err := f.node.Online(ctx)
-	if err != nil {
-		return err
-	}
-	if !in.Can(pluginpb.Capability_CAPABILITY_WATCH) {
-		return fault.New(fault.Unsupported, "its DTM, %s, takes no subscriptions", in.DTM.GetName())
-	}
-	request := &pluginpb.WatchRequest{Instance: in.ID, Kind: watchKinds[f.mode], IntervalMs: uint32(f.interval.Milliseconds())}
+	var items []string
 	if f.item != "" {
-		request.Items = []string{f.item}
+		items = []string{f.item}
 	}
-	stream, err := in.Watch(ctx, request)
-	for err == nil {
-		var update *pluginpb.WatchResponse
-		if update, err = stream.Recv(); err == nil {
-			f.tell(nil, func(l *listener) { l.deliver(update) })
-		}
-	}
-	if errors.Is(err, io.EOF) || fault.KindOf(err) == fault.Canceled {
-		return fault.New(fault.Aborted, "the DTM ended the subscription")
-	}
-	return err
+	return f.node.Watch(ctx, watchKinds[f.mode], items, f.interval, func(update instances.Update) {
+		f.tell(nil, func(l *listener) { l.deliver(update) })
+	})
 }
 
 // tell records the subscription's state and passes news to each listener.
@@ -142,16 +125,16 @@ func (f *feed) tell(state error, news func(*listener)) {
 	}
 }
 
-func (l *listener) deliver(update *pluginpb.WatchResponse) {
+func (l *listener) deliver(update instances.Update) {
 	if l.outage != nil {
 		l.receiving()
 	}
 	l.watcher.add(func(q *queues) {
-		q.lost += update.GetLost()
-		for _, reading := range update.GetReadings() {
+		q.lost += update.Lost
+		for _, reading := range update.Readings {
 			q.readings.add(l.relabel(reading))
 		}
-		for _, event := range update.GetEvents() {
+		for _, event := range update.Events {
 			q.events.add(&api.DeviceEvent{Path: l.Path + "/" + event.GetId(), Event: event})
 		}
 	})

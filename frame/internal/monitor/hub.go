@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
@@ -125,7 +126,7 @@ func (l *listener) interrupted(cause error) {
 	}
 	l.watcher.add(func(q *queues) {
 		if l.feed.mode != Events {
-			q.readings.add(topology.FailedReading(l.Path, cause))
+			q.readings.add(instances.FailedReading(l.Path, cause))
 		} else if first && !Unsupported(cause) {
 			q.failures.add(&api.Failure{Path: l.Path, Error: pbconv.ErrorTo(cause)})
 		}

@@ -3,8 +3,8 @@ package monitor
 import (
 	"testing"
 
+	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
-	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
@@ -17,13 +17,13 @@ func TestSlowWatcherLosesTheOldestAndIsToldHowMany(t *testing.T) {
 	}
 	const excess = 10
 	for i := range int64(queueLength + excess) {
-		update := &pluginpb.WatchResponse{Readings: []*data.Reading{{Value: pbconv.ValueTo(item.Int(i))}}}
+		update := instances.Update{Readings: []*data.Reading{{Value: pbconv.ValueTo(item.Int(i))}}}
 		f.tell(nil, func(l *listener) { l.deliver(update) })
 		if b, _ := quick.Next(t.Context()); b.Lost != 0 || len(b.Readings) != 1 || b.Readings[0].GetValue().GetInteger() != i {
 			t.Fatalf("the quick watcher got %+v for value %d", b, i)
 		}
 	}
-	f.tell(nil, func(l *listener) { l.deliver(&pluginpb.WatchResponse{Lost: 5}) })
+	f.tell(nil, func(l *listener) { l.deliver(instances.Update{Lost: 5}) })
 	b, _ := slow.Next(t.Context())
 	if first := b.Readings[0].GetValue().GetInteger(); b.Lost != excess+5 || len(b.Readings) != queueLength || first != excess {
 		t.Errorf("lost %d, kept %d from value %d on", b.Lost, len(b.Readings), first)

@@ -15,7 +15,6 @@ import (
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/internal/host/catalog"
 	"github.com/fdtframe/fdtframe/internal/host/supervisor"
-	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/api/apiconnect"
 )
@@ -72,7 +71,7 @@ func (r *rig) newService() *service.Service {
 	r.Cleanup(func() { r.must(project.Close()) })
 	plugins, err := catalog.Load(r.ctx, nil, r.TempDir(), supervisor.Options{})
 	r.must(err)
-	live, err := topology.Open(r.ctx, topology.Config{Store: project, Catalog: plugins, Settings: &pluginpb.Settings{}})
+	live, err := topology.Open(r.ctx, topology.Config{Store: project, Catalog: plugins})
 	r.must(err)
 	r.Cleanup(func() { r.must(live.Close()) })
 	return service.New(service.Config{Plant: live, Store: project})

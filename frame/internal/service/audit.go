@@ -37,7 +37,7 @@ func (s *Service) recordOrWarn(ctx context.Context, entry store.Entry) {
 }
 
 func (s *Service) recordOutcome(intent int64, result error) error {
-	outcome, detail := topology.Outcome(result)
+	outcome, detail := store.OutcomeOf(result)
 	if err := s.store.Update(func(tx *store.Tx) error { return tx.AuditOutcome(intent, outcome, detail) }); err != nil {
 		return fmt.Errorf("the outcome (%s) could not be recorded: %w", outcome, err)
 	}

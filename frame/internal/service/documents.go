@@ -14,7 +14,6 @@ import (
 
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
-	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/proto/fdt"
@@ -64,12 +63,8 @@ func documentsOf(ctx context.Context, n *topology.Node) (documents []*anypb.Any,
 	if n.Planned() {
 		return documents, nil
 	}
-	in, err := n.Online(ctx)
-	if err != nil || !in.Can(pluginpb.Capability_CAPABILITY_DOCUMENTS) {
-		return documents, err
-	}
-	response, err := in.ListDocuments(ctx, &pluginpb.ListDocumentsRequest{Instance: in.ID})
-	return append(documents, response.GetDocuments()...), err
+	own, err := n.Documents(ctx)
+	return append(documents, own...), err
 }
 
 // itemList reads the parameters of a node and its blocks. A record's members are items of their own.

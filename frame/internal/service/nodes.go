@@ -9,6 +9,7 @@ import (
 
 	"connectrpc.com/connect"
 
+	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
@@ -93,14 +94,14 @@ func (s *Service) WatchNodes(ctx context.Context, _ *api.WatchNodesRequest, stre
 
 func (s *Service) ListDeviceTypes(ctx context.Context, _ *api.ListDeviceTypesRequest) (*api.ListDeviceTypesResponse, error) {
 	types, err := s.deviceTypes(ctx)
-	return &api.ListDeviceTypesResponse{Types: pbconv.Map(types, func(t topology.DeviceType) *api.DeviceType {
+	return &api.ListDeviceTypesResponse{Types: pbconv.Map(types, func(t instances.DeviceType) *api.DeviceType {
 		return &api.DeviceType{Id: t.ID(), Plugin: t.DTM.Plugin.Name, Dtm: t.DTM.GetName(), Identity: t.Identity}
 	})}, err
 }
 
 // deviceTypes does not let one DTM's failure hide the others' types.
-func (s *Service) deviceTypes(ctx context.Context) ([]topology.DeviceType, error) {
-	types, err := s.plant.DeviceTypes(ctx)
+func (s *Service) deviceTypes(ctx context.Context) ([]instances.DeviceType, error) {
+	types, err := s.plant.Instances.DeviceTypes(ctx)
 	if err != nil && len(types) > 0 {
 		s.log.Warn(err.Error())
 		return types, nil
@@ -127,20 +128,20 @@ func (s *Service) AddDevice(ctx context.Context, r *api.AddDeviceRequest) (*api.
 	})
 }
 
-func (s *Service) deviceType(ctx context.Context, r *api.AddDeviceRequest) (topology.DeviceType, error) {
+func (s *Service) deviceType(ctx context.Context, r *api.AddDeviceRequest) (instances.DeviceType, error) {
 	if file := r.GetDeviceFile(); file != nil {
-		return s.plant.AddDeviceFile(ctx, file.GetName(), file.GetContent())
+		return s.plant.Instances.AddDeviceFile(ctx, file.GetName(), file.GetContent())
 	}
 	types, err := s.deviceTypes(ctx)
 	if err != nil {
-		return topology.DeviceType{}, err
+		return instances.DeviceType{}, err
 	}
 	for _, t := range types {
 		if strings.EqualFold(t.ID(), r.GetType()) {
 			return t, nil
 		}
 	}
-	return topology.DeviceType{}, fault.New(fault.NotFound, "no device type %q%s", r.GetType(), nearest.Hint(r.GetType(), pbconv.Map(types, topology.DeviceType.ID)))
+	return instances.DeviceType{}, fault.New(fault.NotFound, "no device type %q%s", r.GetType(), nearest.Hint(r.GetType(), pbconv.Map(types, instances.DeviceType.ID)))
 }
 
 func (s *Service) RemoveDevice(ctx context.Context, r *api.RemoveDeviceRequest) (*api.RemoveDeviceResponse, error) {

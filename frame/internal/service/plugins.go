@@ -7,7 +7,7 @@ import (
 
 	"google.golang.org/protobuf/reflect/protoregistry"
 
-	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/internal/host/catalog"
 	"github.com/fdtframe/fdtframe/internal/host/supervisor"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
@@ -20,7 +20,7 @@ func (s *Service) ListPlugins(context.Context, *api.ListPluginsRequest) (*api.Li
 }
 
 func (s *Service) pluginOf(entry *catalog.Entry) *api.Plugin {
-	status := s.plant.PluginStatus(entry)
+	status := s.plant.Instances.PluginStatus(entry)
 	plugin := &api.Plugin{
 		Name: pbconv.Text(entry.Name), Version: entry.Version(), Vendor: entry.Description.GetVendor(), Origin: pbconv.Text(entry.Path),
 		State: string(status.State), Pid: uint32(status.PID), Restarts: uint32(status.Restarts),
@@ -37,7 +37,7 @@ func (s *Service) pluginOf(entry *catalog.Entry) *api.Plugin {
 	}
 	for _, t := range entry.Types() {
 		plugin.Types = append(plugin.Types, &api.PluginType{
-			Name: t.GetName(), Label: t.GetLabel(), Kind: topology.KindOf(t), Level: t.GetLevel(),
+			Name: t.GetName(), Label: t.GetLabel(), Kind: instances.KindOf(t), Level: t.GetLevel(),
 			Requires: t.GetRequires(), Offers: t.GetOffers(), Schemes: t.GetSchemes(),
 		})
 	}

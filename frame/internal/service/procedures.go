@@ -3,9 +3,7 @@ package service
 import (
 	"context"
 	"crypto/sha256"
-	"errors"
 	"fmt"
-	"io"
 	"strings"
 
 	"connectrpc.com/connect"
@@ -13,7 +11,6 @@ import (
 	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
-	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/internal/text/nearest"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
@@ -26,21 +23,12 @@ func (s *Service) ListProcedures(ctx context.Context, r *api.ListProceduresReque
 	if err != nil {
 		return nil, err
 	}
-	procedures, err := proceduresOf(ctx, n)
+	procedures, err := n.Procedures(ctx)
 	return &api.ListProceduresResponse{Procedures: procedures}, err
 }
 
-func proceduresOf(ctx context.Context, n *topology.Node) ([]*data.Procedure, error) {
-	in, err := n.Offline(ctx)
-	if err != nil || !in.Can(pluginpb.Capability_CAPABILITY_PROCEDURES) {
-		return nil, err
-	}
-	response, err := in.ListProcedures(ctx, &pluginpb.ListProceduresRequest{Instance: in.ID})
-	return response.GetProcedures(), err
-}
-
 func procedureNamed(ctx context.Context, n *topology.Node, name string) (*data.Procedure, error) {
-	procedures, err := proceduresOf(ctx, n)
+	procedures, err := n.Procedures(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -61,12 +49,14 @@ func (s *Service) Invoke(ctx context.Context, r *api.InvokeRequest, stream *conn
 	if err != nil {
 		return err
 	}
-	in, err := n.Online(ctx)
-	if err != nil {
+	if err := n.Ready(ctx); err != nil {
 		return err
 	}
 	run := func() error {
-		return invoke(ctx, in, &pluginpb.InvokeRequest{Instance: in.ID, Procedure: procedure.GetName(), Arguments: r.GetArguments()}, stream)
+		return n.Invoke(ctx, procedure.GetName(), r.GetArguments(), func(progress *data.Progress, result *data.Value) {
+			// A caller who has gone shows in ctx; the outcome is still the DTM's to give.
+			_ = stream.Send(&api.InvokeResponse{Progress: progress, Result: result})
+		})
 	}
 	if procedure.GetReadOnly() {
 		return run()
@@ -92,19 +82,4 @@ func forAudit(v item.Value) item.Value {
 		return v
 	}
 	return item.Text(fmt.Sprintf("%d octets, SHA-256 %x", len(content), sha256.Sum256(content)))
-}
-
-func invoke(ctx context.Context, in *topology.Instance, request *pluginpb.InvokeRequest, stream *connect.ServerStream[api.InvokeResponse]) error {
-	responses, err := in.Invoke(ctx, request)
-	for err == nil {
-		var response *pluginpb.InvokeResponse
-		if response, err = responses.Recv(); err == nil {
-			// A caller who has gone shows in ctx; the outcome is still the DTM's to give.
-			_ = stream.Send(&api.InvokeResponse{Progress: response.GetProgress(), Result: response.GetResult()})
-		}
-	}
-	if errors.Is(err, io.EOF) {
-		return nil
-	}
-	return err
 }

@@ -48,7 +48,7 @@ func (s *Service) Backup(ctx context.Context, _ *api.BackupRequest, stream *conn
 	}
 	defer os.RemoveAll(dir)
 	path := filepath.Join(dir, "copy")
-	if err := errors.Join(s.plant.Save(ctx), s.store.Backup(ctx, path)); err != nil {
+	if err := errors.Join(s.plant.Instances.Save(ctx), s.store.Backup(ctx, path)); err != nil {
 		return err
 	}
 	file, err := os.Open(path)

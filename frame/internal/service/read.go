@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
@@ -142,7 +143,7 @@ func (s *Service) Read(ctx context.Context, r *api.ReadRequest) (*api.ReadRespon
 
 // read asks each node once for all its parameters, so that its DTM can use views.
 func (s *Service) read(ctx context.Context, parameters []parameter) []*data.Reading {
-	var lists []topology.ReadList
+	var lists []instances.ReadList
 	listOf := map[*topology.Node]int{}
 	for _, p := range parameters {
 		if p.err != nil {
@@ -151,14 +152,14 @@ func (s *Service) read(ctx context.Context, parameters []parameter) []*data.Read
 		at, ok := listOf[p.node]
 		if !ok {
 			at, listOf[p.node] = len(lists), len(lists)
-			lists = append(lists, topology.ReadList{Node: p.node})
+			lists = append(lists, instances.ReadList{DTM: p.node.DTM})
 		}
 		lists[at].IDs = append(lists[at].IDs, p.item.ID)
 	}
-	results := s.plant.Read(ctx, lists, false)
+	results := s.plant.Instances.Read(ctx, lists, false)
 	return pbconv.Map(parameters, func(p parameter) *data.Reading {
 		if p.err != nil {
-			return topology.FailedReading(p.path, p.err)
+			return instances.FailedReading(p.path, p.err)
 		}
 		rest := &results[listOf[p.node]]
 		reading := (*rest)[0]
@@ -177,18 +178,18 @@ func readOffline(ctx context.Context, parameters []parameter, asked []string) (r
 				dataSets[p.node] = values
 			}
 		}
-		value := topology.ValueIn(values, p.item)
+		value := instances.ValueIn(values, p.item)
 		switch {
 		case p.err != nil:
-			readings = append(readings, topology.FailedReading(p.path, p.err))
+			readings = append(readings, instances.FailedReading(p.path, p.err))
 		case !value.IsZero():
 			unit := p.item.Unit
 			if p.item.UnitItem != "" {
-				unit = topology.ValueIn(values, item.Item{ID: p.item.UnitItem}).Text()
+				unit = instances.ValueIn(values, item.Item{ID: p.item.UnitItem}).Text()
 			}
 			readings = append(readings, pbconv.ReadingTo(item.Reading{Item: p.path, Value: value, Unit: unit}))
 		case slices.Contains(asked, p.path):
-			readings = append(readings, topology.FailedReading(p.path, fault.New(fault.NotFound, "the data set has no value for it; upload the device, or write one offline")))
+			readings = append(readings, instances.FailedReading(p.path, fault.New(fault.NotFound, "the data set has no value for it; upload the device, or write one offline")))
 		}
 	}
 	return readings

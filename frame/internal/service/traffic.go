@@ -4,16 +4,13 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"errors"
-	"io"
 
 	"connectrpc.com/connect"
 
+	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/internal/capture"
 	"github.com/fdtframe/fdtframe/internal/host/catalog"
-	"github.com/fdtframe/fdtframe/internal/plugin/link"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
-	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -34,8 +31,8 @@ func (s *Service) Decode(ctx context.Context, r *api.DecodeRequest) (*api.Decode
 	if err != nil {
 		return nil, err
 	}
-	if len(r.GetOctets()) == 0 || len(r.GetOctets()) > link.MaxPayloadSize {
-		return nil, fault.New(fault.Invalid, "give from 1 to %d octets to decode", link.MaxPayloadSize)
+	if len(r.GetOctets()) == 0 || len(r.GetOctets()) > instances.MaxPacketSize {
+		return nil, fault.New(fault.Invalid, "give from 1 to %d octets to decode", instances.MaxPacketSize)
 	}
 	return &api.DecodeResponse{Traffic: []*api.Traffic{s.explain(ctx, dtm, r.GetProtocol(), &data.Packet{Octets: r.GetOctets()})}}, nil
 }
@@ -95,12 +92,8 @@ func (s *Service) recognise(ctx context.Context, packet *data.Packet) *api.Traff
 }
 
 func (s *Service) explain(ctx context.Context, dtm *catalog.Type, protocol string, packet *data.Packet) *api.Traffic {
-	var response *pluginpb.DecodeResponse
-	client, err := s.plant.Client(ctx, dtm.Plugin)
-	if err == nil {
-		response, err = client.Decode(ctx, &pluginpb.DecodeRequest{Type: dtm.GetName(), Packet: packet})
-	}
-	return &api.Traffic{Protocol: protocol, Packet: packet, Messages: response.GetMessages(), Error: pbconv.ErrorTo(err)}
+	messages, err := s.plant.Instances.Decode(ctx, dtm, packet)
+	return &api.Traffic{Protocol: protocol, Packet: packet, Messages: messages, Error: pbconv.ErrorTo(err)}
 }
 
 // Monitor is slowed by its caller; the DTM then drops packets and counts them.
@@ -109,25 +102,9 @@ func (s *Service) Monitor(ctx context.Context, r *api.MonitorRequest, stream *co
 	if err != nil {
 		return err
 	}
-	in, err := bus.Online(ctx)
-	if err != nil {
-		return err
-	}
-	if !in.Can(pluginpb.Capability_CAPABILITY_MONITOR) {
-		return fault.New(fault.Unsupported, "the DTM of bus %s does not show its traffic", bus.Name())
-	}
-	packets, err := in.Monitor(ctx, &pluginpb.MonitorRequest{Instance: in.ID})
-	for response := (&api.MonitorResponse{}); err == nil; {
-		if err = stream.Send(response); err != nil {
-			break
-		}
-		var next *pluginpb.MonitorResponse
-		if next, err = packets.Recv(); err == nil {
-			response = &api.MonitorResponse{Lost: next.GetLost(), Traffic: []*api.Traffic{s.explain(ctx, in.DTM, bus.Scheme(), next.GetPacket())}}
-		}
-	}
-	if errors.Is(err, io.EOF) {
-		return fault.New(fault.Aborted, "bus %s was closed", bus.Name())
-	}
-	return err
+	dtm := bus.Info().DTM
+	begun := func() error { return stream.Send(&api.MonitorResponse{}) }
+	return bus.Monitor(ctx, begun, func(packet *data.Packet, lost uint64) error {
+		return stream.Send(&api.MonitorResponse{Lost: lost, Traffic: []*api.Traffic{s.explain(ctx, dtm, bus.Scheme(), packet)}})
+	})
 }

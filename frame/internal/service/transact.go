@@ -15,7 +15,6 @@ import (
 	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
-	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -50,8 +49,7 @@ func (s *Service) Transact(ctx context.Context, r *api.TransactRequest) (*api.Tr
 	if err != nil {
 		return nil, err
 	}
-	in, err := n.Online(ctx)
-	if err != nil {
+	if err := n.Ready(ctx); err != nil {
 		return nil, err
 	}
 	var writes []int
@@ -68,7 +66,7 @@ func (s *Service) Transact(ctx context.Context, r *api.TransactRequest) (*api.Tr
 	if err != nil {
 		return nil, err
 	}
-	results, err := send(ctx, in, requests)
+	results, err := n.Transact(ctx, requests)
 	var unrecorded error
 	for i, intent := range intents {
 		unrecorded = cmp.Or(unrecorded, s.recordOutcome(intent, resultError(results, writes[i], err)))
@@ -117,19 +115,6 @@ func (s *Service) admitWrites(ctx context.Context, r *api.TransactRequest, n *to
 		return nil, fmt.Errorf("nothing was sent: %w", err)
 	}
 	return intents, nil
-}
-
-func send(ctx context.Context, in *topology.Instance, requests []proto.Message) ([]*data.Result, error) {
-	request := &pluginpb.TransactRequest{Instance: in.ID}
-	for _, message := range requests {
-		packed, err := anypb.New(message)
-		if err != nil {
-			return nil, fault.New(fault.Invalid, "%w", err)
-		}
-		request.Requests = append(request.Requests, packed)
-	}
-	response, err := in.Transact(ctx, request)
-	return response.GetResults(), err
 }
 
 func resultError(results []*data.Result, at int, callErr error) error {

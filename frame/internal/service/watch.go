@@ -12,7 +12,6 @@ import (
 	"github.com/fdtframe/fdtframe/frame/internal/monitor"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
-	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
@@ -154,12 +153,10 @@ func (s *Service) AcknowledgeEvent(ctx context.Context, r *api.AcknowledgeEventR
 	if target.Item == "" {
 		return nil, fault.New(fault.Invalid, "name the event to acknowledge, as %s/EVENT", target.Node.Path())
 	}
-	in, err := target.Node.Online(ctx)
-	if err != nil {
+	if err := target.Node.Ready(ctx); err != nil {
 		return nil, err
 	}
 	return &api.AcknowledgeEventResponse{}, s.audited(ctx, entryFor("acknowledge", target.Node, target.Item), func() error {
-		_, err := in.Acknowledge(ctx, &pluginpb.AcknowledgeRequest{Instance: in.ID, Event: target.Item})
-		return err
+		return target.Node.Acknowledge(ctx, target.Item)
 	})
 }

@@ -67,7 +67,7 @@ func (p *Plant) AddBus(ctx context.Context, name, url string) (*Node, error) {
 	case byURL != nil:
 		return byURL, byURL.edit(func(i *Info) { i.Identity = wanted.Identity })
 	}
-	if err := p.tryOut(ctx, &wanted); err != nil {
+	if err := p.newTemporaryNode(&wanted).TryOpen(ctx); err != nil {
 		return nil, fmt.Errorf("bus %s: %w", url, err)
 	}
 	if byName != nil {
@@ -106,18 +106,6 @@ func (p *Plant) freeBusName(scheme, url string) string {
 		}
 	}
 }
-
-// tryOut opens and closes a DTM outside the topology, which touches no bus.
-func (p *Plant) tryOut(ctx context.Context, info *Info) error {
-	trial := &Node{ID: trialID, plant: p}
-	trial.info.Store(info)
-	_, err := trial.reach(ctx, Configured)
-	p.release(ctx, []*Node{trial})
-	return err
-}
-
-// trialID is beyond the ids that nodes get.
-const trialID = 1 << 62
 
 // Scheme returns a bus's URL scheme, or the name of its top layer.
 func (n *Node) Scheme() string {

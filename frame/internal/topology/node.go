@@ -7,6 +7,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/internal/host/catalog"
 	"github.com/fdtframe/fdtframe/proto/api"
@@ -29,16 +30,15 @@ const (
 type Node struct {
 	// ID is FDT's system tag: the key in the project, and the number of the DTM instance.
 	ID uint64
+	// DTM has the calls on the node's DTM, such as Read, Plan and Write.
+	*instances.DTM
 
 	plant    *Plant
 	info     atomic.Pointer[Info] // replaced under plant.mu
 	children []*Node              // guarded by plant.mu
 
-	gate     sync.Mutex // held while the instance changes its state
-	instance atomic.Pointer[Instance]
-	usage    usage    // of a device and its blocks
-	offers   sync.Map // the bus categories of each channel, as last scanned
-	status   atomic.Pointer[data.Status]
+	offers sync.Map // the bus categories of each channel, as last scanned
+	status atomic.Pointer[data.Status]
 }
 
 // Info is what is known of a node at one moment. Nothing in it may be changed.
@@ -73,7 +73,7 @@ func (i *Info) use(t *catalog.Type) {
 	i.DTM, i.unusable = t, nil
 	i.Plugin, i.Type, i.Version = "", "", ""
 	if t != nil {
-		i.Plugin, i.Type, i.Version, i.Kind = t.Plugin.Name, t.GetName(), t.Plugin.Version(), KindOf(t)
+		i.Plugin, i.Type, i.Version, i.Kind = t.Plugin.Name, t.GetName(), t.Plugin.Version(), instances.KindOf(t)
 	}
 }
 

@@ -9,56 +9,15 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
-	"github.com/fdtframe/fdtframe/internal/host/catalog"
-	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
-	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
-// DeviceType is a kind of device that can be added without a bus.
-type DeviceType struct {
-	DTM      *catalog.Type
-	Identity *data.Identity
-}
-
-// ID names the type among all others.
-func (t DeviceType) ID() string {
-	id := t.Identity
-	parts := []string{t.DTM.Plugin.Name, id.GetManufacturer(), cmp.Or(id.GetType(), id.GetModel(), t.DTM.GetName()), id.GetRevision()}
-	return strings.TrimRight(strings.Join(parts, ":"), ":")
-}
-
-// DeviceTypes returns what the DTMs know from their own lists and from device files.
-func (p *Plant) DeviceTypes(ctx context.Context) ([]DeviceType, error) {
-	return p.deviceTypes(ctx, p.files.current())
-}
-
-// deviceTypes returns the types that could be listed, beside the errors of the DTMs that failed.
-func (p *Plant) deviceTypes(ctx context.Context, settings *pluginpb.Settings) (types []DeviceType, err error) {
-	for _, dtm := range p.catalog.Types() {
-		if kind := KindOf(dtm); kind != Device && kind != Gateway {
-			continue
-		}
-		var response *pluginpb.ListDeviceTypesResponse
-		client, failure := p.Client(ctx, dtm.Plugin)
-		if failure == nil {
-			response, failure = client.ListDeviceTypes(ctx, &pluginpb.ListDeviceTypesRequest{Type: dtm.GetName(), Settings: settings})
-		}
-		if fault.KindOf(failure) != fault.Unsupported {
-			err = errors.Join(err, failure)
-		}
-		for _, identity := range response.GetIdentities() {
-			types = append(types, DeviceType{dtm, identity})
-		}
-	}
-	return types, err
-}
-
 // AddDevice adds a device with its blocks to the project, on no bus. When a scan
 // finds a device with its tag, that one takes over the data sets.
-func (p *Plant) AddDevice(ctx context.Context, tag string, t DeviceType) (*Node, error) {
+func (p *Plant) AddDevice(ctx context.Context, tag string, t instances.DeviceType) (*Node, error) {
 	info := Info{Presence: store.Planned, Identity: proto.CloneOf(t.Identity)}
 	info.Identity.Tag = strings.TrimSpace(tag)
 	if info.Identity.GetTag() == "" {
@@ -86,7 +45,7 @@ func (p *Plant) AddDevice(ctx context.Context, tag string, t DeviceType) (*Node,
 	for _, failure := range blocks.run(ctx) {
 		err = cmp.Or(err, failure.Err)
 	}
-	if err = cmp.Or(err, ctx.Err(), p.Save(ctx)); err != nil {
+	if err = cmp.Or(err, ctx.Err(), p.Instances.Save(ctx)); err != nil {
 		return nil, errors.Join(err, p.Remove(ctx, n))
 	}
 	return n, nil

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/internal/host/catalog"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -21,7 +22,7 @@ func (p *Plant) Using(plugin string) []*Node {
 // version cannot read gives way to the copy that was kept at its upgrade.
 func (p *Plant) Repin(ctx context.Context, to *catalog.Entry, restore bool) error {
 	nodes := p.Using(to.Name)
-	p.release(ctx, nodes) // which saves them in the old version's format
+	instances.Release(ctx, dtmsOf(nodes)...) // which saves them in the old version's format
 	types := make([]*catalog.Type, len(nodes))
 	var restored []store.DataSet
 	for i, n := range nodes {
@@ -60,7 +61,7 @@ func (p *Plant) Repin(ctx context.Context, to *catalog.Entry, restore bool) erro
 		changes = append(changes, edited{n, old})
 	}
 	p.mu.Unlock()
-	p.usePackagedFiles()
+	p.Instances.UsePackagedFiles()
 	return p.store.Update(func(tx *store.Tx) error {
 		for _, kept := range restored {
 			if err := tx.RestoreDataSet(kept); err != nil {

@@ -1,7 +1,6 @@
-// Package topology is the topology of a project, brought to life: it finds devices,
-// gives each its DTM, and opens the instances that an operation needs.
-//
-// It checks no permission and writes no journal; its callers do.
+// Package topology knows the nodes of a project: it finds them by scanning, gives
+// each the DTM that fits it, and resolves paths and --only patterns to them.
+// Calls on a node's DTM are in package instances.
 package topology
 
 import (
@@ -9,117 +8,85 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"os"
 	"sync"
+	"sync/atomic"
 	"time"
 
+	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/internal/host/catalog"
-	"github.com/fdtframe/fdtframe/internal/host/router"
 	"github.com/fdtframe/fdtframe/internal/host/supervisor"
-	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
+	"github.com/fdtframe/fdtframe/internal/wait"
 )
 
-const (
-	// lifeCycleTimeout limits a call that opens, saves or releases instances.
-	lifeCycleTimeout = 30 * time.Second
-	saveInterval     = 5 * time.Second
-)
+// followInterval is how often channels that have changed are scanned again.
+const followInterval = time.Second
 
 // Config is what a plant is made from.
 type Config struct {
 	Store      *store.Store
 	Catalog    *catalog.Catalog
-	Settings   *pluginpb.Settings
+	Settings   instances.Settings
 	Supervisor supervisor.Options
 	Log        *slog.Logger
 	// Follow rescans a channel when its DTM says that something has joined or left.
 	Follow bool
 }
 
-// Plant is safe for concurrent use.
+// Plant is the tree of a project's nodes. It is safe for concurrent use.
 type Plant struct {
+	// Instances runs the nodes' DTMs, and has the calls that concern no single node.
+	Instances *instances.Host
+
 	store   *store.Store
 	catalog *catalog.Catalog
-	log     *slog.Logger
-	router  *router.Router
-	hosts   map[*catalog.Entry]*host
-	files   deviceFiles
 	changes signal
 
 	mu sync.RWMutex
 	tree
 
-	addingBus sync.Mutex
-	scanning  chan struct{} // holds a token during a scan of whole buses
-	instances sync.Map      // by id; the router must not wait for mu
-	intents   sync.Map      // open audit entries of DTMs, by number, with their instance
-	stirred   sync.Map      // ids of nodes whose channels have changed
+	addingBus       sync.Mutex
+	scanning        chan struct{} // holds a token during a scan of whole buses
+	changedChannels sync.Map      // ids of the nodes that have one
+	lastTemporary   atomic.Uint64
 
-	stop       context.CancelFunc
-	background sync.WaitGroup
-	links      sync.WaitGroup
+	stop      context.CancelFunc
+	following sync.WaitGroup
 }
 
 // Open loads the topology. It starts no plugin.
-func Open(ctx context.Context, config Config) (*Plant, error) {
-	p := &Plant{
-		store: config.Store, catalog: config.Catalog, log: cmp.Or(config.Log, slog.New(slog.DiscardHandler)),
-		hosts: map[*catalog.Entry]*host{}, scanning: make(chan struct{}, 1),
-		files: deviceFiles{settings: cmp.Or(config.Settings, &pluginpb.Settings{})},
-	}
-	p.router = router.New(router.Hooks{
-		Online:         p.onlineChanged,
-		Audit:          p.auditForDTM,
-		ChannelChanged: func(instance uint64, _ string) { p.stirred.Store(instance, nil) },
+func Open(ctx context.Context, config Config) (_ *Plant, err error) {
+	log := cmp.Or(config.Log, slog.New(slog.DiscardHandler))
+	p := &Plant{store: config.Store, catalog: config.Catalog, scanning: make(chan struct{}, 1)}
+	p.Instances, err = instances.Open(ctx, instances.Config{
+		Store: config.Store, Catalog: config.Catalog, Settings: config.Settings, Supervisor: config.Supervisor, Log: log,
+		Changed: p.changes.raise, ChannelChanged: func(node uint64) { p.changedChannels.Store(node, nil) },
 	})
-	config.Supervisor.Log, config.Supervisor.Changed = p.log, p.changes.raise
-	for _, entry := range p.catalog.Entries() {
-		p.hosts[entry] = newHost(p, entry, config.Supervisor)
-	}
-	if err := p.load(ctx); err != nil {
+	if err != nil {
 		return nil, err
 	}
-	if err := p.loadDeviceFiles(ctx); err != nil {
-		return nil, errors.Join(err, os.RemoveAll(p.files.root))
+	if err := p.load(ctx); err != nil {
+		return nil, errors.Join(err, p.Instances.Close())
 	}
+	p.Instances.UsePackagedFiles()
 	ctx, p.stop = context.WithCancel(context.WithoutCancel(ctx))
-	p.every(ctx, saveInterval, p.Save)
 	if config.Follow {
-		p.every(ctx, time.Second, p.rescanStirred)
+		p.following.Go(func() {
+			for wait.Sleep(ctx, followInterval) == nil {
+				if err := p.rescanChanged(ctx); err != nil && ctx.Err() == nil {
+					log.Warn(err.Error())
+				}
+			}
+		})
 	}
 	return p, nil
 }
 
-func (p *Plant) every(ctx context.Context, interval time.Duration, work func(context.Context) error) {
-	p.background.Go(func() {
-		for {
-			select {
-			case <-ctx.Done():
-				return
-			case <-time.After(interval):
-			}
-			if err := work(ctx); err != nil && ctx.Err() == nil {
-				p.log.Warn(err.Error())
-			}
-		}
-	})
-}
-
-// Close has every DTM end its connections, children first, saves their data
-// sets and stops the plugins.
+// Close closes every DTM and stops the plugins.
 func (p *Plant) Close() error {
 	p.stop()
-	p.background.Wait()
-	ctx := context.Background()
-	p.release(ctx, p.Roots())
-	var stopping sync.WaitGroup
-	for _, h := range p.hosts {
-		stopping.Go(h.plugin.Close)
-	}
-	stopping.Wait()
-	p.links.Wait()
-	return os.RemoveAll(p.files.root)
+	p.following.Wait()
+	return p.Instances.Close()
 }
 
 // Catalog returns the installed plugins.

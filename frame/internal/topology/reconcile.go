@@ -7,9 +7,9 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/internal/host/catalog"
-	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/data"
 )
 
@@ -49,7 +49,7 @@ func (p *Plant) recordEdits(e edits) error {
 
 // reconcile brings a channel's nodes in line with what was found on it, and
 // returns those that are there. Missing ones of the given kinds become absent.
-func (s *scan) reconcile(parent *Node, channel *data.Channel, found []*pluginpb.Found, kinds ...Kind) ([]*Node, error) {
+func (s *scan) reconcile(parent *Node, channel *data.Channel, found []instances.Found, kinds ...Kind) ([]*Node, error) {
 	p := s.plant
 	sightings, mute := s.sight(parent, channel, found)
 	var changes edits
@@ -77,18 +77,18 @@ func (s *scan) reconcile(parent *Node, channel *data.Channel, found []*pluginpb.
 }
 
 // sight sorts what was found into what has an identity, and the addresses that did not give one.
-func (s *scan) sight(parent *Node, channel *data.Channel, found []*pluginpb.Found) (sightings []sighting, mute map[string]bool) {
+func (s *scan) sight(parent *Node, channel *data.Channel, found []instances.Found) (sightings []sighting, mute map[string]bool) {
 	mute = map[string]bool{}
 	places := map[string]int{}
 	for _, f := range found {
-		seen := sighting{parent: parent, channel: channel, identity: f.GetIdentity()}
-		if f.GetError() != nil || seen.identity == nil {
+		seen := sighting{parent: parent, channel: channel, identity: f.Identity}
+		if f.Err != nil || seen.identity == nil {
 			mute[seen.identity.GetAddress()] = true
 			continue
 		}
 		dtm, _ := s.plant.catalog.Match(channel.GetOffers(), seen.identity)
 		if seen.block = parent.Kind() == Device || seen.identity.GetName() != ""; dtm != nil {
-			seen.block = KindOf(dtm) == Block
+			seen.block = instances.KindOf(dtm) == Block
 		}
 		if !seen.block {
 			seen.serial = fold(seen.identity.GetSerial())
@@ -255,9 +255,6 @@ func inherit(fresh, old *data.Identity) *data.Identity {
 
 // refine adds what the device says of itself to what its parent's scan said.
 func refine(scanned, own *data.Identity) *data.Identity {
-	if own == nil {
-		return scanned
-	}
 	merged := proto.CloneOf(scanned)
 	from := described(own)
 	for i, field := range described(merged) {

@@ -11,9 +11,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
-	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -53,7 +53,7 @@ type scan struct {
 	ScanOptions
 	plant   *Plant
 	offline bool
-	passing bool // it is a passage of its own, and no part of its caller's
+	sweeps  bool // it is a sweep of its own, and no part of its caller's
 	slots   chan struct{}
 
 	// Guarded by plant.mu.
@@ -80,9 +80,9 @@ func (p *Plant) Scan(ctx context.Context, options ScanOptions) ([]Failure, error
 		return nil, ctx.Err()
 	}
 	s := p.newScan(options)
-	s.passing = true
-	failures := s.run(Passing(ctx))
-	return failures, cmp.Or(ctx.Err(), p.Save(ctx))
+	s.sweeps = true
+	failures := s.run(instances.WithSweep(ctx))
+	return failures, cmp.Or(ctx.Err(), p.Instances.Save(ctx))
 }
 
 // Explore asks one device for its identity and its blocks. Many may be explored at once.
@@ -164,8 +164,8 @@ func (s *scan) visit(ctx context.Context, n *Node) {
 	}
 	s.advance(1, 0, n.Name())
 	s.visitAll(ctx, slices.Concat(found...))
-	if s.passing {
-		s.plant.Leave(ctx, n)
+	if s.sweeps {
+		s.plant.Swept(ctx, n)
 	}
 }
 
@@ -174,53 +174,34 @@ func joinDistinct(errs []error) error {
 	return errors.Join(slices.CompactFunc(slices.Clone(errs), func(a, b error) bool { return fmt.Sprint(a) == fmt.Sprint(b) })...)
 }
 
-func (s *scan) instance(ctx context.Context, n *Node) (*Instance, error) {
-	if s.offline {
-		return n.reach(ctx, Configured)
-	}
-	return n.Online(ctx)
-}
-
 // channelsOf identifies a node and returns the channels that can be scanned.
 func (s *scan) channelsOf(ctx context.Context, n *Node) ([]*data.Channel, error) {
 	if n.depth() >= maxDepth {
 		return nil, fault.New(fault.Unsupported, "the topology is deeper than %d levels", maxDepth)
 	}
-	in, err := s.instance(ctx, n)
-	if err != nil {
-		return nil, err
-	}
 	var unidentified error
-	if !s.offline && n.Parent() != nil && in.Can(pluginpb.Capability_CAPABILITY_IDENTIFY) {
+	if !s.offline && n.Parent() != nil {
 		// A gateway's channels may work although the gateway does not say what it is.
-		if unidentified = s.identify(ctx, in); unidentified != nil && n.Kind() != Gateway {
+		if unidentified = s.identify(ctx, n); unidentified != nil && n.Kind() != Gateway {
 			return nil, unidentified
 		}
-		if in, err = n.Online(ctx); err != nil { // it may have a better DTM now
-			return nil, err
-		}
 	}
-	in.items.Store(nil)
-	if !in.Can(pluginpb.Capability_CAPABILITY_SCAN) {
-		return nil, unidentified
-	}
-	response, err := in.ListChannels(ctx, &pluginpb.ListChannelsRequest{Instance: in.ID})
-	channels := slices.DeleteFunc(response.GetChannels(), func(c *data.Channel) bool { return len(c.GetOffers()) == 0 })
+	channels, err := n.BeginScan(ctx, s.offline)
 	return channels, cmp.Or(err, unidentified)
 }
 
-func (s *scan) identify(ctx context.Context, in *Instance) error {
-	response, err := in.Identify(ctx, &pluginpb.IdentifyRequest{Instance: in.ID})
-	if err != nil {
+// identify adds what a device says of itself to its node, which may get a better DTM by it.
+func (s *scan) identify(ctx context.Context, n *Node) error {
+	own, err := n.Identify(ctx)
+	if own == nil {
 		return err
 	}
-	n := in.node
 	offers, err := n.offered(ctx)
 	if err != nil {
 		return err
 	}
 	return n.edit(func(i *Info) {
-		i.Identity = refine(i.Identity, response.GetIdentity())
+		i.Identity = refine(i.Identity, own)
 		s.plant.choose(i, offers)
 	})
 }
@@ -241,12 +222,8 @@ func (n *Node) offered(ctx context.Context) ([]*data.Category, error) {
 }
 
 func (s *scan) scanChannel(ctx context.Context, n *Node, channel *data.Channel) ([]*Node, error) {
-	in, err := s.instance(ctx, n)
-	if err != nil {
-		return nil, err
-	}
 	n.offers.Store(channel.GetId(), channel.GetOffers())
-	response, err := in.Scan(ctx, &pluginpb.ScanRequest{Instance: in.ID, Channel: channel.GetId(), Offline: s.offline})
+	found, err := n.ScanChannel(ctx, channel.GetId(), s.offline)
 	if err != nil {
 		if n.Kind() != Device && isSilence(err) && ctx.Err() == nil {
 			_, recordErr := s.reconcile(n, channel, nil, Gateway, Device)
@@ -254,13 +231,12 @@ func (s *scan) scanChannel(ctx context.Context, n *Node, channel *data.Channel) 
 		}
 		return nil, err
 	}
-	for _, found := range response.GetFound() {
-		if err := pbconv.ErrorFrom(found.GetError()); err != nil {
-			id := found.GetIdentity()
-			s.fail(n, cmp.Or(id.GetTag(), fmt.Sprintf("%s (channel %s, address %s)", n.Path(), channel.GetId(), id.GetAddress())), err)
+	for _, f := range found {
+		if id := f.Identity; f.Err != nil {
+			s.fail(n, cmp.Or(id.GetTag(), fmt.Sprintf("%s (channel %s, address %s)", n.Path(), channel.GetId(), id.GetAddress())), f.Err)
 		}
 	}
-	return s.reconcile(n, channel, response.GetFound(), Gateway, Device, Block)
+	return s.reconcile(n, channel, found, Gateway, Device, Block)
 }
 
 func isSilence(err error) bool {
@@ -304,16 +280,17 @@ func (s *scan) advance(done, total int, name string) {
 	}
 }
 
-func (p *Plant) rescanStirred(ctx context.Context) error {
-	var stirred []*Node
-	for id := range p.stirred.Range {
-		p.stirred.Delete(id)
+// rescanChanged scans the nodes whose DTMs have said that something joined or left a channel.
+func (p *Plant) rescanChanged(ctx context.Context) error {
+	var changed []*Node
+	for id := range p.changedChannels.Range {
+		p.changedChannels.Delete(id)
 		if n := p.Node(id.(uint64)); n != nil {
-			stirred = append(stirred, n)
+			changed = append(changed, n)
 		}
 	}
 	// A node's visit covers those below it.
-	tops := slices.DeleteFunc(slices.Clone(stirred), func(n *Node) bool { return n.Kind() == Gateway && slices.Contains(stirred, n.Parent()) })
+	tops := slices.DeleteFunc(slices.Clone(changed), func(n *Node) bool { return n.Kind() == Gateway && slices.Contains(changed, n.Parent()) })
 	if len(tops) == 0 {
 		return nil
 	}

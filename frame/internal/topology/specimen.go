@@ -4,14 +4,11 @@ import (
 	"context"
 	"strings"
 	"sync"
-	"sync/atomic"
 
+	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/proto/data"
 )
-
-// lastSpecimen numbers specimens above the trial instance, and so beyond the ids of nodes.
-var lastSpecimen atomic.Uint64
 
 // Specimens are BTM instances outside the topology. They list items and check
 // values for blocks that cannot be reached yet.
@@ -34,12 +31,10 @@ func (s *Specimens) AtPlace(prefix string) []*Node {
 	}
 	var nodes []*Node
 	for _, t := range s.plant.catalog.Types() {
-		if KindOf(t) == Block && strings.EqualFold(t.GetPlace(), prefix) {
+		if instances.KindOf(t) == Block && strings.EqualFold(t.GetPlace(), prefix) {
 			info := &Info{Presence: store.Planned, Identity: &data.Identity{Name: prefix}}
 			info.use(t)
-			n := &Node{ID: trialID + lastSpecimen.Add(1), plant: s.plant}
-			n.info.Store(info)
-			nodes = append(nodes, n)
+			nodes = append(nodes, s.plant.newTemporaryNode(info))
 		}
 	}
 	s.byPlace[prefix] = nodes
@@ -49,6 +44,6 @@ func (s *Specimens) AtPlace(prefix string) []*Node {
 // Close releases the instances.
 func (s *Specimens) Close(ctx context.Context) {
 	for _, nodes := range s.byPlace {
-		s.plant.release(ctx, nodes)
+		instances.Release(ctx, dtmsOf(nodes)...)
 	}
 }

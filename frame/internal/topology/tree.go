@@ -10,9 +10,8 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
-	"github.com/fdtframe/fdtframe/internal/host/catalog"
-	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
@@ -50,19 +49,6 @@ func without(nodes []*Node, n *Node) []*Node {
 	return slices.DeleteFunc(nodes, func(other *Node) bool { return other == n })
 }
 
-// KindOf returns the kind of the nodes that a DTM type stands for.
-func KindOf(t *catalog.Type) Kind {
-	switch t.GetKind() {
-	case pluginpb.DtmKind_DTM_KIND_COMMUNICATION:
-		return Bus
-	case pluginpb.DtmKind_DTM_KIND_GATEWAY:
-		return Gateway
-	case pluginpb.DtmKind_DTM_KIND_BLOCK:
-		return Block
-	}
-	return Device
-}
-
 func (p *Plant) load(ctx context.Context) error {
 	rows, err := p.store.Nodes(ctx)
 	if err != nil {
@@ -70,7 +56,7 @@ func (p *Plant) load(ctx context.Context) error {
 	}
 	p.tree = tree{nodes: make(map[uint64]*Node, len(rows)), byTag: index{}, bySerial: index{}}
 	for _, row := range rows {
-		p.nodes[row.ID] = &Node{ID: row.ID, plant: p}
+		p.nodes[row.ID] = p.newNode(row.ID)
 	}
 	for _, row := range rows {
 		info := &Info{
@@ -106,7 +92,7 @@ func (p *Plant) create(info *Info) *Node {
 		sum := sha256.Sum256(fmt.Appendf(nil, "%d %q %q %q %q %q %d", parent, info.Channel, id.GetSerial(), id.GetAddress(), id.GetName(), id.GetTag(), attempt))
 		number := binary.BigEndian.Uint64(sum[:]) >> 11 // exact as a JavaScript number
 		if number != 0 && p.nodes[number] == nil {
-			n := &Node{ID: number, plant: p}
+			n := p.newNode(number)
 			p.nodes[number] = n
 			p.set(n, info)
 			return n
@@ -208,7 +194,7 @@ func (p *Plant) forget(ctx context.Context, n *Node) {
 		gone.info.Store(&info)
 	}
 	p.mu.Unlock()
-	p.release(ctx, []*Node{n})
+	instances.Release(ctx, n.DTM)
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for _, gone := range descend([]*Node{n}) {

@@ -1,4 +1,4 @@
-package topology
+package instances
 
 import "fmt"
 
@@ -44,10 +44,10 @@ var transitions = map[transition]State{
 	{Configured, release}:                    Released,
 }
 
-func (in *Instance) current() State { return State(in.state.Load()) }
+func (in *instance) current() State { return State(in.state.Load()) }
 
 // fire moves the instance on. A trigger that its state does not allow changes nothing.
-func (in *Instance) fire(on trigger) error {
+func (in *instance) fire(on trigger) error {
 	for {
 		from := in.current()
 		to, ok := transitions[transition{from, on}]
@@ -55,26 +55,18 @@ func (in *Instance) fire(on trigger) error {
 			return fmt.Errorf("a DTM in the state %q cannot %s", from, on)
 		}
 		if in.state.CompareAndSwap(int32(from), int32(to)) {
-			in.host.plant.changes.raise()
+			in.dtm.host.changed()
 			return nil
 		}
 	}
 }
 
-// State returns the state of the node's DTM.
-func (n *Node) State() State {
-	if in := n.instance.Load(); in != nil && in.life.Err() == nil {
-		return in.current()
-	}
-	return Up
-}
-
-func (p *Plant) onlineChanged(id uint64, online bool) {
+func (h *Host) onlineChanged(id uint64, online bool) {
 	on := disconnect
 	if online {
 		on = connect
 	}
-	if in, ok := p.instances.Load(id); ok {
-		_ = in.(*Instance).fire(on) // connections end after their release too
+	if in := h.instance(id); in != nil {
+		_ = in.fire(on) // connections end after their release too
 	}
 }

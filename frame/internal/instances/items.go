@@ -1,4 +1,4 @@
-package topology
+package instances
 
 import (
 	"context"
@@ -57,10 +57,10 @@ type likeness struct {
 
 // takeTurn lets the first of like instances go ahead, so that hundreds of others
 // need not each be sent the same list. Call done when the list has been shared.
-func (l *itemLists) takeTurn(ctx context.Context, in *Instance) (done func()) {
+func (l *itemLists) takeTurn(ctx context.Context, in *instance) (done func()) {
 	const patience = time.Second // the first may have to ask a device that is away
 	own := make(chan struct{})
-	first, taken := l.firsts.LoadOrStore(likeness{in.DTM, in.node.Identity().GetName()}, own)
+	first, taken := l.firsts.LoadOrStore(likeness{in.dtmType, in.dtm.node.Spec().Identity.GetName()}, own)
 	if !taken {
 		return func() { close(own) }
 	}
@@ -94,8 +94,8 @@ func (l *itemLists) share(digest string, items *itemList) *itemList {
 }
 
 // Items returns the node's parameters. The slice is shared, and must not be changed.
-func (n *Node) Items(ctx context.Context) ([]item.Item, error) {
-	list, err := n.listItems(ctx)
+func (d *DTM) Items(ctx context.Context) ([]item.Item, error) {
+	list, err := d.listItems(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -103,33 +103,33 @@ func (n *Node) Items(ctx context.Context) ([]item.Item, error) {
 }
 
 // Configuration returns what to read for a node's configuration. It is shared too.
-func (n *Node) Configuration(ctx context.Context) (Configuration, error) {
-	list, err := n.listItems(ctx)
+func (d *DTM) Configuration(ctx context.Context) (Configuration, error) {
+	list, err := d.listItems(ctx)
 	if err != nil {
 		return Configuration{}, err
 	}
 	return list.configuration(), nil
 }
 
-func (n *Node) listItems(ctx context.Context) (*itemList, error) {
-	in, err := n.Offline(ctx)
+func (d *DTM) listItems(ctx context.Context) (*itemList, error) {
+	in, err := d.offline(ctx)
 	if err != nil {
 		return nil, err
 	}
 	return in.listItems(ctx)
 }
 
-func (in *Instance) listItems(ctx context.Context) (*itemList, error) {
-	defer in.host.lists.takeTurn(ctx, in)()
-	known := in.host.lists.known()
-	response, err := in.ListItems(ctx, &pluginpb.ListItemsRequest{Instance: in.ID, KnownDigests: slices.Collect(maps.Keys(known))})
+func (in *instance) listItems(ctx context.Context) (*itemList, error) {
+	defer in.plugin.lists.takeTurn(ctx, in)()
+	known := in.plugin.lists.known()
+	response, err := in.ListItems(ctx, &pluginpb.ListItemsRequest{Instance: in.id, KnownDigests: slices.Collect(maps.Keys(known))})
 	if err != nil {
 		return nil, err
 	}
 	items, ok := known[response.GetDigest()]
 	if !ok {
 		if items = newItemList(pbconv.Map(response.GetItems(), pbconv.ItemFrom)); response.GetDigest() != "" {
-			items = in.host.lists.share(response.GetDigest(), items)
+			items = in.plugin.lists.share(response.GetDigest(), items)
 		}
 	}
 	in.items.Store(items)
@@ -138,8 +138,8 @@ func (in *Instance) listItems(ctx context.Context) (*itemList, error) {
 
 // Item describes the parameter or member with this id, alias or address, in any
 // letter case. Its ID is what the other methods take.
-func (n *Node) Item(ctx context.Context, id string) (item.Item, error) {
-	in, err := n.Offline(ctx)
+func (d *DTM) Item(ctx context.Context, id string) (item.Item, error) {
+	in, err := d.offline(ctx)
 	if err != nil {
 		return item.Item{}, err
 	}
@@ -156,7 +156,7 @@ func (n *Node) Item(ctx context.Context, id string) (item.Item, error) {
 	if unlisted == nil {
 		return found, nil
 	}
-	response, err := in.ListItems(ctx, &pluginpb.ListItemsRequest{Instance: in.ID, Ids: []string{id}})
+	response, err := in.ListItems(ctx, &pluginpb.ListItemsRequest{Instance: in.id, Ids: []string{id}})
 	if errors.Is(err, fault.NotFound) || err == nil && len(response.GetItems()) != 1 {
 		err = unlisted
 	}

@@ -1,4 +1,4 @@
-package topology
+package instances
 
 import (
 	"cmp"
@@ -24,6 +24,7 @@ type deviceFiles struct {
 	mu       sync.Mutex
 	settings *pluginpb.Settings // replaced, never changed
 	root     string
+	own      int // how many of the folders, at the end, are the project's
 }
 
 func (f *deviceFiles) current() *pluginpb.Settings {
@@ -50,51 +51,63 @@ func (f *deviceFiles) unpack(file store.DeviceFile) (dir string, err error) {
 // baseName strips the folders of any system from a client's file name.
 func baseName(name string) string { return name[strings.LastIndexAny(name, `/\:`)+1:] }
 
-func (f *deviceFiles) use(dir string) {
+// useOwn adds the folder of a file that the project keeps.
+func (f *deviceFiles) useOwn(dir string) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.settings = proto.CloneOf(f.settings)
 	f.settings.DeviceFileDirs = append(f.settings.DeviceFileDirs, dir)
+	f.own++
 }
 
-func (p *Plant) loadDeviceFiles(ctx context.Context) error {
-	p.usePackagedFiles()
-	files, err := p.store.DeviceFiles(ctx)
+// usePackaged adds a package's folder, before the project's own.
+func (f *deviceFiles) usePackaged(dir string) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if dirs := f.settings.GetDeviceFileDirs(); !slices.Contains(dirs, dir) {
+		f.settings = proto.CloneOf(f.settings)
+		f.settings.DeviceFileDirs = slices.Insert(f.settings.DeviceFileDirs, len(dirs)-f.own, dir)
+	}
+}
+
+func (h *Host) loadDeviceFiles(ctx context.Context) error {
+	files, err := h.store.DeviceFiles(ctx)
 	if err != nil {
 		return err
 	}
 	for _, file := range files {
-		dir, err := p.files.unpack(file)
+		dir, err := h.files.unpack(file)
 		if err != nil {
 			return err
 		}
-		p.files.use(dir)
+		h.files.useOwn(dir)
 	}
 	return nil
 }
 
-// usePackagedFiles adds the device files of the package versions that are in use.
-func (p *Plant) usePackagedFiles() {
-	for _, t := range p.catalog.Types() {
-		if dir := t.Plugin.DeviceFiles; dir != "" && !slices.Contains(p.files.current().GetDeviceFileDirs(), dir) {
-			p.files.use(dir)
+// UsePackagedFiles adds the device files of the package versions that are in use.
+// Call it after a pin has changed.
+func (h *Host) UsePackagedFiles() {
+	for _, t := range h.catalog.Types() {
+		if dir := t.Plugin.DeviceFiles; dir != "" {
+			h.files.usePackaged(dir)
 		}
 	}
 }
 
 // AddDeviceFile keeps a capability file or profile in the project, and returns
 // the type of device that it describes.
-func (p *Plant) AddDeviceFile(ctx context.Context, name string, content []byte) (DeviceType, error) {
+func (h *Host) AddDeviceFile(ctx context.Context, name string, content []byte) (DeviceType, error) {
 	file := store.DeviceFile{Name: baseName(name), Content: content}
 	if len(content) == 0 || len(content) > maxDeviceFile || !filepath.IsLocal(file.Name) || file.Name == "." {
 		return DeviceType{}, fault.New(fault.Invalid, "%s: a device file needs a name and from 1 octet to %d MiB", name, maxDeviceFile>>20)
 	}
-	dir, err := p.files.unpack(file)
+	dir, err := h.files.unpack(file)
 	if err != nil {
 		return DeviceType{}, err
 	}
-	builtIn, _ := p.deviceTypes(ctx, &pluginpb.Settings{})
-	types, err := p.deviceTypes(ctx, &pluginpb.Settings{DeviceFileDirs: []string{dir}})
+	builtIn, _ := h.deviceTypes(ctx, &pluginpb.Settings{})
+	types, err := h.deviceTypes(ctx, &pluginpb.Settings{DeviceFileDirs: []string{dir}})
 	at := slices.IndexFunc(types, func(t DeviceType) bool {
 		return !slices.ContainsFunc(builtIn, func(b DeviceType) bool { return b.DTM == t.DTM && proto.Equal(b.Identity, t.Identity) })
 	})
@@ -103,9 +116,9 @@ func (p *Plant) AddDeviceFile(ctx context.Context, name string, content []byte) 
 		_ = os.RemoveAll(dir)
 		return DeviceType{}, fault.New(fault.Invalid, "%s is no usable device file: %s", name, reason)
 	}
-	if err := p.store.Update(func(tx *store.Tx) error { return tx.AddDeviceFile(file) }); err != nil {
+	if err := h.store.Update(func(tx *store.Tx) error { return tx.AddDeviceFile(file) }); err != nil {
 		return DeviceType{}, err
 	}
-	p.files.use(dir)
+	h.files.useOwn(dir)
 	return types[at], nil
 }

@@ -1,4 +1,4 @@
-package topology
+package instances
 
 import (
 	"context"
@@ -14,39 +14,39 @@ import (
 // Read returns a reading for each id, in order; a failure is in the readings.
 // With cached, configuration may come from the DTM's data set once the device
 // has shown that it is unchanged.
-func (n *Node) Read(ctx context.Context, ids []string, cached bool) []item.Reading {
-	return pbconv.Map(n.plant.Read(ctx, []ReadList{{n, ids}}, cached)[0], pbconv.ReadingFrom)
+func (d *DTM) Read(ctx context.Context, ids []string, cached bool) []item.Reading {
+	return pbconv.Map(d.host.Read(ctx, []ReadList{{d, ids}}, cached)[0], pbconv.ReadingFrom)
 }
 
 // ReadList is some items of one node.
 type ReadList struct {
-	Node *Node
-	IDs  []string
+	DTM *DTM
+	IDs []string
 }
 
 // maxReadBatch keeps the answer to one call well inside the size of a message.
 const maxReadBatch = 1024
 
-// Read is Node.Read for many nodes side by side, with few calls to each plugin.
-func (p *Plant) Read(ctx context.Context, lists []ReadList, cached bool) [][]*data.Reading {
+// Read is DTM.Read for many nodes side by side, with few calls to each plugin.
+func (h *Host) Read(ctx context.Context, lists []ReadList, cached bool) [][]*data.Reading {
 	results := make([][]*data.Reading, len(lists))
 	var group sync.WaitGroup
-	batches := map[*life]*readBatch{}
+	batches := map[*process]*readBatch{}
 	for i, list := range lists {
-		in, err := list.Node.Online(ctx)
+		in, err := list.DTM.online(ctx)
 		if err != nil {
 			results[i] = failedReadings(list.IDs, err)
 			continue
 		}
-		b := batches[in.life]
+		b := batches[in.process]
 		if b == nil {
 			b = &readBatch{in: in, request: &pluginpb.ReadRequest{Cached: cached}}
-			batches[in.life] = b
+			batches[in.process] = b
 		}
-		b.request.Lists = append(b.request.Lists, &pluginpb.ItemList{Instance: in.ID, Items: list.IDs})
+		b.request.Lists = append(b.request.Lists, &pluginpb.ItemList{Instance: in.id, Items: list.IDs})
 		b.into = append(b.into, &results[i])
 		if b.size += len(list.IDs); b.size >= maxReadBatch {
-			delete(batches, in.life)
+			delete(batches, in.process)
 			group.Go(func() { b.run(ctx) })
 		}
 	}
@@ -62,7 +62,7 @@ func (p *Plant) Read(ctx context.Context, lists []ReadList, cached bool) [][]*da
 }
 
 type readBatch struct {
-	in      *Instance
+	in      *instance
 	request *pluginpb.ReadRequest
 	into    []*[]*data.Reading
 	size    int

@@ -1,4 +1,4 @@
-package topology
+package instances
 
 import (
 	"context"
@@ -13,16 +13,16 @@ import (
 )
 
 // Channels returns the node's channels, with the parameters that the project holds for them.
-func (n *Node) Channels(ctx context.Context) ([]*data.Channel, error) {
-	in, err := n.Offline(ctx)
-	if err != nil || !in.Can(pluginpb.Capability_CAPABILITY_CHANNELS) {
+func (d *DTM) Channels(ctx context.Context) ([]*data.Channel, error) {
+	in, err := d.offline(ctx)
+	if err != nil || !in.can(pluginpb.Capability_CAPABILITY_CHANNELS) {
 		return nil, err
 	}
-	response, err := in.ListChannels(ctx, &pluginpb.ListChannelsRequest{Instance: in.ID})
+	response, err := in.ListChannels(ctx, &pluginpb.ListChannelsRequest{Instance: in.id})
 	if err != nil {
 		return nil, err
 	}
-	stored, err := n.storedChannels(ctx)
+	stored, err := d.storedChannels(ctx)
 	for _, channel := range response.GetChannels() {
 		if parameters := stored[channel.GetId()]; parameters != nil && parameters.GetTypeUrl() == channel.GetParameters().GetTypeUrl() {
 			channel.Parameters = parameters
@@ -31,8 +31,8 @@ func (n *Node) Channels(ctx context.Context) ([]*data.Channel, error) {
 	return response.GetChannels(), err
 }
 
-func (n *Node) storedChannels(ctx context.Context) (map[string]*anypb.Any, error) {
-	rows, err := n.plant.store.ChannelParameters(ctx, n.ID)
+func (d *DTM) storedChannels(ctx context.Context) (map[string]*anypb.Any, error) {
+	rows, err := d.host.store.ChannelParameters(ctx, d.id)
 	stored := map[string]*anypb.Any{}
 	for i := 0; err == nil && i < len(rows); i++ {
 		stored[rows[i].Channel] = &anypb.Any{}
@@ -42,8 +42,8 @@ func (n *Node) storedChannels(ctx context.Context) (map[string]*anypb.Any, error
 }
 
 // SetChannel stores a channel's parameters, if its DTM accepts them.
-func (n *Node) SetChannel(ctx context.Context, channel string, parameters *anypb.Any) error {
-	in, err := n.Offline(ctx)
+func (d *DTM) SetChannel(ctx context.Context, channel string, parameters *anypb.Any) error {
+	in, err := d.offline(ctx)
 	if err != nil {
 		return err
 	}
@@ -51,26 +51,26 @@ func (n *Node) SetChannel(ctx context.Context, channel string, parameters *anypb
 	if err != nil {
 		return err
 	}
-	if _, err := in.SetChannel(ctx, &pluginpb.SetChannelRequest{Instance: in.ID, Channel: channel, Parameters: parameters}); err != nil {
+	if _, err := in.SetChannel(ctx, &pluginpb.SetChannelRequest{Instance: in.id, Channel: channel, Parameters: parameters}); err != nil {
 		return err
 	}
-	return n.plant.store.Update(func(tx *store.Tx) error {
-		return tx.PutChannelParameters(store.ChannelParameters{Node: n.ID, Channel: channel, Content: content})
+	return d.host.store.Update(func(tx *store.Tx) error {
+		return tx.PutChannelParameters(store.ChannelParameters{Node: d.id, Channel: channel, Content: content})
 	})
 }
 
 // restoreChannels gives a new instance the stored parameters of its channels.
 // The device stays usable if it no longer takes them.
-func (in *Instance) restoreChannels(ctx context.Context) {
-	if !in.Can(pluginpb.Capability_CAPABILITY_CHANNELS) {
+func (in *instance) restoreChannels(ctx context.Context) {
+	if !in.can(pluginpb.Capability_CAPABILITY_CHANNELS) {
 		return
 	}
-	stored, err := in.node.storedChannels(ctx)
+	stored, err := in.dtm.storedChannels(ctx)
 	for channel, parameters := range stored {
-		_, refusal := in.SetChannel(ctx, &pluginpb.SetChannelRequest{Instance: in.ID, Channel: channel, Parameters: parameters})
+		_, refusal := in.SetChannel(ctx, &pluginpb.SetChannelRequest{Instance: in.id, Channel: channel, Parameters: parameters})
 		err = errors.Join(err, refusal)
 	}
 	if err != nil {
-		in.host.plant.log.Warn(in.node.Path() + ": stored channel parameters were not restored: " + err.Error())
+		in.dtm.host.log.Warn(in.dtm.node.Path() + ": stored channel parameters were not restored: " + err.Error())
 	}
 }

@@ -1,0 +1,124 @@
+package instances
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/fdtframe/fdtframe/frame/internal/store"
+	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
+	"github.com/fdtframe/fdtframe/proto/data"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+)
+
+// maxSaveRounds stops a plugin that always has more to save.
+const maxSaveRounds = 1000
+
+func encodeValues(values []*data.Setting) ([]byte, error) {
+	return proto.MarshalOptions{Deterministic: true}.Marshal(&pluginpb.DataSet{Values: values})
+}
+
+func decodeValues(content []byte) ([]*data.Setting, error) {
+	var set pluginpb.DataSet
+	if err := proto.Unmarshal(content, &set); err != nil {
+		return nil, fmt.Errorf("stored values are %w: %w", store.ErrDamaged, err)
+	}
+	return set.GetValues(), nil
+}
+
+// loadDataSet returns what to open the instance with, upgraded if need be.
+func (in *instance) loadDataSet(ctx context.Context) (*pluginpb.DataSet, error) {
+	stored, err := in.dtm.host.store.DataSet(ctx, in.id)
+	switch format := in.dtmType.DataFormat(); {
+	case errors.Is(err, store.ErrNotFound) || err == nil && stored.Format == 0:
+		return nil, nil
+	case err != nil:
+		return nil, err
+	case stored.Format > format:
+		return nil, fault.New(fault.Unsupported, "its data set has format %d and is kept as it is; plugin %s %s reads up to %d: install a later release",
+			stored.Format, in.plugin.entry.Name, in.plugin.entry.Version(), format)
+	case stored.Format < format:
+		return in.upgrade(ctx, stored)
+	}
+	return &pluginpb.DataSet{Format: stored.Format, State: stored.Private}, nil
+}
+
+func (in *instance) upgrade(ctx context.Context, stored store.DataSet) (*pluginpb.DataSet, error) {
+	values, err := decodeValues(stored.Offline)
+	if err != nil {
+		return nil, err
+	}
+	format := in.dtmType.DataFormat()
+	response, err := in.Upgrade(ctx, &pluginpb.UpgradeRequest{
+		Type: in.dtmType.GetName(), DataSet: &pluginpb.DataSet{Format: stored.Format, State: stored.Private, Values: values},
+	})
+	upgraded := response.GetDataSet()
+	if err == nil && upgraded.GetFormat() != format {
+		err = fmt.Errorf("plugin %s returned format %d", in.plugin.entry.Name, upgraded.GetFormat())
+	}
+	if err != nil {
+		return nil, fmt.Errorf("its data set is kept as it is, because the upgrade from format %d to %d failed: %w", stored.Format, format, err)
+	}
+	err = in.dtm.host.record(func(tx *store.Tx) error {
+		if err := tx.PutPrivate(in.id, format, upgraded.GetState()); err != nil {
+			return err
+		}
+		return tx.EditOffline(in.id, format, func([]byte) ([]byte, error) { return encodeValues(upgraded.GetValues()) })
+	})
+	return &pluginpb.DataSet{Format: format, State: upgraded.GetState()}, err
+}
+
+// Save stores the data sets that DTMs have changed. The host also does so now
+// and then, after a scan and when it closes.
+func (h *Host) Save(ctx context.Context) error {
+	ctx, cancel := lifeCycleContext(ctx)
+	defer cancel()
+	var errs []error
+	for _, p := range h.plugins {
+		if err := p.save(ctx); err != nil && fault.KindOf(err) != fault.Crashed { // a crash is reported where it happens
+			errs = append(errs, fmt.Errorf("saving the data sets of plugin %s: %w", p.entry.Name, err))
+		}
+	}
+	return errors.Join(errs...)
+}
+
+func (p *plugin) save(ctx context.Context) error {
+	running := p.process.Load()
+	if running == nil || running.Err() != nil {
+		return nil
+	}
+	p.saving.Lock()
+	defer p.saving.Unlock()
+	for range maxSaveRounds {
+		response, err := running.Save(ctx, &pluginpb.SaveRequest{})
+		if fault.KindOf(err) == fault.Unsupported {
+			return nil
+		}
+		if err == nil && len(response.GetInstances()) > 0 {
+			err = p.host.record(func(tx *store.Tx) error { return p.putSaved(tx, running, response.GetInstances()) })
+		}
+		if err != nil || !response.GetMore() {
+			return err
+		}
+	}
+	return nil
+}
+
+func (p *plugin) putSaved(tx *store.Tx, running *process, saved []*pluginpb.Saved) error {
+	for _, s := range saved {
+		// A plugin may save only its own instances, and only while their nodes are still its.
+		in := p.host.instance(s.GetInstance())
+		if in == nil || in.process != running {
+			continue
+		}
+		if spec := in.dtm.node.Spec(); spec.Temporary || spec.Type != in.dtmType {
+			continue
+		}
+		if err := tx.PutPrivate(in.id, in.dtmType.DataFormat(), s.GetDataSet().GetState()); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,95 @@
+package instances
+
+import (
+	"context"
+	"errors"
+	"io"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/anypb"
+
+	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
+	"github.com/fdtframe/fdtframe/proto/data"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+)
+
+// Identify asks the device what it is, since it knows more than a scan does. It
+// returns nil if the DTM cannot ask.
+func (d *DTM) Identify(ctx context.Context) (*data.Identity, error) {
+	in, err := d.online(ctx)
+	if err != nil || !in.can(pluginpb.Capability_CAPABILITY_IDENTIFY) {
+		return nil, err
+	}
+	response, err := in.Identify(ctx, &pluginpb.IdentifyRequest{Instance: in.id})
+	return response.GetIdentity(), err
+}
+
+// Diagnose returns the troubles that the DTM finds, none if it cannot look for any.
+func (d *DTM) Diagnose(ctx context.Context) ([]*data.Finding, error) {
+	in, err := d.online(ctx)
+	if err != nil || !in.can(pluginpb.Capability_CAPABILITY_DIAGNOSE) {
+		return nil, err
+	}
+	response, err := in.Diagnose(ctx, &pluginpb.DiagnoseRequest{Instance: in.id})
+	return response.GetFindings(), err
+}
+
+// Documents returns the device's identification and management data in its bus's
+// own types, none if the DTM has no such data.
+func (d *DTM) Documents(ctx context.Context) ([]*anypb.Any, error) {
+	in, err := d.online(ctx)
+	if err != nil || !in.can(pluginpb.Capability_CAPABILITY_DOCUMENTS) {
+		return nil, err
+	}
+	response, err := in.ListDocuments(ctx, &pluginpb.ListDocumentsRequest{Instance: in.id})
+	return response.GetDocuments(), err
+}
+
+// Procedures returns what Invoke can run. It needs no bus.
+func (d *DTM) Procedures(ctx context.Context) ([]*data.Procedure, error) {
+	in, err := d.offline(ctx)
+	if err != nil || !in.can(pluginpb.Capability_CAPABILITY_PROCEDURES) {
+		return nil, err
+	}
+	response, err := in.ListProcedures(ctx, &pluginpb.ListProceduresRequest{Instance: in.id})
+	return response.GetProcedures(), err
+}
+
+// Invoke runs a procedure, once, and returns when it has ended. It calls report
+// with each piece of progress, and last with the result.
+func (d *DTM) Invoke(ctx context.Context, procedure string, arguments []*data.Setting, report func(progress *data.Progress, result *data.Value)) error {
+	in, err := d.online(ctx)
+	if err != nil {
+		return err
+	}
+	responses, err := in.Invoke(ctx, &pluginpb.InvokeRequest{Instance: in.id, Procedure: procedure, Arguments: arguments})
+	for err == nil {
+		var response *pluginpb.InvokeResponse
+		if response, err = responses.Recv(); err == nil {
+			report(response.GetProgress(), response.GetResult())
+		}
+	}
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return err
+}
+
+// Transact sends a user's requests on the device's channel, in order. Requests
+// past the last result were not sent.
+func (d *DTM) Transact(ctx context.Context, requests []proto.Message) ([]*data.Result, error) {
+	in, err := d.online(ctx)
+	if err != nil {
+		return nil, err
+	}
+	request := &pluginpb.TransactRequest{Instance: in.id}
+	for _, message := range requests {
+		packed, err := anypb.New(message)
+		if err != nil {
+			return nil, fault.New(fault.Invalid, "%w", err)
+		}
+		request.Requests = append(request.Requests, packed)
+	}
+	response, err := in.Transact(ctx, request)
+	return response.GetResults(), err
+}

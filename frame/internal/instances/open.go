@@ -1,0 +1,173 @@
+package instances
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/fdtframe/fdtframe/internal/host/catalog"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
+	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+)
+
+// lifeCycleTimeout limits a call that opens, saves or releases instances.
+const lifeCycleTimeout = 30 * time.Second
+
+// instance is a node's DTM in one process of its plugin. Get it anew for each operation.
+type instance struct {
+	pluginpb.PluginServiceClient
+	id      uint64
+	dtmType *catalog.Type
+
+	dtm          *DTM
+	plugin       *plugin
+	process      *process
+	epoch        uint64
+	capabilities []pluginpb.Capability
+	state        atomic.Int32
+	communicates atomic.Bool // the plugin has confirmed that communication is set
+	items        atomic.Pointer[itemList]
+}
+
+func (in *instance) can(capability pluginpb.Capability) bool {
+	return slices.Contains(in.capabilities, capability)
+}
+
+// online returns the instance, ready to communicate. It opens it and those on
+// the way to the bus if they are not open, or were lost in a crash.
+func (d *DTM) online(ctx context.Context) (*instance, error) {
+	switch spec := d.node.Spec(); {
+	case spec.Parent != nil:
+		if spec.Type != nil && d.instance.Load() == nil {
+			d.host.plugins[spec.Type.Plugin].supervised.Wake() // so that the plugins on the way start side by side
+		}
+		if _, err := spec.Parent.online(ctx); err != nil {
+			return nil, err
+		}
+	case spec.Planned:
+		return nil, fault.New(fault.NoConnection, "%s was added offline, and no scan has found a device with its tag", d.node.DeviceName())
+	}
+	return d.reach(ctx, CommunicationSet)
+}
+
+// offline returns the instance for work that can do without a bus.
+func (d *DTM) offline(ctx context.Context) (*instance, error) {
+	if !d.node.Spec().Planned {
+		// Some DTMs have to ask the device what its items are.
+		if in, err := d.online(ctx); err == nil {
+			return in, nil
+		}
+	}
+	return d.reach(ctx, Configured)
+}
+
+// usable reports whether the instance is open, alive and of the node's present epoch.
+func (in *instance) usable(epoch uint64) bool {
+	return in != nil && in.epoch == epoch && in.process.Err() == nil && in.current() != Up && in.current() != Released
+}
+
+func (in *instance) has(want State) bool { return want == Configured || in.communicates.Load() }
+
+// reach brings the node's own instance to the state Configured or CommunicationSet.
+func (d *DTM) reach(ctx context.Context, want State) (*instance, error) {
+	spec := d.node.Spec()
+	if spec.Device != nil {
+		spec.Device.usage.note(ctx)
+	}
+	if in := d.instance.Load(); in.usable(spec.Epoch) && in.has(want) {
+		return in, nil
+	}
+	d.gate.Lock()
+	defer d.gate.Unlock()
+	in, err := d.advance(ctx, want)
+	if err != nil && !spec.Temporary {
+		err = fmt.Errorf("%s: %w", d.node.Path(), err)
+	}
+	return in, err
+}
+
+func (d *DTM) advance(ctx context.Context, want State) (in *instance, err error) {
+	in, spec := d.instance.Load(), d.node.Spec()
+	if !in.usable(spec.Epoch) {
+		if in != nil {
+			in.plugin.release(ctx, []*instance{in})
+		}
+		if in, err = d.open(ctx, spec); err != nil {
+			return nil, err
+		}
+	}
+	if in.has(want) {
+		return in, nil
+	}
+	ctx, cancel := lifeCycleContext(ctx)
+	defer cancel()
+	// The state comes first, because a DTM may connect from inside the call.
+	if err := in.fire(setCommunication); err != nil {
+		return nil, err
+	}
+	if _, err := in.SetCommunication(ctx, &pluginpb.SetCommunicationRequest{Instances: []uint64{in.id}, Enabled: true}); err != nil {
+		_ = in.fire(releaseCommunication)
+		return nil, err
+	}
+	in.communicates.Store(true)
+	return in, nil
+}
+
+// lifeCycleContext outlasts the caller, who would otherwise not know what state the plugin is in.
+func lifeCycleContext(ctx context.Context) (context.Context, context.CancelFunc) {
+	return context.WithTimeout(context.WithoutCancel(ctx), lifeCycleTimeout)
+}
+
+func (d *DTM) open(ctx context.Context, spec Spec) (*instance, error) {
+	if spec.Type == nil {
+		return nil, spec.Problem
+	}
+	h := d.host
+	p := h.plugins[spec.Type.Plugin]
+	running, err := p.running(ctx)
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := lifeCycleContext(ctx)
+	defer cancel()
+	in := &instance{PluginServiceClient: running.service, id: d.id, dtmType: spec.Type, dtm: d, plugin: p, process: running, epoch: spec.Epoch}
+	dataSet, err := in.loadDataSet(ctx)
+	if err != nil {
+		return nil, err
+	}
+	// Already, since what the DTM changes while it opens may be saved at once.
+	d.instance.Store(in)
+	h.open.Store(d.id, in)
+	response, err := in.Open(ctx, &pluginpb.OpenRequest{
+		Settings:  h.files.current(),
+		Instances: []*pluginpb.Opening{{Instance: d.id, Type: spec.Type.GetName(), Identity: spec.Identity, DataSet: dataSet}},
+	})
+	if err != nil {
+		return nil, err
+	}
+	if len(response.GetInstances()) != 1 {
+		return nil, in.miscounted("instances", len(response.GetInstances()), 1)
+	}
+	opened := response.GetInstances()[0]
+	if err := pbconv.ErrorFrom(opened.GetError()); err != nil {
+		return nil, err
+	}
+	in.capabilities = opened.GetCapabilities()
+	var parent uint64
+	if spec.Parent != nil {
+		parent = spec.Parent.id
+	}
+	h.router.Bind(d.id, running.port, parent, spec.Channel)
+	in.restoreChannels(ctx)
+	if err := in.fire(configure); err != nil {
+		return nil, err
+	}
+	return in, d.node.Opened(p.entry.Version())
+}
+
+func (in *instance) miscounted(what string, got, want int) error {
+	return fault.New(fault.Other, "plugin %s answered with %d %s instead of %d", in.plugin.entry.Name, got, what, want)
+}
