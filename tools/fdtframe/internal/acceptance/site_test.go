@@ -2,6 +2,7 @@ package acceptance
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"os"
 	"os/exec"
@@ -24,6 +25,10 @@ type site struct {
 	dir string
 	// added says that the project knows the buses.
 	added bool
+	// program, if set, runs in place of this build of fdtframe.
+	program string
+	// input is the standard input of every command.
+	input string
 }
 
 func newSite(t *testing.T, options sim.Options) *site {
@@ -79,7 +84,10 @@ func (s *site) start(args ...string) *command {
 	if err != nil {
 		s.t.Fatal(err)
 	}
-	c := &command{Cmd: exec.Command(executable, args...), t: s.t}
+	c := &command{Cmd: exec.Command(cmp.Or(s.program, executable), args...), t: s.t}
+	if s.input != "" {
+		c.Stdin = strings.NewReader(s.input)
+	}
 	c.Dir, c.Stdout, c.Stderr = s.dir, &c.stdout, &c.stderr
 	if err := c.Start(); err != nil {
 		s.t.Fatal(err)
