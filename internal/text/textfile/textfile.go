@@ -1,4 +1,4 @@
-// Package textfile reads text files as people save them: with or without a
+// Package textfile reads and edits text files as people save them: with or without a
 // byte order mark, in UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ending.
 package textfile
 
