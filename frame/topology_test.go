@@ -124,7 +124,7 @@ func TestPaths(t *testing.T) {
 		"TWINE/LEVEL":  {fault.NotFound, "did you mean TWIN?"},
 		"10/IN3/STATE": {fault.NotFound, "did you mean IN1?"},
 		"10/LEVEX":     {fault.NotFound, "did you mean LEVEL?"},
-		"Twin/LEVEL":   {fault.Conflict, "s3 (address 3 on toy, channel a) or s4"},
+		"Twin/LEVEL":   {fault.Conflict, "s3 (address 3 on toy/a) or s4"},
 		"":             {fault.Invalid, "a path is"},
 	} {
 		_, err := r.read(path)

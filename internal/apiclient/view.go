@@ -209,6 +209,7 @@ type Device struct {
 	Unassigned   bool    `json:"unassigned"`
 	Present      bool    `json:"present"`
 	Error        string  `json:"error"`
+	Segment      string  `json:"segment"`
 }
 
 // DevicesOf returns the nodes of one kind, each with the blocks among the nodes.
@@ -227,7 +228,7 @@ func DevicesOf(nodes []*api.Node, kind api.NodeKind) []Device {
 				Tag: id.GetTag(), ID: id.GetSerial(), Bus: n.GetBus(), Address: id.GetAddress(),
 				Manufacturer: id.GetManufacturer(), Type: id.GetType(), DTM: n.GetDtm(),
 				Blocks: append([]Block{}, blocks[n.GetId()]...),
-				Path:   n.GetPath(), Channel: n.GetChannel(), Revision: id.GetRevision(),
+				Path:   n.GetPath(), Channel: n.GetChannel(), Segment: n.GetSegment(), Revision: id.GetRevision(),
 				Vendor: id.GetVendor(), Model: id.GetModel(), Plugin: n.GetPlugin(),
 				Unassigned: id.GetUnassigned(), Present: n.GetPresent(), Error: ErrorText(n.GetError()),
 			})

@@ -60,6 +60,8 @@ type Assignment struct {
 	Address string
 	// Reserved addresses are meant for other devices.
 	Reserved []string
+	// Clear takes the tag and address away. A DTM that cannot do so leaves them.
+	Clear bool
 }
 
 // CheckAssign has the parent's DTM check a tag and address for this device without
@@ -87,7 +89,7 @@ func (d *DTM) assign(ctx context.Context, a Assignment, check bool) (*data.Ident
 	}
 	response, err := parent.Assign(ctx, &pluginpb.AssignRequest{
 		Instance: parent.id, Channel: spec.Channel, Device: spec.Identity,
-		Tag: a.Tag, Address: a.Address, Reserved: a.Reserved, Check: check,
+		Tag: a.Tag, Address: a.Address, Reserved: a.Reserved, Clear: a.Clear, Check: check,
 	})
 	if err == nil && response.GetIdentity() == nil {
 		err = parent.miscounted("identities", 0, 1)

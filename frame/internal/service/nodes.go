@@ -29,6 +29,10 @@ func nodeInfo(n *topology.Node) *api.Node {
 	if info.Parent != nil {
 		out.Parent = info.Parent.ID
 	}
+	if info.Kind != topology.Block {
+		out.Segment = n.Segment().Name()
+		out.SegmentFull = info.Identity.GetUnassigned() && n.Present() && n.Segment().Occupancy().Full()
+	}
 	if bus := n.Bus(); bus != nil {
 		out.Bus = bus.Name()
 	}

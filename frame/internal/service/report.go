@@ -109,7 +109,7 @@ func (s *Service) addDevices(ctx context.Context, in *report.Input, r *api.GetRe
 	request, touched := &api.GetHealthRequest{Only: r.GetOnly()}, in.Touched()
 	for _, n := range s.plant.KnownDevices(topology.NewOnly(r.GetOnly())) {
 		if in.Run == nil || touched[strings.ToLower(n.Path())] {
-			in.Devices = append(in.Devices, &api.Node{Path: n.Path(), Identity: n.Identity()})
+			in.Devices = append(in.Devices, &api.Node{Path: n.Path(), Identity: n.Identity(), Segment: n.Segment().Name()})
 			if in.Run != nil {
 				request.Paths = append(request.Paths, n.Path())
 			}

@@ -38,6 +38,7 @@ type Node struct {
 	children []*Node              // guarded by plant.mu
 
 	offers sync.Map // the bus categories of each channel, as last scanned
+	listed sync.Map // the Occupancy of each channel that is a segment, as last scanned
 	status atomic.Pointer[data.Status]
 }
 

@@ -1,6 +1,7 @@
 package topology
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -75,7 +76,10 @@ func (p *Plant) Find(name string) (*Node, error) {
 	case 0:
 		var tags []string
 		for _, n := range p.KnownDevices(nil) {
-			tags = append(tags, n.Name())
+			// Ids differ in a digit or two, so a near one is another device and no slip.
+			if tag := n.Identity().GetTag(); tag != "" {
+				tags = append(tags, tag)
+			}
 		}
 		return nil, fault.New(fault.NotFound, "no device %q%s", name, nearest.Hint(name, tags))
 	default:
@@ -93,7 +97,7 @@ func (n *Node) Where() string {
 	if info.Parent == nil {
 		return "on no bus"
 	}
-	return fmt.Sprintf("address %s on %s, channel %s", info.Identity.GetAddress(), info.Parent.Name(), info.Channel)
+	return fmt.Sprintf("address %s on %s", cmp.Or(info.Identity.GetAddress(), "none"), n.Segment().Name())
 }
 
 // Block returns the device's block with this place or tag, in any letter case.

@@ -224,6 +224,7 @@ func (n *Node) offered(ctx context.Context) ([]*data.Category, error) {
 func (s *scan) scanChannel(ctx context.Context, n *Node, channel *data.Channel) ([]*Node, error) {
 	n.offers.Store(channel.GetId(), channel.GetOffers())
 	found, err := n.ScanChannel(ctx, channel.GetId(), s.offline)
+	n.noteOccupancy(channel, found, err)
 	if err != nil {
 		if n.Kind() != Device && isSilence(err) && ctx.Err() == nil {
 			_, recordErr := s.reconcile(n, channel, nil, Gateway, Device)

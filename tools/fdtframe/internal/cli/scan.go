@@ -37,16 +37,29 @@ func (s *session) scan(ctx context.Context) error {
 func (a *app) printDevices(nodes []*api.Node, failures []*api.Failure) error {
 	devices := apiclient.DevicesOf(nodes, api.NodeKind_NODE_KIND_DEVICE)
 	gateways := apiclient.DevicesOf(nodes, api.NodeKind_NODE_KIND_GATEWAY)
-	return a.result(object{"devices": devices, "gateways": gateways, "failures": apiclient.Each(failures, apiclient.FailureOf)}, func() {
-		t := newTable("TAG", "BUS", "ADDRESS", "ID", "MODEL", "DTM", "BLOCKS")
+	full := []string{}
+	for _, n := range nodes {
+		if n.GetSegmentFull() && !slices.Contains(full, n.GetSegment()) {
+			full = append(full, n.GetSegment())
+		}
+	}
+	return a.result(object{"devices": devices, "gateways": gateways, "full_segments": full, "failures": apiclient.Each(failures, apiclient.FailureOf)}, func() {
+		t := newTable("TAG", "SEGMENT", "ADDRESS", "ID", "MODEL", "DTM", "BLOCKS")
 		for _, d := range slices.Concat(gateways, devices) {
-			t.add(cmp.Or(d.Tag, "(no tag)"), cmp.Or(d.Bus, "(offline)"), d.Address, d.ID, cmp.Or(d.Model, d.Type), cmp.Or(d.DTM, "(none)"), blocksOrTrouble(d))
+			t.add(cmp.Or(d.Tag, "(no tag)"), cmp.Or(d.Segment, d.Bus, "(offline)"), d.Address, d.ID, cmp.Or(d.Model, d.Type), cmp.Or(d.DTM, "(none)"), blocksOrTrouble(d))
 		}
 		if len(t.rows) > 1 {
 			a.printTable(t)
 		}
 		a.printf("%s.", count(len(devices), "device"))
+		a.printFullSegments(full)
 	})
+}
+
+func (a *app) printFullSegments(segments []string) {
+	if len(segments) > 0 {
+		a.printf("All default addresses are taken on %s. More devices may wait there unseen until these have their tags.", strings.Join(segments, ", "))
+	}
 }
 
 func blocksOrTrouble(d apiclient.Device) string {

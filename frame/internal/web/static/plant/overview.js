@@ -36,9 +36,9 @@ export function overviewTab({ node, online }, signal) {
 }
 
 /** @param {PlantNode} node */
-function identification({ identity: id, plugin, dtm, state }) {
+function identification({ identity: id, segment, plugin, dtm, state }) {
   return facts([
-    ['Tag', id.tag], ['Device id', id.serial], ['Address', id.address], ['Vendor', id.vendor], ['Model', id.model],
+    ['Tag', id.tag], ['Device id', id.serial], ['Segment', segment], ['Address', id.address], ['Vendor', id.vendor], ['Model', id.model],
     ['Manufacturer id', id.manufacturer], ['Type', id.type], ['Revision', id.revision], ['Hardware revision', id.hardwareRevision],
     ['Profile', id.profile], ['DTM', dtm], ['Plugin', plugin], ['DTM state', dtm && state],
   ]);
@@ -52,7 +52,7 @@ export function deviceTable(devices, signal) {
   /** @type {Table<PlantNode>} */
   const list = new Table([
     ['Tag', nodeLink],
-    ['Bus', (node) => node.bus],
+    ['Segment', (node) => node.segment ?? node.bus],
     ['Address', (node) => node.identity.address],
     ['Model', (node) => node.identity.model],
     ['Device id', (node) => node.identity.serial, 'muted'],

@@ -25,7 +25,7 @@ const smallPlant = 200;
 export const linkKey = (node) => `${node.parent}:${node.channel}`;
 
 /** @param {PlantNode} node */
-const searchText = ({ path, identity: id }) => [path, id.tag, id.serial, id.address, id.model, id.vendor].join(' ');
+const searchText = ({ path, segment, identity: id }) => [path, segment, id.tag, id.serial, id.address, id.model, id.vendor].join(' ');
 
 /**
  * @param {string} query
