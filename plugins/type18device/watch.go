@@ -69,7 +69,7 @@ func (d *device) relay(ctx context.Context, subscription *dtm.Subscription, ids 
 func (d *device) changes(last map[string]dtm.Reading, ids []string, report type18link.Report, err error) (changed []dtm.Reading) {
 	for _, id := range ids {
 		now := d.reading(id, report, err)
-		if before, known := last[id]; !known || before.Quality != now.Quality || !before.Value.Equal(now.Value) {
+		if before, known := last[id]; !known || before.Quality != now.Quality || !before.Value.Identical(now.Value) {
 			changed, last[id] = append(changed, now), now
 		}
 	}

@@ -184,7 +184,7 @@ func (t *Type) encodeRecord(it item.Type, v item.Value, old []byte) ([]byte, err
 		switch {
 		case value.IsZero() && was == nil:
 			return nil, fmt.Errorf("member %s is missing", m.Name)
-		case value.IsZero(), was != nil && m.Type.decode(was).Equal(value):
+		case value.IsZero(), was != nil && m.Type.decode(was).Identical(value):
 			continue // keeps what the value does not show
 		}
 		part, err := m.Type.encode(it.Members[i].Type, value, was)

@@ -178,28 +178,3 @@ func (v Value) index(name string) int {
 	}
 	return slices.IndexFunc(v.fields, func(f Field) bool { return f.Name == name })
 }
-
-// Equal reports whether two values are the same. NaN equals NaN, and the order
-// of a record's members does not count.
-func (v Value) Equal(other Value) bool { return v.Includes(other) && other.Includes(v) }
-
-// Includes is like Equal, but lets a record in part leave members out.
-func (v Value) Includes(part Value) bool {
-	if v.kind != part.kind {
-		return false
-	}
-	switch v.kind {
-	case KindFloat:
-		a, b := v.Float(), part.Float()
-		return a == b || math.IsNaN(a) && math.IsNaN(b)
-	case KindList:
-		return slices.EqualFunc(v.fields, part.fields, func(a, b Field) bool { return a.Value.Includes(b.Value) })
-	case KindRecord:
-		return !slices.ContainsFunc(part.fields, func(f Field) bool {
-			at := v.index(f.Name)
-			return at < 0 || !v.fields[at].Value.Includes(f.Value)
-		})
-	default:
-		return v.number == part.number && v.text == part.text
-	}
-}

@@ -114,7 +114,7 @@ func (v *values) translate(n news) (update dtm.Update) {
 		r := v.device.reading(v.ids[i], p, s)
 		// A fleeting indication is over once it is acknowledged, and no telegram says so.
 		fleeting := r.Err == nil && p.kind == wire.Fleeting && (r.Value.Bool() || r.Value.Int() != 0)
-		if r.Err != nil || !r.Value.Equal(v.last[i]) {
+		if r.Err != nil || !r.Value.Identical(v.last[i]) {
 			update.Readings = append(update.Readings, r)
 		}
 		if fleeting {
