@@ -95,6 +95,9 @@ func (d *device) stored() *layout.Layout {
 			d.layout = nil
 			d.env.Logger().Warn("the stored layout is damaged, and will be read again", "error", err)
 		}
+		if d.layout != nil {
+			d.kind.directories.Learn(d.layout)
+		}
 	}
 	d.loaded = true
 	return d.layout

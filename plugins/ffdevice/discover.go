@@ -2,6 +2,7 @@ package ffdevice
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/fdtframe/fdtframe/dtm"
@@ -57,6 +58,10 @@ func (d *device) checkedConn(ctx context.Context, vfd layout.VFD) (*dtm.Conn, er
 func (d *device) unchanged(ctx context.Context, current *session, vfd layout.VFD) (bool, error) {
 	known := d.stored()
 	if current.deviceID != known.DeviceID || current.version != vfd.Version {
+		return false, nil
+	}
+	// A layout that an earlier release took from a capability file has never met the device's directory.
+	if len(vfd.Blocks) > 0 && vfd.Directory == 0 && !vfd.FileOnly {
 		return false, nil
 	}
 	// New firmware keeps the device id, and need not change the OD version.
@@ -120,7 +125,9 @@ func (d *device) adopt(found *layout.Layout, sessions []*session, unscanned time
 
 // discover returns the layout with the sessions to block VFDs that it was read on.
 func (d *device) discover(ctx context.Context, instantiated bool) (*layout.Layout, []*session, error) {
-	search := layout.Search{DeviceID: d.env.Identity().Serial, Library: d.library(), Instantiated: instantiated}
+	search := layout.Search{
+		DeviceID: d.env.Identity().Serial, Library: d.library(), Instantiated: instantiated, Old: d.stored(), Memory: &d.kind.directories,
+	}
 	if search.DeviceID == "" {
 		var err error
 		if search.DeviceID, err = d.bus.deviceID(ctx); err != nil {
@@ -139,8 +146,14 @@ func (d *device) discover(ctx context.Context, instantiated bool) (*layout.Layou
 		if err != nil {
 			return err
 		}
-		sessions, vfd.Version = append(sessions, current), current.version
-		return use(fmsclient.Client{Conn: current.conn})
+		vfd.Version = current.version
+		if err = use(fmsclient.Client{Conn: current.conn}); errors.Is(err, layout.ErrReconnect) {
+			// Whatever the answer, the connection is gone afterwards.
+			_, _ = current.conn.Disconnect(ctx, userAbort())
+			return err
+		}
+		sessions = append(sessions, current)
+		return err
 	})
 	if err != nil || found.Vendor != "" || len(sessions) == 0 {
 		return found, sessions, err

@@ -50,6 +50,10 @@ func (d *device) fileFindings(known *layout.Layout) []dtm.Finding {
 		if difference := known.Difference(file); difference != "" && !known.Instantiated {
 			return notice("capability-file-mismatch", "%s does not describe this device: %s", file.Path, difference)
 		}
+		if slices.ContainsFunc(known.VFDs, func(vfd layout.VFD) bool { return vfd.FileOnly }) {
+			return notice("capability-file-unchecked",
+				"the device's directory was not found, so %s alone says which blocks it has: if the file leaves one out, the later ones are misnumbered", file.Path)
+		}
 		return nil
 	}
 	if others := library.OfType(id.Manufacturer, id.DeviceType); len(others) > 0 {

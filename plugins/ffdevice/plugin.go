@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fdtframe/fdtframe/dtm"
+	"github.com/fdtframe/fdtframe/plugins/ffdevice/internal/layout"
 	"github.com/fdtframe/fdtframe/plugins/internal/devicefiles"
 	"github.com/fdtframe/fdtframe/proto/ffh1"
 	"github.com/fdtframe/fdtframe/proto/fms"
@@ -66,7 +67,8 @@ func NewType(spec Spec) dtm.Type {
 // deviceKind is what all devices of one DTM share.
 type deviceKind struct {
 	Spec
-	offers     []dtm.Category
-	libraries  devicefiles.Cache[*cff.Library]
-	catalogues catalogueCache
+	offers      []dtm.Category
+	libraries   devicefiles.Cache[*cff.Library]
+	catalogues  catalogueCache
+	directories layout.Memory
 }

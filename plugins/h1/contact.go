@@ -49,29 +49,13 @@ func (d *dictionary) connectServer(ctx context.Context) (*h1link.VCR, error) {
 	return vcr, err
 }
 
-// directories looks in the usual place if the device has no GetOD.
 func (d *dictionary) directories(ctx context.Context) (sm ffod.SMDirectory, nm ffod.NMDirectory, err error) {
 	if _, err := d.client(ctx, ffsubscribe.Management); err != nil {
 		return sm, nm, err
 	}
-	header, err := d.Header(ctx, ffsubscribe.Management)
-	if errors.Is(err, fault.Refused) {
-		header.Static.Start = ffod.SMDirectoryIndex
-	} else if err != nil {
-		return sm, nm, err
-	}
-	read := func(index uint32) ([]byte, error) { return d.Read(ctx, managed(index)) }
-	data, err := ffod.ReadDirectory(header.Static.Start, read)
-	if err == nil {
-		sm, err = ffod.DecodeSMDirectory(data)
-	}
-	if err == nil {
-		data, err = ffod.ReadDirectory(header.Static.Start+ffod.NMDirectoryIndex-ffod.SMDirectoryIndex, read)
-	}
-	if err == nil {
-		nm, err = ffod.DecodeNMDirectory(data)
-	}
-	return sm, nm, err
+	found, err := ffsubscribe.FindManagement(ctx, d, d.smDirectory)
+	d.smDirectory = found.Index
+	return found.SM, found.NM, err
 }
 
 // findVFD skips the first of the list, which is the management VFD.

@@ -23,6 +23,8 @@ type device struct {
 	turn    *semaphore.Weighted
 	ledger  ffsubscribe.Ledger
 	servers map[ffod.VFDEntry]*h1link.VCR // as asked for; some may have ended
+	// smDirectory is where the SM directory was last found, or 0.
+	smDirectory uint32
 }
 
 func (b *bus) device(node uint8) *device {
@@ -96,13 +98,12 @@ func (d *dictionary) Read(ctx context.Context, place ffsubscribe.Place) ([]byte,
 	return client.Read(ctx, place.Index, 0)
 }
 
-func (d *dictionary) Header(ctx context.Context, vfd ffsubscribe.VFD) (ffod.Header, error) {
+func (d *dictionary) Header(ctx context.Context, vfd ffsubscribe.VFD) (ffod.Description, error) {
 	client, err := d.client(ctx, vfd)
 	if err != nil {
-		return ffod.Header{}, err
+		return ffod.Description{}, err
 	}
-	description, err := client.Describe(ctx, 0)
-	return description.Header, err
+	return client.Describe(ctx, 0)
 }
 
 func (d *dictionary) Write(ctx context.Context, change ffsubscribe.Change) error {

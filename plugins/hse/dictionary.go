@@ -57,16 +57,16 @@ func (d *dictionary) Read(ctx context.Context, place ffsubscribe.Place) ([]byte,
 	return vcr.Read(ctx, place.Index)
 }
 
-func (d *dictionary) Header(ctx context.Context, vfd ffsubscribe.VFD) (ffod.Header, error) {
+func (d *dictionary) Header(ctx context.Context, vfd ffsubscribe.VFD) (ffod.Description, error) {
 	vcr, err := d.vcr(ctx, vfd)
 	if err != nil {
-		return ffod.Header{}, err
+		return ffod.Description{}, err
 	}
 	body, err := vcr.Call(ctx, hsewire.GetOD, &hsewire.ODQuery{})
 	if err != nil {
-		return ffod.Header{}, err
+		return ffod.Description{}, err
 	}
-	return ffod.DecodeHeader(body.(*hsewire.ODDescriptions).Descriptions)
+	return ffod.DecodeDescription(0, body.(*hsewire.ODDescriptions).Descriptions)
 }
 
 func (d *dictionary) Write(ctx context.Context, change ffsubscribe.Change) error {

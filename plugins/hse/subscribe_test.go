@@ -224,10 +224,10 @@ func TestTRD_7_TRD_8_PAR_6_PAR_7_EVT_7_EVT_8_WhatIsFullIsNamedAndNothingIsLeftBe
 }
 
 func TestSUB_6_DetailsInTheRequestSpareTheDirectories(t *testing.T) {
-	r := newRig(t, setting{device: ffsim.DeviceConfig{Troubles: []ffsim.Trouble{ffsim.NoGetOD}}})
+	r := newRig(t, setting{device: ffsim.DeviceConfig{Troubles: []ffsim.Trouble{ffsim.HiddenDirectory}}})
 	session, request := r.connect(withSession), behind(ffod.OperationPublisher, r.index("AI1/OUT"))
 	if _, _, err := session.Subscribe(t.Context(), request); err == nil {
-		t.Fatal("the directories were found without GetOD")
+		t.Fatal("a hidden directory was found")
 	}
 	management := must(r.device.Connect(ffod.SelectorManagement))(t)
 	vcrs := must(ffod.DecodeNMDirectory(must(management.Read(ffod.NMDirectoryIndex, 0))(t)))(t).VCRs

@@ -64,7 +64,7 @@ func TestSEM_8_ItsResourceBlockGivesItsType(t *testing.T) {
 
 func TestSEM_7_WithoutBlocksItHasNoSoftwareRevision(t *testing.T) {
 	r := newRig(t, "")
-	must(0, r.ld.Local().Stage(ffsim.NoGetOD))(t)
+	must(0, r.ld.Local().Stage(ffsim.HiddenDirectory))(t)
 	if blocks := r.gateway.Scan(ffdevice.BlockChannel); len(blocks) > 0 {
 		t.Errorf("found %v", blocks)
 	}

@@ -55,6 +55,7 @@ type Alert struct {
 	RelativeIndex  uint32
 	Unit           uint16 // analog, discrete
 	SourceBlock    uint16 // diagnostic
+	WideSource     bool   // diagnostic on HSE: the source block takes 32 bits
 }
 
 func (a *Alert) members(c *codec) {

@@ -1,9 +1,13 @@
 package ffod
 
+import "slices"
+
 // Lengths that tell the HSE form of a record from the H1 form.
 const (
 	hseBlockSize = 66
-	hseLinkSize  = 16
+	// wideViewsBlockSize is DS-64 with only the view index widened, as in the HSE build of the standard DD library.
+	wideViewsBlockSize = 64
+	hseLinkSize        = 16
 )
 
 // Block is the block object, the first index of a block: DS-64, or DS-166 on HSE.
@@ -42,8 +46,12 @@ func (b *Block) members(c *codec) {
 
 func (b Block) Encode() []byte { return encode(&b) }
 
-// DecodeBlock reads either form.
+// DecodeBlock reads any form.
 func DecodeBlock(data []byte) (Block, error) {
+	if len(data) == wideViewsBlockSize {
+		const nextBlock = 56 // the offset of the one index that is still narrow
+		data = slices.Concat(data[:nextBlock], []byte{0, 0}, data[nextBlock:])
+	}
 	b := Block{HSE: len(data) == hseBlockSize}
 	err := decode("a block object", data, &b)
 	return b, err

@@ -1,20 +1,53 @@
 package ffod
 
+import (
+	"bytes"
+	"slices"
+)
+
 // This file holds what no public source confirms. Each item says whether it
 // is recalled, inferred from examples, or our own choice.
 
 // Inferred from two devices: where the management VFD keeps its directories.
-// The OD header of that VFD has the last word.
+// A Finder checks what it reads there, and looks elsewhere if it must.
 const (
 	SMDirectoryIndex = 256
 	NMDirectoryIndex = 257
 )
 
+// nmDirectoryIndexes returns where the NM directory may be: behind the SM
+// directory, as one source has it, or else before it.
+func nmDirectoryIndexes(sm, smObjects uint32) []uint32 {
+	return []uint32{sm + max(smObjects, 1), max(sm, 2) - 1}
+}
+
+// Where a search for a directory looks first. Inferred from the devices in the
+// public sources, whose objects start at a round number between these two.
+const (
+	firstUsualIndex = 256
+	lastUsualIndex  = 32_000
+	// usualGap is how many empty indexes may lie between a directory and the next object.
+	usualGap = 4
+)
+
+// searchPasses are the indexes that a search tries, each pass only below the lowest object yet seen. Our choice.
+var searchPasses = []struct{ first, last, step uint32 }{
+	{300, 2000, 100}, {3000, lastUsualIndex, 1000}, {100, 4000, 10},
+}
+
 // DirectoryWords is the most words that Encode puts in one directory object.
-// Our choice: it fits the 128 octets of a management VCR. That a long
-// directory simply goes on in the next index, with no second header, is
-// recalled.
+// Our choice: it fits the 128 octets of a management VCR. Any length is read.
 const DirectoryWords = 56
+
+// continuation returns the entries in a further object of a long directory.
+// That it has no header of its own is recalled; one that repeats the first's is read too.
+func continuation(first, further []byte) []byte {
+	const header, telling = 2 * wordLists, 2 * (wordObjects + 1)
+	if len(further) >= header && bytes.Equal(first[:telling], further[:telling]) {
+		return further[header:]
+	}
+	return further
+}
 
 // VCRListControl is the offset of the control object in the VCR list (recalled).
 const VCRListControl = 0
@@ -36,7 +69,7 @@ const (
 	CodeVariableList      Code = 10
 )
 
-// Values of Action.Action (recalled).
+// Values of Action.Action (recalled). What an action did is checked in the directory.
 const (
 	ActionNone   = 0
 	ActionCreate = 1
@@ -62,12 +95,22 @@ const (
 )
 
 // Samples lie in a trend as pairs of status and value, as in Table 8 of
-// IEC 62453-301. One vendor's manual lists all statuses before all values.
+// IEC 62453-301, or Grouped, as one vendor's manual lists them.
 // A bit string sample is taken to have 16 bits.
 func (t *Trend) samples(c *codec) {
+	if c.decoding {
+		t.Grouped = looksGrouped(c.data)
+	}
+	if t.Grouped {
+		for i := range t.Samples {
+			c.u8(&t.Samples[i].Status)
+		}
+	}
 	for i := range t.Samples {
 		s := &t.Samples[i]
-		c.u8(&s.Status)
+		if !t.Grouped {
+			c.u8(&s.Status)
+		}
 		switch t.Kind {
 		case TrendFloat:
 			c.float(&s.Value)
@@ -79,17 +122,53 @@ func (t *Trend) samples(c *codec) {
 	}
 }
 
-// The sizes of a diagnostic alert's last members are recalled.
+// looksGrouped tells the two orders of a trend's samples apart, which have one
+// length. Sixteen statuses in a row, read as pairs, give values whose every
+// octet equals the status, such as 0x80808080, and then values in place of statuses.
+func looksGrouped(samples []byte) bool {
+	size := len(samples) / TrendSamples
+	if size < 2 {
+		return false
+	}
+	var leading, allStatus int
+	var status byte
+	for pair := range slices.Chunk(samples[:TrendSamples/size*size], size) {
+		leading++
+		if pair[0] != 0 && bytes.Count(pair, pair[:1]) == size {
+			allStatus++
+			status = pair[0]
+		}
+	}
+	if 3*allStatus < leading {
+		return false
+	}
+	for i := leading; i < TrendSamples; i++ {
+		if samples[i*size] != status {
+			return true
+		}
+	}
+	return false
+}
+
+// The sizes of a diagnostic alert's last members are recalled. On HSE the
+// source block may have either width.
 func (a *Alert) diagnostic(c *codec) {
 	c.u32(&a.Subcode)
 	c.u8(&a.Discrete)
 	c.index(&a.RelativeIndex, a.HSE)
+	if c.decoding {
+		a.WideSource = a.HSE && len(c.data) == 4
+	}
+	if a.WideSource {
+		c.u16(new(uint16))
+	}
 	c.u16(&a.SourceBlock)
 }
 
 // The encoding of an object description in a GetOD response is our guess: the
 // order of the attributes is recalled, their widths on HSE are not known.
 // Each starts with index u32, object code u8 and a flag for the long form.
+// No block is found or written on the word of a description.
 func (d *Description) members(c *codec) {
 	c.u32(&d.Index)
 	number(c, 1, &d.Code)

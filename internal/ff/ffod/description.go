@@ -3,6 +3,8 @@ package ffod
 import (
 	"errors"
 	"fmt"
+
+	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
 // Range is a run of consecutive OD indexes.
@@ -61,11 +63,19 @@ type Description struct {
 	AccessRights     uint16
 	Name             string
 	DDMember, DDItem uint32
+
+	// Raw, if it is set, is the description as a device sends it, in whatever encoding.
+	Raw []byte
 }
 
 // Encode returns the description as it lies in a GetOD response. Several are
 // simply joined.
-func (d Description) Encode() []byte { return encode(&d) }
+func (d Description) Encode() []byte {
+	if d.Raw != nil {
+		return d.Raw
+	}
+	return encode(&d)
+}
 
 // Encode returns the description of index 0.
 func (h Header) Encode() []byte { return Description{Code: CodeHeader, Header: h}.Encode() }
@@ -87,14 +97,15 @@ func DecodeDescriptions(data []byte) ([]Description, error) {
 	return all, nil
 }
 
-// DecodeHeader reads the answer to GetOD of index 0.
-func DecodeHeader(data []byte) (Header, error) {
+// DecodeDescription reads the answer to GetOD of one index. The result has Raw even with an error.
+func DecodeDescription(index uint32, data []byte) (Description, error) {
 	all, err := DecodeDescriptions(data)
+	if err == nil && (len(all) == 0 || all[0].Index != index) {
+		err = errors.New("it is not about that index")
+	}
 	if err != nil {
-		return Header{}, err
+		return Description{Raw: data}, fault.New(fault.Refused, "the description of index %d is in an encoding that we do not know: %w", index, err)
 	}
-	if len(all) == 0 || all[0].Code != CodeHeader {
-		return Header{}, errors.New("the description of index 0 is not an OD header")
-	}
-	return all[0].Header, nil
+	all[0].Raw = data
+	return all[0], nil
 }

@@ -177,7 +177,10 @@ func ReadDirectory(index uint32, read func(index uint32) ([]byte, error)) ([]byt
 		if err != nil {
 			return nil, err
 		}
-		data = append(data, more...)
+		if len(more) == 0 {
+			break // room that the device keeps for more blocks
+		}
+		data = append(data, continuation(first, more)...)
 	}
 	return data, nil
 }

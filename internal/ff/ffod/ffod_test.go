@@ -59,7 +59,7 @@ func vectors() []vector {
 		vectorOf("diagnostic alert", diagnostic, DecodeAlert, alertStart+"80000000 00 0022 0005"),
 		vectorOf("float trend", floats, DecodeTrend, trendStart+"80 3f800000"+strings.Repeat("00", 15*5)),
 		vectorOf("HSE bit trend", bits, DecodeTrend, "0000"+trendStart+"80 0102"+strings.Repeat("00", 15*3)),
-		vectorOf("header", Header{true, 32, true, 1, 255, Range{256, 2}, Range{3, 4}, Range{5, 6}}, DecodeHeader,
+		vectorOf("header", Header{true, 32, true, 1, 255, Range{256, 2}, Range{3, 4}, Range{5, 6}}, decodeHeader,
 			"00000000 01 00 ff 20 ff 0001 000000ff 00000100 00000002 00000003 00000004 00000005 00000006"),
 		vectorOf("SM directory", SMDirectory{Revision: 1, Agent: Range{258, 4}, Sync: Range{262, 8}, Addressing: Range{270, 3}, VFDs: Range{273, 2}, Schedule: Range{275, 9}},
 			DecodeSMDirectory, "0000 0001 0001 0007 0000 0000 01020004 01060008 010e0003 01110002 01130009 00000000 00000000"),
@@ -173,4 +173,12 @@ func FuzzDecode(f *testing.F) {
 			}
 		}
 	})
+}
+
+func decodeHeader(data []byte) (Header, error) {
+	described, err := DecodeDescription(0, data)
+	if err == nil && described.Code != CodeHeader {
+		err = errors.New("not a header")
+	}
+	return described.Header, err
 }

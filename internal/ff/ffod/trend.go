@@ -46,6 +46,8 @@ type Trend struct {
 	Interval      uint32 // in 1/32 ms
 	LastUpdate    int64  // in 1/32 ms since 1972
 	Samples       [TrendSamples]Sample
+	// Grouped says that all statuses come before all values.
+	Grouped bool
 }
 
 func (t *Trend) members(c *codec) {
@@ -59,7 +61,7 @@ func (t *Trend) members(c *codec) {
 
 func (t Trend) Encode() []byte { return encode(&t) }
 
-// DecodeTrend reads any form; their lengths all differ.
+// DecodeTrend reads any form; their lengths all differ. It tells the order of the samples from their octets.
 func DecodeTrend(data []byte) (Trend, error) {
 	for _, hse := range []bool{false, true} {
 		for kind := TrendFloat; kind <= TrendBitString; kind++ {
@@ -69,4 +71,14 @@ func DecodeTrend(data []byte) (Trend, error) {
 		}
 	}
 	return Trend{}, fmt.Errorf("no trend object has %d octets", len(data))
+}
+
+// PairSamples returns a trend object with its samples as pairs, in whichever order they came.
+func PairSamples(data []byte) []byte {
+	t, err := DecodeTrend(data)
+	if err != nil {
+		return data
+	}
+	t.Grouped = false
+	return t.Encode()
 }

@@ -7,21 +7,28 @@ import (
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
-// Described is a Device that also answers GetOD, which it takes to find the directories.
+// Described is a Device that can also be asked GetOD, which may spare a search for its directories.
 type Described interface {
 	Device
-	// Header returns the OD header of a VFD.
-	Header(ctx context.Context, vfd VFD) (ffod.Header, error)
+	// Header returns the description of index 0 of a VFD.
+	Header(ctx context.Context, vfd VFD) (ffod.Description, error)
 }
 
 // FindLinks reads where the link objects are, for a request that does not say.
 func FindLinks(ctx context.Context, device Described) (ffod.Range, error) {
-	data, err := directory(ctx, device, Blocks, 0)
-	if err != nil {
-		return ffod.Range{}, err
-	}
-	found, err := ffod.DecodeFBDirectory(data)
-	return found.Links, err
+	finder, err := locate(ctx, device, Blocks, ffod.NewFBFinder)
+	return finder.FB.Links, err
+}
+
+// FindManagement reads the directories of an H1 device's management VFD.
+// It looks first at last, the index of an earlier result, or 0.
+func FindManagement(ctx context.Context, device Described, last uint32) (*ffod.Finder, error) {
+	return locate(ctx, device, Management, ffod.NewSMFinder, last, ffod.SMDirectoryIndex, ffod.NMDirectoryIndex)
+}
+
+func locate(ctx context.Context, device Described, vfd VFD, newFinder func(ffod.ReadFunc) *ffod.Finder, usual ...uint32) (*ffod.Finder, error) {
+	finder := newFinder(func(index uint32) ([]byte, error) { return device.Read(ctx, Place{vfd, index}) })
+	return finder, finder.Locate(func() (ffod.Description, error) { return device.Header(ctx, vfd) }, usual...)
 }
 
 // Complete reads from an H1 device's directories what the request leaves out.
@@ -31,50 +38,31 @@ func (r *H1Request) Complete(ctx context.Context, device Described) (err error) 
 			return err
 		}
 	}
-	if r.VFDRef == 0 {
-		if r.VFDRef, err = findBlockVFD(ctx, device); err != nil {
-			return err
-		}
-	}
-	if r.VCRs.Count > 0 {
+	if r.VFDRef != 0 && r.VCRs.Count > 0 {
 		return nil
 	}
-	data, err := directory(ctx, device, Management, ffod.NMDirectoryIndex-ffod.SMDirectoryIndex)
+	found, err := FindManagement(ctx, device, 0)
 	if err != nil {
 		return err
 	}
-	found, err := ffod.DecodeNMDirectory(data)
-	r.VCRs = found.VCRs
+	if r.VCRs.Count == 0 {
+		r.VCRs = found.NM.VCRs
+	}
+	if r.VFDRef == 0 {
+		r.VFDRef, err = findBlockVFD(ctx, device, found.SM.VFDs)
+	}
 	return err
 }
 
 // findBlockVFD returns the reference of the VFD that follows the management VFD in the list.
-func findBlockVFD(ctx context.Context, device Described) (uint32, error) {
-	data, err := directory(ctx, device, Management, 0)
-	if err != nil {
-		return 0, err
-	}
-	found, err := ffod.DecodeSMDirectory(data)
-	if err != nil {
-		return 0, err
-	}
-	if found.VFDs.Count < 2 {
+func findBlockVFD(ctx context.Context, device Device, list ffod.Range) (uint32, error) {
+	if list.Count < 2 {
 		return 0, fault.New(fault.Unsupported, "the device has no block VFD")
 	}
-	if data, err = device.Read(ctx, Place{Management, found.VFDs.Start + 1}); err != nil {
+	data, err := device.Read(ctx, Place{Management, list.Start + 1})
+	if err != nil {
 		return 0, err
 	}
 	entry, err := ffod.DecodeVFDEntry(data)
 	return entry.Ref, err
-}
-
-// directory reads the directory at an offset from the start of a VFD's static section.
-func directory(ctx context.Context, device Described, vfd VFD, offset uint32) ([]byte, error) {
-	header, err := device.Header(ctx, vfd)
-	if err != nil {
-		return nil, err
-	}
-	return ffod.ReadDirectory(header.Static.Start+offset, func(index uint32) ([]byte, error) {
-		return device.Read(ctx, Place{vfd, index})
-	})
 }

@@ -73,14 +73,7 @@ func (c Client) Describe(ctx context.Context, index uint32) (ffod.Description, e
 	if err != nil {
 		return ffod.Description{}, err
 	}
-	all, err := ffod.DecodeDescriptions(response.GetCommunicationData().GetByteArray())
-	if err == nil && (len(all) == 0 || all[0].Index != index) {
-		err = errors.New("it is not about that index")
-	}
-	if err != nil {
-		return ffod.Description{}, fault.New(fault.Refused, "the description of index %d is in an encoding that we do not know: %w", index, err)
-	}
-	return all[0], nil
+	return ffod.DecodeDescription(index, response.GetCommunicationData().GetByteArray())
 }
 
 func Index(index uint32) *fftypes.Index { return &fftypes.Index{Index: index} }

@@ -121,7 +121,7 @@ func (b *block) changeAlarm(a alarm, alert ffod.Alert, active bool) {
 	case ffod.AlertAnalog:
 		alert.Unit = uint16(b.scale(p.UnitFrom).unit)
 	case ffod.AlertDiagnostic:
-		alert.SourceBlock = uint16(b.index)
+		alert.SourceBlock, alert.WideSource = uint16(b.index), b.device.model.hse && b.device.troubles[WideAlerts]
 	default:
 		alert.Discrete = uint8(alert.Value)
 	}

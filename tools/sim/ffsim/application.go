@@ -19,9 +19,9 @@ func (d *Device) applicationObject(index uint32) *object {
 		}
 	}
 	switch m := d.model; {
-	case m.directory.Contains(index):
-		if parts := d.directory().Encode(); int(index-m.directory.Start) < len(parts) {
-			return directoryObject(parts[index-m.directory.Start])
+	case d.directoryIndexes().Contains(index):
+		if parts, n := d.directoryObjects(), int(index-d.directoryIndexes().Start); n < len(parts) {
+			return directoryObject(parts[n])
 		}
 	case m.application.Links.Contains(index):
 		return d.linkObject(&d.links[index-m.application.Links.Start])

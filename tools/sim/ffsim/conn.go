@@ -141,7 +141,7 @@ func (c *Conn) Write(index, sub uint32, data []byte) error {
 			record.Path = d.pathOf(index)
 		}
 		if record.Err = errStaged; !d.refusals.strikes(record) {
-			record.Err = c.vfd.object(index).store(sub, data)
+			record.Err = d.storeInexactly(c.vfd.object(index)).store(sub, data)
 		}
 		d.settle()
 		d.logWrite(record)
@@ -163,8 +163,8 @@ func (c *Conn) Write(index, sub uint32, data []byte) error {
 // with as many as fit a message from there onward.
 func (c *Conn) Describe(index uint32, onward, long bool) (found []ffod.Description, more bool, err error) {
 	err = c.do(func(d *Device) error {
-		if d.troubles[NoGetOD] {
-			return ff.ErrUnsupportedService
+		if err := d.refuseGetOD(); err != nil {
+			return err
 		}
 		last, size := index, 0
 		if onward {
@@ -172,6 +172,7 @@ func (c *Conn) Describe(index uint32, onward, long bool) (found []ffod.Descripti
 		}
 		for next := uint64(index); next <= uint64(last) && !more; next++ {
 			if description, ok := c.describe(uint32(next), long); ok {
+				description = d.inOwnEncoding(description)
 				size += len(description.Encode())
 				if more = size > maxData && len(found) > 0; !more {
 					found = append(found, description)
@@ -183,6 +184,9 @@ func (c *Conn) Describe(index uint32, onward, long bool) (found []ffod.Descripti
 		}
 		return nil
 	})
+	if !c.Alive() {
+		c.device.tellSegment()
+	}
 	return found, more, err
 }
 
@@ -190,7 +194,7 @@ func (c *Conn) describe(index uint32, long bool) (ffod.Description, bool) {
 	if index == 0 {
 		return ffod.Description{Code: ffod.CodeHeader, Header: ffod.Header{
 			NameLength: ffod.TagSize, Version: c.info().ODVersion, Types: typeSection,
-			Static: c.vfd.static, VariableLists: c.vfd.listRange, ProgramInvocations: c.vfd.programRange,
+			Static: c.staticSection(), VariableLists: c.vfd.listRange, ProgramInvocations: c.vfd.programRange,
 		}}, true
 	}
 	if o := c.vfd.object(index); o != nil {

@@ -128,10 +128,11 @@ func (d *Device) settingObject(index uint32, s setting) *object {
 // liveManagementObject returns the objects that show or steer the device's state.
 func (d *Device) liveManagementObject(index uint32) *object {
 	sm, nm := &d.model.sm, &d.model.nm
+	smIndex, nmIndex := d.managementDirectoryIndexes()
 	switch index {
-	case ffod.SMDirectoryIndex:
+	case smIndex:
 		return directoryObject(sm.Encode())
-	case ffod.NMDirectoryIndex:
+	case nmIndex:
 		return directoryObject(nm.Encode())
 	case sm.Sync.Start + ffod.SyncCurrentTime:
 		return &object{name: "CURRENT_TIME", typ: ff.TimeValue, value: ff.EncodeTime(time.Now())}

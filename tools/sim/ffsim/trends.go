@@ -22,6 +22,7 @@ func (d *Device) trendObject(index uint32) *object {
 	if t := d.trends[index]; t != nil {
 		current = t.Trend
 	}
+	current.Grouped = d.troubles[GroupedTrends]
 	return &object{
 		name: "TREND", typ: d.model.form(ff.DS(78 + int(kind))), value: current.Encode(),
 		write: d.unlessLocked(func(value []byte) error {
@@ -31,7 +32,7 @@ func (d *Device) trendObject(index uint32) *object {
 			}
 			t := &trend{due: d.cycleTime.Add(time.Duration(wanted.Interval) * ff.Tick), Trend: ffod.Trend{
 				HSE: current.HSE, Kind: kind, BlockIndex: wanted.BlockIndex, RelativeIndex: wanted.RelativeIndex,
-				SampleType: wanted.SampleType, Interval: wanted.Interval,
+				SampleType: wanted.SampleType, Interval: wanted.Interval, Grouped: current.Grouped,
 			}}
 			// The members may be written one by one, so only a whole address is checked.
 			if t.BlockIndex != 0 && t.RelativeIndex != 0 && d.trended(t) == nil {

@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"context"
 	"net"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -30,6 +31,8 @@ type Config struct {
 	Devices []ffsim.DeviceConfig `yaml:"devices"`
 	// Macrocycle applies to every device that has none of its own.
 	Macrocycle time.Duration `yaml:"macrocycle"`
+	// DeviceTroubles are staged on every device.
+	DeviceTroubles []ffsim.Trouble `yaml:"device_troubles"`
 	// Pace has every frame take as long as at 31.25 kbit/s.
 	Pace bool `yaml:"pace"`
 	// Scheduler gives the line a link master of its own, so that hosts are visitors.
@@ -107,6 +110,7 @@ func Start(config Config) (*Line, error) {
 func (l *Line) Add(config ffsim.DeviceConfig) (*ffsim.Device, error) {
 	config.Serial = cmp.Or(config.Serial, max(l.config.Number, 1)*serialsPerLine+int(l.serials.Add(1)))
 	config.Macrocycle = cmp.Or(config.Macrocycle, l.config.Macrocycle)
+	config.Troubles = slices.Concat(l.config.DeviceTroubles, config.Troubles)
 	return l.Segment.Add(config)
 }
 

@@ -28,6 +28,8 @@ type Config struct {
 	Blocks ffsim.Settings `yaml:"blocks"`
 	// Macrocycle applies to every device that has none of its own.
 	Macrocycle time.Duration `yaml:"macrocycle"`
+	// DeviceTroubles are staged on every device, and on the linking device's own blocks if they are habits.
+	DeviceTroubles []ffsim.Trouble `yaml:"device_troubles"`
 	// H1Timeout is how long it waits for an H1 device that does not answer.
 	H1Timeout time.Duration `yaml:"h1_timeout"`
 

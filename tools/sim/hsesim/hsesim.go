@@ -7,6 +7,7 @@ import (
 	"context"
 	"fmt"
 	"net/netip"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -77,6 +78,7 @@ func (ld *LinkingDevice) build() (err error) {
 	if ld.local, err = ffsim.NewDevice(ffsim.DeviceConfig{
 		Line: config.Line, Model: ffsim.LinkingDevice, Serial: config.Number, Tag: config.Tag,
 		Address: ffsim.HostAddress + 1, Blocks: config.Blocks, Macrocycle: config.Macrocycle,
+		Troubles: ffsim.HabitsAmong(config.DeviceTroubles),
 	}); err != nil {
 		return err
 	}
@@ -143,6 +145,7 @@ func (ld *LinkingDevice) Add(link int, config ffsim.DeviceConfig) (*ffsim.Device
 	if config.Macrocycle == 0 {
 		config.Macrocycle = ld.config.Macrocycle
 	}
+	config.Troubles = slices.Concat(ld.config.DeviceTroubles, config.Troubles)
 	d, err := ld.links[link-1].Add(config)
 	if err != nil {
 		return nil, err

@@ -2,6 +2,7 @@ package layout
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -16,25 +17,36 @@ func (d *discovery) readApplication(ctx context.Context, r Reader, vfd *VFD) err
 			return err
 		}
 	}
-	complete, err := d.readByFile(ctx, r, vfd)
-	if complete || err != nil {
+	var promised cff.VFD
+	if d.file != nil {
+		promised, _ = described(d.file, *vfd)
+	}
+	// A search that has failed is not repeated at every scan while the file stands in.
+	maySearch := !d.before(*vfd).FileOnly || len(offered(promised)) == 0
+	finder := ffod.NewFBFinder(whole(ctx, r))
+	err := d.locate(ctx, r, *vfd, finder, maySearch, belowObjects(promised)...)
+	if errors.Is(err, ffod.ErrNoDirectory) {
+		return d.readByFile(ctx, r, vfd, promised, err)
+	}
+	if err != nil {
 		return err
 	}
-	// What the file has led to is kept if the directory cannot be found.
-	if err := readByDirectory(ctx, r, vfd); err != nil && (len(vfd.Blocks) == 0 || !Absent(err)) {
+	if err := readByDirectory(ctx, recalling{r, finder}, vfd, finder); err != nil {
 		return err
 	}
 	resource, ok := vfd.Resource()
 	if !ok || d.file != nil || d.typed {
 		return nil
 	}
+	if err := d.readType(ctx, r, resource); err != nil {
+		return err
+	}
+	if d.file == nil {
+		if err := d.readCompatibility(ctx, r, resource); err != nil && !Absent(err) {
+			return err
+		}
+	}
 	d.typed = true
-	if err := d.readType(ctx, r, resource); err != nil || d.file != nil {
-		return err
-	}
-	if err := d.readCompatibility(ctx, r, resource); !Absent(err) {
-		return err
-	}
 	return nil
 }
 
@@ -45,7 +57,7 @@ func (d *discovery) readCompatibility(ctx context.Context, r Reader, resource Bl
 	first := ff.DiagnosticsIndex + len(ff.Diagnostics(ff.DiagnosticsIndex))
 	for relative := first; relative < min(int(resource.Object.Parameters), first+maxTries); relative++ {
 		index := resource.Index + uint32(relative)
-		described, err := r.Describe(ctx, index)
+		described, err := d.describe(ctx, r, index)
 		if err != nil || described.Name == "" {
 			return err
 		}
@@ -115,47 +127,47 @@ func ReadNumber(ctx context.Context, r Reader, block Block, name string) (uint64
 	})
 }
 
-// readByFile reads the blocks that the file names, and reports whether they can be all.
-func (d *discovery) readByFile(ctx context.Context, r Reader, vfd *VFD) (complete bool, err error) {
-	if d.file == nil {
-		return false, nil
-	}
-	want, found := described(d.file, *vfd)
-	if !found {
-		return false, nil
-	}
-	vfd.takeObjects(want)
+// readByFile takes the blocks of the file that the device has. notFound says why the directory could not be used.
+func (d *discovery) readByFile(ctx context.Context, r Reader, vfd *VFD, promised cff.VFD, notFound error) error {
+	var blocks []Block
 	tried := map[uint32]bool{}
-	for _, offer := range offered(want) {
+	for _, offer := range offered(promised) {
 		if tried[offer.Index] {
 			continue
 		}
 		tried[offer.Index] = true
 		block, err := readBlock(ctx, r, classes[offer.Kind], offer.Index)
 		if err == nil {
-			vfd.Blocks = append(vfd.Blocks, block)
+			blocks = append(blocks, block)
 		} else if !Absent(err) {
-			return false, err
+			return err
 		}
 	}
-	namesAll := want.Fixed || len(want.Levels) > 0 && len(want.BlockTypes) == 0
-	return namesAll && !d.Instantiated && difference(want, vfd.Blocks) == "", nil
+	if len(blocks) == 0 {
+		return fmt.Errorf("%w, nor by GetOD; %s", notFound, d.fileAdvice())
+	}
+	vfd.takeObjects(promised)
+	vfd.Blocks, vfd.FileOnly = blocks, true
+	return nil
 }
 
-// readByDirectory changes vfd only when it succeeds.
-func readByDirectory(ctx context.Context, r Reader, vfd *VFD) error {
-	first, err := firstStaticIndex(ctx, r)
-	if err != nil {
-		return err
+// fileAdvice says which capability file would stand in for the directory.
+func (d *discovery) fileAdvice() string {
+	if len(d.candidates) == 0 {
+		return "install the device's capability file with --device-files"
 	}
-	data, err := ffod.ReadDirectory(first, func(index uint32) ([]byte, error) { return r.Read(ctx, index, 0) })
-	if err != nil {
-		return err
+	installed := d.candidates[0]
+	if d.Type == (cff.Identity{}) {
+		return fmt.Sprintf("%s is for revision %d, and the device has no resource block where that file has it: install the file for the device's revision",
+			installed.Path, installed.Identity.DeviceRevision)
 	}
-	directory, err := ffod.DecodeFBDirectory(data)
-	if err != nil {
-		return fmt.Errorf("%w at index %d: %w", errLayout, first, err)
-	}
+	return fmt.Sprintf("the device has revision %d, but %s is for revision %d: install the file for revision %[1]d",
+		d.Type.DeviceRevision, installed.Path, installed.Identity.DeviceRevision)
+}
+
+// readByDirectory reads the block object of every block in the directory. It changes vfd only when it succeeds.
+func readByDirectory(ctx context.Context, r Reader, vfd *VFD, finder *ffod.Finder) error {
+	directory := finder.FB
 	if n := len(directory.Resources) + len(directory.Transducers) + len(directory.Functions); n > maxBlocks {
 		return fmt.Errorf("%w: the directory has %d blocks, past the limit of %d", errLayout, n, maxBlocks)
 	}
@@ -166,13 +178,18 @@ func readByDirectory(ctx context.Context, r Reader, vfd *VFD) error {
 		for _, entry := range list {
 			block, err := readBlock(ctx, r, ff.Class(class), entry.Start)
 			if err != nil {
-				return err
+				return fmt.Errorf("the directory at index %d lists a block at %d: %w", finder.Index, entry.Start, err)
+			}
+			// A standard profile says what a block is, in whichever list it stands.
+			if table := ff.BlockByProfile(block.Object.Profile); table != nil {
+				block.Class = table.Class
 			}
 			blocks = append(blocks, block)
 		}
 	}
 	vfd.Actions, vfd.Links, vfd.Alerts = directory.Actions, directory.Links, directory.Alerts
 	vfd.Trends, vfd.Domains, vfd.Blocks = directory.Trends, directory.Domains, blocks
+	vfd.Directory = finder.Index
 	return nil
 }
 

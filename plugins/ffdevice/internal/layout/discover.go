@@ -1,6 +1,7 @@
 package layout
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -41,26 +42,54 @@ type Search struct {
 	Library  *cff.Library
 	// Instantiated says that blocks were created or deleted, so no file can name them all.
 	Instantiated bool
+	// Old is the layout that was last read, and Memory that of all devices. Both may be nil.
+	Old    *Layout
+	Memory *Memory
 }
 
 type discovery struct {
 	*Layout
 	library *cff.Library
+	old     *Layout
+	memory  *Memory
 	// candidates are the files that the device id points at.
 	candidates []*cff.File
 	file       *cff.File
 	// typed says that the first VFD's resource block has given the type.
 	typed bool
+	// noGetOD says that GetOD has been of no use with this device.
+	noGetOD bool
 }
 
-// Discover reads a device's layout. Where the library has the device's
-// capability file, and the file is true and names every block, it sends no GetOD.
+func newDiscovery(search Search) *discovery {
+	return &discovery{
+		Layout:  &Layout{DeviceID: search.DeviceID, Instantiated: search.Instantiated},
+		library: search.Library, old: search.Old, memory: cmp.Or(search.Memory, &Memory{}),
+	}
+}
+
+// visit reads a VFD, and once more on a new connection if GetOD has spoilt the first.
+func (d *discovery) visit(ctx context.Context, visit Visit, vfd *VFD, read func(context.Context, Reader, *VFD) error) error {
+	use := func(r Reader) error { return read(ctx, r, vfd) }
+	err := visit(ctx, vfd, use)
+	if errors.Is(err, ErrReconnect) {
+		// Only a device that answers the rest has ignored GetOD.
+		if err = visit(ctx, vfd, use); err == nil {
+			d.IgnoresGetOD = true
+			d.memory.Learn(d.Layout)
+		}
+	}
+	return err
+}
+
+// Discover reads a device's layout. The device's directory says which blocks
+// it has; a capability file only helps to find it, and stands in if it cannot be found.
 func Discover(ctx context.Context, search Search, visit Visit) (*Layout, error) {
-	d := discovery{Layout: &Layout{DeviceID: search.DeviceID, Instantiated: search.Instantiated}, library: search.Library}
+	d := newDiscovery(search)
 	if manufacturer, deviceType, ok := TypeOf(d.DeviceID); ok {
 		d.candidates = d.library.OfType(manufacturer, deviceType)
 	}
-	if err := visit(ctx, new(management), func(r Reader) error { return d.readManagement(ctx, r) }); err != nil {
+	if err := d.visit(ctx, visit, new(management), d.readManagement); err != nil {
 		return nil, fmt.Errorf("reading the management VFD: %w", err)
 	}
 	further := false
@@ -73,7 +102,7 @@ func Discover(ctx context.Context, search Search, visit Visit) (*Layout, error) 
 		if d.HasSeveralApplications() {
 			vfd.VCRs = ffod.Range{Start: d.NM.VCRs.Start, Count: min(d.NM.VCRs.Count, maxObjects)}
 		}
-		err := visit(ctx, vfd, func(r Reader) error { return d.readApplication(ctx, r, vfd) })
+		err := d.visit(ctx, visit, vfd, d.readApplication)
 		if vfd.Further && (Absent(err) || errors.Is(err, fault.Unsupported)) {
 			// A further VFD need not hold blocks, nor have a VCR, and must not hide the first.
 			vfd.Blocks = nil
@@ -89,12 +118,9 @@ func Discover(ctx context.Context, search Search, visit Visit) (*Layout, error) 
 // DiscoverHSE reads the layout of an HSE device's own block VFD. A device that
 // refuses to show one has no blocks.
 func DiscoverHSE(ctx context.Context, search Search, visit Visit) (*Layout, error) {
-	d := discovery{
-		Layout:  &Layout{DeviceID: search.DeviceID, Instantiated: search.Instantiated, HSE: true, VFDs: []VFD{management, {Number: 2}}},
-		library: search.Library,
-	}
-	vfd := &d.VFDs[1]
-	if err := visit(ctx, vfd, func(r Reader) error { return d.readApplication(ctx, r, vfd) }); err != nil && !Absent(err) {
+	d := newDiscovery(search)
+	d.HSE, d.VFDs = true, []VFD{management, {Number: 2}}
+	if err := d.visit(ctx, visit, &d.VFDs[1], d.readApplication); err != nil && !Absent(err) {
 		return nil, fmt.Errorf("reading its own blocks: %w", err)
 	}
 	d.limitObjects()
@@ -102,36 +128,45 @@ func DiscoverHSE(ctx context.Context, search Search, visit Visit) (*Layout, erro
 	return d.Layout, nil
 }
 
-func (d *discovery) readManagement(ctx context.Context, r Reader) error {
-	err := d.readDirectories(ctx, r, ffod.SMDirectoryIndex)
-	if !Absent(err) {
-		return err
-	}
-	for _, file := range d.candidates {
-		d.SM, d.NM = smDirectory(file), nmDirectory(file)
-		if err := d.readVFDList(ctx, r); !Absent(err) {
-			return err
+// readManagement reads the VFD list. A file's directories come before GetOD and a search, since the list proves them.
+func (d *discovery) readManagement(ctx context.Context, r Reader, vfd *VFD) error {
+	finder := ffod.NewSMFinder(whole(ctx, r))
+	err := finder.Try(d.before(*vfd).Directory, ffod.SMDirectoryIndex, ffod.NMDirectoryIndex)
+	if errors.Is(err, ffod.ErrNoDirectory) {
+		for _, file := range d.candidates {
+			d.SM, d.NM = smDirectory(file), nmDirectory(file)
+			if err := d.readVFDList(ctx, r, 0); !Absent(err) {
+				return err
+			}
 		}
+		err = d.locate(ctx, r, *vfd, finder, true)
 	}
-	first, err := firstStaticIndex(ctx, r)
 	if err != nil {
 		return err
 	}
-	return d.readDirectories(ctx, r, first)
+	d.SM, d.NM = finder.SM, finder.NM
+	return d.readVFDList(ctx, recalling{r, finder}, finder.Index)
 }
 
-func (d *discovery) readDirectories(ctx context.Context, r Reader, first uint32) (err error) {
-	if d.SM, err = ReadAs(ctx, r, first, ffod.DecodeSMDirectory); err != nil {
-		return err
-	}
-	// Blocks can be reached without the NM directory.
-	if d.NM, err = ReadAs(ctx, r, first+ffod.NMDirectoryIndex-ffod.SMDirectoryIndex, ffod.DecodeNMDirectory); err != nil && !Absent(err) {
-		return err
-	}
-	return d.readVFDList(ctx, r)
+// whole adapts a Reader to a Finder.
+func whole(ctx context.Context, r Reader) ffod.ReadFunc {
+	return func(index uint32) ([]byte, error) { return r.Read(ctx, index, 0) }
 }
 
-func (d *discovery) readVFDList(ctx context.Context, r Reader) error {
+// recalling is a Reader that does not ask again for what a Finder has read.
+type recalling struct {
+	Reader
+	finder *ffod.Finder
+}
+
+func (r recalling) Read(ctx context.Context, index, subIndex uint32) ([]byte, error) {
+	if subIndex != 0 {
+		return r.Reader.Read(ctx, index, subIndex)
+	}
+	return r.finder.Read(index)
+}
+
+func (d *discovery) readVFDList(ctx context.Context, r Reader, directory uint32) error {
 	list := d.SM.VFDs
 	if list.Count == 0 || list.Count > maxVFDs {
 		return fmt.Errorf("%w: the SM directory counts %d VFDs, and 1 to %d are possible", errLayout, list.Count, maxVFDs)
@@ -150,19 +185,8 @@ func (d *discovery) readVFDList(ctx context.Context, r Reader) error {
 			d.VFDs = append(d.VFDs, VFD{VFDEntry: entry, Number: int(i) + 1})
 		}
 	}
-	d.VFDs[managementAt].Management = true
+	d.VFDs[managementAt].Management, d.VFDs[managementAt].Directory = true, directory
 	return nil
-}
-
-func firstStaticIndex(ctx context.Context, r Reader) (uint32, error) {
-	header, err := r.Describe(ctx, 0)
-	if err == nil && header.Code != ffod.CodeHeader {
-		err = fmt.Errorf("%w: index 0 is not an OD header", errLayout)
-	}
-	if err != nil {
-		return 0, fmt.Errorf("GetOD, which is not needed once the device's capability file is installed with --device-files: %w", err)
-	}
-	return header.Header.Static.Start, nil
 }
 
 // ReadAs reads and decodes an object. One that cannot be decoded counts as absent.

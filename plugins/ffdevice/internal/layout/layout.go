@@ -27,6 +27,8 @@ type Layout struct {
 	VFDs     []VFD            `json:"vfds"`
 	// Instantiated is as in Search.
 	Instantiated bool `json:"instantiated,omitempty"`
+	// IgnoresGetOD says that GetOD cost a time-out or the connection, so that devices of the type are spared it.
+	IgnoresGetOD bool `json:"ignoresGetOD,omitempty"`
 	// HSE marks the blocks of an HSE device. It has no SM and NM directories.
 	HSE bool `json:"hse,omitempty"`
 }
@@ -43,6 +45,10 @@ type VFD struct {
 	VCRs ffod.Range `json:"vcrs,omitzero"`
 	// Version is that of the object dictionary, which changes with its blocks.
 	Version int32 `json:"version,omitempty"`
+	// Directory is the index at which the VFD's directory was found, or 0.
+	Directory uint32 `json:"directory,omitempty"`
+	// FileOnly says that no directory was found, so that a capability file alone vouches for the list of blocks.
+	FileOnly bool `json:"fileOnly,omitempty"`
 
 	Actions ffod.Range `json:"actions,omitzero"`
 	Links   ffod.Range `json:"links,omitzero"`

@@ -35,7 +35,7 @@ func (c counting) Describe(_ context.Context, index uint32) (ffod.Description, e
 	if err != nil {
 		return ffod.Description{}, err
 	}
-	return found[0], nil
+	return ffod.DecodeDescription(index, found[0].Encode())
 }
 
 func sampleDevice(t testing.TB, troubles ...ffsim.Trouble) *ffsim.Device {
@@ -96,11 +96,11 @@ func TestFindsTheSameBlocksByFileAndByDirectory(t *testing.T) {
 	}{
 		"no file":      {nil, true, false},
 		"a true file":  {replacing(), false, false},
-		"wrong index":  {replacing("Block_Index = 5100", "Block_Index = 5200"), true, true},
-		"wrong type":   {replacing("Profile = 0x0108", "Profile = 0x0102"), true, true},
+		"wrong index":  {replacing("Block_Index = 5100", "Block_Index = 5200"), false, true},
+		"wrong type":   {replacing("Profile = 0x0108", "Profile = 0x0102"), false, true},
 		"another tag":  {replacing("LT31 BLOCKS", "FBAP"), false, false},
 		"other levels": {replacing("Function Block 4]", "Capability Level 2 Function Block 4]", "[Example", "[VFD 2 Capability Level 1 Function Block 1]\nBlock_Index=7000\n[Example"), false, false},
-		"instantiable": {replacing("Function Block 4]", "Function Block Type 1]"), true, false},
+		"instantiable": {replacing("Function Block 4]", "Function Block Type 1]"), false, false},
 	} {
 		t.Run(name, func(t *testing.T) {
 			found, library, getOD, err := discover(t, test.edit)
@@ -122,13 +122,17 @@ func TestFindsTheSameBlocksByFileAndByDirectory(t *testing.T) {
 	}
 }
 
-func TestDeviceThatRefusesGetOD(t *testing.T) {
-	if _, _, _, err := discover(t, nil, ffsim.NoGetOD); err == nil || !strings.Contains(err.Error(), "--device-files") {
+func TestDeviceThatHidesItsDirectory(t *testing.T) {
+	if _, _, _, err := discover(t, nil, ffsim.HiddenDirectory); err == nil || !strings.Contains(err.Error(), "in 1000 reads, nor by GetOD; install") {
 		t.Errorf("without a file: %v", err)
 	}
-	found, _, _, err := discover(t, strings.NewReplacer("Block_Index = 11000", "Block_Index = 12000").Replace, ffsim.NoGetOD)
-	if err != nil || places(found) != strings.TrimSuffix(sampleBlocks, " PID1@11000") {
+	found, _, _, err := discover(t, strings.NewReplacer("Block_Index = 11000", "Block_Index = 12000").Replace, ffsim.HiddenDirectory)
+	if err != nil || places(found) != strings.TrimSuffix(sampleBlocks, " PID1@11000") || !found.VFDs[1].FileOnly {
 		t.Errorf("with a file that is wrong about one block: %v, %v", found, err)
+	}
+	_, _, _, err = discover(t, strings.NewReplacer().Replace, ffsim.HiddenDirectory, ffsim.OtherRevision)
+	if err == nil || !strings.Contains(err.Error(), "the device has revision 12, but ") || !strings.Contains(err.Error(), "edited.cff is for revision 2") {
+		t.Errorf("with the file of another revision: %v", err)
 	}
 }
 

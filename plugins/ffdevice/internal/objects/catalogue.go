@@ -145,6 +145,9 @@ func reader(index uint32, forms []*ff.Type) func(context.Context, fmsclient.Clie
 			return item.Value{}, err
 		}
 		if form := fitting(forms, len(data)); form != nil {
+			if forms[0] == trendForms[0] {
+				data = ffod.PairSamples(data)
+			}
 			return form.Decode(data)
 		}
 		return item.Octets(data), nil
