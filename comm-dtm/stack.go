@@ -179,19 +179,19 @@ const (
 // KeepOpen opens the stack and calls use, over and over with a growing pause, until the context ends.
 // It closes the layer when use returns. Every failed Open and every error of use goes to lost.
 func (s *Stack) KeepOpen(ctx context.Context, target Target, use func(Layer) error, lost func(error)) {
-	for pause := firstPause; ; pause = min(2*pause, longestPause) {
+	backoff := wait.Backoff{First: firstPause, Longest: longestPause, StableAfter: longestPause}
+	for {
+		var used time.Duration
 		layer, err := s.Open(ctx, target)
 		if err == nil {
 			opened := time.Now()
 			err = errors.Join(use(layer), layer.Close())
-			if time.Since(opened) > longestPause {
-				pause = firstPause
-			}
+			used = time.Since(opened)
 		}
 		if err != nil && ctx.Err() == nil {
 			lost(err)
 		}
-		if wait.Sleep(ctx, pause) != nil {
+		if backoff.Sleep(ctx, used) != nil {
 			return
 		}
 	}

@@ -6,8 +6,6 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/sync/semaphore"
-
 	commdtm "github.com/fdtframe/fdtframe/comm-dtm"
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/internal/ff/ffassign"
@@ -15,6 +13,7 @@ import (
 	"github.com/fdtframe/fdtframe/internal/ff/ffod"
 	"github.com/fdtframe/fdtframe/internal/ff/h1/h1link"
 	"github.com/fdtframe/fdtframe/internal/ff/h1/h1wire"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/ff"
 )
@@ -36,7 +35,7 @@ type bus struct {
 	macrocycle time.Duration
 	fanout     dtm.Fanout[object]
 	// assigning takes devices in turn, as they all pass through the four default addresses.
-	joining, assigning *semaphore.Weighted
+	joining, assigning wait.Turn
 
 	mu      sync.Mutex
 	current *h1link.Link
@@ -57,7 +56,7 @@ func newBus(stack *commdtm.Bus) (dtm.Instance, error) {
 		return d
 	}
 	b := &bus{
-		Bus: stack, devices: map[uint8]*device{}, joining: semaphore.NewWeighted(1), assigning: semaphore.NewWeighted(1),
+		Bus: stack, devices: map[uint8]*device{}, joining: wait.NewTurn(), assigning: wait.NewTurn(),
 		keepAlive: period("keepalive", defaultKeepAlive), macrocycle: period("macrocycle", 0),
 		config: h1link.Config{
 			Role:     h1link.Role(o.Choice("role", string(h1link.Auto), string(h1link.Master), string(h1link.Visitor))),
@@ -89,10 +88,10 @@ func (b *bus) link(ctx context.Context) (*h1link.Link, error) {
 	b.mu.Lock()
 	attempts := b.attempts
 	b.mu.Unlock()
-	if err := b.joining.Acquire(ctx, 1); err != nil {
+	if err := b.joining.Take(ctx); err != nil {
 		return nil, err
 	}
-	defer b.joining.Release(1)
+	defer b.joining.Release()
 	// Whoever holds joining may read these without the lock.
 	switch {
 	case b.closed:
@@ -125,10 +124,10 @@ func (b *bus) join(ctx context.Context) (*h1link.Link, error) {
 }
 
 func (b *bus) Close(ctx context.Context) error {
-	if err := b.joining.Acquire(context.WithoutCancel(ctx), 1); err != nil {
+	if err := b.joining.Take(context.WithoutCancel(ctx)); err != nil {
 		return err
 	}
-	defer b.joining.Release(1)
+	defer b.joining.Release()
 	if b.closed = true; b.current != nil {
 		b.current.Close()
 	}

@@ -39,10 +39,10 @@ func (b *bus) Assign(ctx context.Context, wanted dtm.Assignment) (dtm.Identity, 
 		return dtm.Identity{}, err
 	}
 	return h1channel.Assign(wanted, func(goal ffassign.Goal) (dtm.Identity, error) {
-		if err := b.assigning.Acquire(ctx, 1); err != nil {
+		if err := b.assigning.Take(ctx); err != nil {
 			return dtm.Identity{}, err
 		}
-		defer b.assigning.Release(1)
+		defer b.assigning.Release()
 		link, err := b.link(ctx)
 		if err != nil {
 			return dtm.Identity{}, err

@@ -207,12 +207,10 @@ func (g *gateway) assign(ctx context.Context, channel string, goal ffassign.Goal
 	if err != nil {
 		return dtm.Identity{}, err
 	}
-	select {
-	case l.assigning <- struct{}{}:
-		defer func() { <-l.assigning }()
-	case <-ctx.Done():
-		return dtm.Identity{}, ctx.Err()
+	if err := l.assigning.Take(ctx); err != nil {
+		return dtm.Identity{}, err
 	}
+	defer l.assigning.Release()
 	node, err := ffassign.Assign(ctx, l, goal)
 	if err != nil {
 		return dtm.Identity{}, err

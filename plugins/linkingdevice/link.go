@@ -9,6 +9,7 @@ import (
 
 	"github.com/fdtframe/fdtframe/internal/ff/ffassign"
 	"github.com/fdtframe/fdtframe/internal/ff/fmsclient"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/proto/ffhse"
 	"github.com/fdtframe/fdtframe/proto/fftypes"
 )
@@ -18,11 +19,11 @@ type link struct {
 	gateway   *gateway
 	id        uint32
 	channel   string
-	assigning chan struct{}
+	assigning wait.Turn
 }
 
 func (g *gateway) newLink(id uint32) *link {
-	return &link{gateway: g, id: id, channel: fmt.Sprintf("0x%04X", id), assigning: make(chan struct{}, 1)}
+	return &link{gateway: g, id: id, channel: fmt.Sprintf("0x%04X", id), assigning: wait.NewTurn()}
 }
 
 func (l *link) address(node uint8) *fftypes.DataLinkAddress {

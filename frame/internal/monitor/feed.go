@@ -8,24 +8,31 @@ import (
 
 	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
+// The pauses before a failed subscription is tried again.
 const (
-	firstRetry = 200 * time.Millisecond
-	lastRetry  = 5 * time.Second
+	firstPause   = 200 * time.Millisecond
+	longestPause = 5 * time.Second
 )
 
 func (f *feed) poll(ctx context.Context) {
 	ticker := time.NewTicker(f.interval)
 	defer ticker.Stop()
+	joined := make(chan struct{}, 1)
+	f.listeners.Welcome(func(l *listener) {
+		l.begin(nil)
+		signal(joined)
+	})
 	for {
 		select {
 		case <-ctx.Done():
 			return
-		case <-f.joined:
+		case <-joined:
 			f.pollOnce(ctx, false)
 		case <-ticker.C:
 			f.pollOnce(ctx, true)
@@ -37,13 +44,11 @@ func (f *feed) poll(ctx context.Context) {
 func (f *feed) pollOnce(ctx context.Context, everyone bool) {
 	var due []*listener
 	var ids []string
-	f.hub.mu.Lock()
-	for l := range f.listeners {
+	f.listeners.Each(func(l *listener) {
 		if everyone || !l.served {
 			due, l.served = append(due, l), true
 		}
-	}
-	f.hub.mu.Unlock()
+	})
 	slices.SortFunc(due, func(a, b *listener) int { return cmp.Compare(a.order, b.order) })
 	at := map[string]int{}
 	for _, l := range due {
@@ -55,8 +60,6 @@ func (f *feed) pollOnce(ctx context.Context, everyone bool) {
 		return
 	}
 	readings := pbconv.Map(f.node.Read(ctx, ids, false), pbconv.ReadingTo)
-	f.hub.mu.Lock()
-	defer f.hub.mu.Unlock()
 	for _, l := range due {
 		reading := readings[at[l.Item]]
 		if err := pbconv.ErrorFrom(reading.GetError()); err != nil {
@@ -75,24 +78,22 @@ func (l *listener) relabel(r *data.Reading) *data.Reading {
 // Unsupported reports whether a subscription failed because the DTM or device has none.
 func Unsupported(err error) bool { return fault.KindOf(err) == fault.Unsupported }
 
+// subscribe keeps a subscription going until ctx ends.
 func (f *feed) subscribe(ctx context.Context) {
-	for retry := firstRetry; ; retry = min(2*retry, lastRetry) {
+	backoff := wait.Backoff{First: firstPause, Longest: longestPause, StableAfter: longestPause}
+	for {
 		began := time.Now()
 		err := f.receive(ctx)
 		if ctx.Err() != nil {
 			return
 		}
-		if time.Since(began) > lastRetry {
-			retry = firstRetry
-		}
-		f.tell(err, func(l *listener) { l.interrupted(err) })
+		f.listeners.Welcome(func(l *listener) { l.interrupted(err) })
+		pause := backoff.Next(time.Since(began))
 		if Unsupported(err) {
-			retry = lastRetry
+			pause = longestPause
 		}
-		select {
-		case <-ctx.Done():
+		if wait.Sleep(ctx, pause) != nil {
 			return
-		case <-time.After(retry):
 		}
 	}
 }
@@ -105,24 +106,14 @@ func (f *feed) receive(ctx context.Context) error {
 	if f.item != "" {
 		items = []string{f.item}
 	}
+	begun := false
 	return f.node.Watch(ctx, watchKinds[f.mode], items, f.interval, func(update instances.Update) {
-		f.tell(nil, func(l *listener) { l.deliver(update) })
+		if !begun {
+			begun = true
+			f.listeners.Welcome(func(l *listener) { l.begin(nil) })
+		}
+		f.listeners.Each(func(l *listener) { l.deliver(update) })
 	})
-}
-
-// tell records the subscription's state and passes news to each listener.
-func (f *feed) tell(state error, news func(*listener)) {
-	f.hub.mu.Lock()
-	defer f.hub.mu.Unlock()
-	f.err = state
-	select {
-	case <-f.tried:
-	default:
-		close(f.tried)
-	}
-	for l := range f.listeners {
-		news(l)
-	}
 }
 
 func (l *listener) deliver(update instances.Update) {

@@ -13,7 +13,6 @@ const queueLength = 8192
 
 // Watcher is one caller's view. A slow one loses what is oldest and holds up nobody.
 type Watcher struct {
-	hub       *Hub
 	listeners []*listener
 
 	mu     sync.Mutex
@@ -64,13 +63,11 @@ func (w *Watcher) Begun(ctx context.Context) ([]error, error) {
 	errs := make([]error, len(w.listeners))
 	for i, l := range w.listeners {
 		select {
-		case <-l.feed.tried:
+		case <-l.begun:
+			errs[i] = l.firstErr
 		case <-ctx.Done():
 			return nil, ctx.Err()
 		}
-		w.hub.mu.Lock()
-		errs[i] = l.feed.err
-		w.hub.mu.Unlock()
 	}
 	return errs, nil
 }
@@ -96,13 +93,7 @@ func (w *Watcher) Next(ctx context.Context) (Batch, error) {
 
 // Close ends the feeds that nobody else listens to.
 func (w *Watcher) Close() {
-	h := w.hub
-	h.mu.Lock()
-	defer h.mu.Unlock()
 	for _, l := range w.listeners {
-		if delete(l.feed.listeners, l); len(l.feed.listeners) == 0 && h.feeds[l.feed.feedKey] == l.feed {
-			delete(h.feeds, l.feed.feedKey)
-			l.feed.stop()
-		}
+		_ = l.leave(context.Background()) // a feed's stop does not fail
 	}
 }

@@ -79,7 +79,7 @@ func (s *Service) itemList(ctx context.Context, n *topology.Node) (*fdt.DtmItemL
 	list := &fdt.DtmItemList{}
 	for i, p := range parameters {
 		reading := pbconv.ReadingFrom(readings[i])
-		if reading.Err != nil && !isLasting(reading.Err) {
+		if fault.Away(reading.Err) {
 			return nil, fmt.Errorf("%s: %w", p.path, reading.Err)
 		}
 		for _, leaf := range item.Leaves([]item.Item{p.item}) {

@@ -2,7 +2,6 @@ package service
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -119,7 +118,7 @@ func diagnoseWithBlocks(ctx context.Context, n *topology.Node) (findings []*data
 		if findings = append(findings, own...); ctx.Err() == nil && part != n {
 			part.SetStatus(worst(own))
 		}
-		if errors.Is(err, fault.Timeout) || errors.Is(err, fault.NoConnection) {
+		if fault.Silent(err) {
 			break // each further block would wait to say the same
 		}
 	}

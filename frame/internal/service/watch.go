@@ -70,8 +70,7 @@ func (s *Service) Watch(ctx context.Context, r *api.WatchRequest, stream *connec
 
 // isLasting tells a refused subscription from a device that is away for now.
 func isLasting(err error) bool {
-	away := []fault.Kind{fault.Timeout, fault.NoConnection, fault.Aborted, fault.Crashed, fault.InvalidReference}
-	return err != nil && !slices.Contains(away, fault.KindOf(err))
+	return err != nil && !fault.Away(err)
 }
 
 func (s *Service) WatchEvents(ctx context.Context, r *api.WatchEventsRequest, stream *connect.ServerStream[api.WatchEventsResponse]) error {

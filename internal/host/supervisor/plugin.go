@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
@@ -100,26 +101,21 @@ func (p *Plugin) poll() (*Process, <-chan struct{}, error) {
 }
 
 func (p *Plugin) keepRunning() {
-	backoff := p.options.Backoff
+	backoff := wait.Backoff{First: p.options.Backoff, Longest: maxBackoff, StableAfter: stableAfter}
 	for {
 		ran, state, err := p.live()
 		if p.ctx.Err() != nil {
 			return
 		}
-		if ran > stableAfter {
-			backoff = p.options.Backoff
-		}
-		p.options.Log.Warn(err.Error(), "restart_in", backoff)
+		pause := backoff.Next(ran)
+		p.options.Log.Warn(err.Error(), "restart_in", pause)
 		p.change(func() {
 			p.status.State, p.status.PID, p.status.Err = state, 0, err
-			p.process, p.retryAt = nil, time.Now().Add(backoff)
+			p.process, p.retryAt = nil, time.Now().Add(pause)
 		})
-		select {
-		case <-time.After(backoff):
-		case <-p.ctx.Done():
+		if wait.Sleep(p.ctx, pause) != nil {
 			return
 		}
-		backoff = min(2*backoff, maxBackoff)
 		p.change(func() {
 			p.status.Restarts++
 			if state != Failed { // callers need not wait for what has failed before

@@ -6,10 +6,9 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/sync/semaphore"
-
 	commdtm "github.com/fdtframe/fdtframe/comm-dtm"
 	wire "github.com/fdtframe/fdtframe/internal/bus/seab1f/seab1fwire"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
@@ -34,7 +33,7 @@ type Master struct {
 	running sync.WaitGroup
 
 	// turn is the right to use the line. It guards all below, and the stations.
-	turn     *semaphore.Weighted
+	turn     wait.Turn
 	link     *link
 	stations []*station
 	// fastest is the shortest time in which a long telegram has been answered.
@@ -51,7 +50,7 @@ type station struct {
 	memory
 	address uint8
 	// errand is held for a command or an interrogation, whose result arrives through the queue and is shown to observe.
-	errand  *semaphore.Weighted
+	errand  wait.Turn
 	observe func(Message)
 	// served is held for its part of a round. It is taken before the turn.
 	served sync.Mutex
@@ -82,11 +81,11 @@ type Message struct {
 
 // New returns a master that has not used the line yet.
 func New(bus *commdtm.Bus, config Config) *Master {
-	m := &Master{config: config, bus: bus, turn: semaphore.NewWeighted(1)}
+	m := &Master{config: config, bus: bus, turn: wait.NewTurn()}
 	m.alive, m.stop = context.WithCancel(context.Background())
 	for address := uint8(wire.FirstStation); address <= wire.LastStation; address++ {
 		m.stations = append(m.stations, &station{
-			address: address, errand: semaphore.NewWeighted(1), unsure: true, clockDue: true, subscribers: map[*subscriber]bool{},
+			address: address, errand: wait.NewTurn(), unsure: true, clockDue: true, subscribers: map[*subscriber]bool{},
 		})
 	}
 	m.load()
@@ -98,19 +97,19 @@ func (m *Master) station(address uint8) *station { return m.stations[address-wir
 // Close ends all work and releases the line.
 func (m *Master) Close() {
 	m.stop()
-	_ = m.turn.Acquire(context.Background(), 1) // cannot fail
+	_ = m.turn.Take(context.Background()) // cannot fail
 	m.closeLink()
-	m.turn.Release(1)
+	m.turn.Release()
 	m.running.Wait()
 }
 
 // inTurn runs use with the line to itself. Once begun, an exchange is finished
 // whatever ctx says, or its answer would be taken for the next one's.
 func (m *Master) inTurn(ctx context.Context, use func() error) error {
-	if err := m.turn.Acquire(ctx, 1); err != nil {
+	if err := m.turn.Take(ctx); err != nil {
 		return err
 	}
-	defer m.turn.Release(1)
+	defer m.turn.Release()
 	if m.alive.Err() != nil {
 		return fault.New(fault.Aborted, "the bus is closed")
 	}

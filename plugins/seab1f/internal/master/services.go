@@ -68,12 +68,12 @@ func (m *Master) drain(ctx context.Context, s *station, visits int) (empty bool,
 
 // beginErrand waits for the station's other errands. Nothing is observed after end.
 func (m *Master) beginErrand(ctx context.Context, s *station) (end func(), err error) {
-	if err := s.errand.Acquire(ctx, 1); err != nil {
+	if err := s.errand.Take(ctx); err != nil {
 		return nil, err
 	}
 	return func() {
 		_ = m.inTurn(context.Background(), func() error { s.observe = nil; return nil }) // a closed bus observes nothing
-		s.errand.Release(1)
+		s.errand.Release()
 	}, nil
 }
 

@@ -3,7 +3,6 @@ package substation
 
 import (
 	"context"
-	"errors"
 	"strconv"
 	"time"
 
@@ -117,7 +116,7 @@ func (d *device) Read(ctx context.Context, ids []string) ([]dtm.Reading, error) 
 				if s.err = away; away == nil {
 					s = d.request(ctx, p)
 				}
-				if samples[key] = s; errors.Is(s.err, fault.Timeout) || errors.Is(s.err, fault.NoConnection) {
+				if samples[key] = s; fault.Silent(s.err) {
 					away = s.err
 				}
 			}
