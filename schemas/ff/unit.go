@@ -25,10 +25,14 @@ func loadUnits() item.Type {
 				choice.Aliases = append(choice.Aliases, alias)
 			}
 		}
+		if row[2] == "recalled" {
+			choice.Name, choice.Aliases = choice.Name+" ("+row[0]+")", append(choice.Aliases, choice.Name)
+		}
 		t.Choices = append(t.Choices, choice)
 	}
 	return t
 }
 
-// String gives the symbol, or the code if we know no symbol.
+// String gives the symbol, or the code if we know no symbol. A code that is
+// only recalled follows its symbol, as in "barg (1590)".
 func (u Unit) String() string { return unitType.Named(int64(u)).String() }

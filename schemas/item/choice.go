@@ -7,6 +7,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/fdtframe/fdtframe/internal/text/nearest"
+	"github.com/fdtframe/fdtframe/internal/text/units"
 )
 
 func (t Type) coerceChoice(v Value) (Value, error) {
@@ -33,6 +34,13 @@ func (t Type) coerceChoice(v Value) (Value, error) {
 	if len(names) <= mostListed {
 		return Value{}, invalid("%s is not one of %s", quote(text), strings.Join(names, ", "))
 	}
+	// The unit that is spelled most alike is another unit: uS/cm is not mS/cm.
+	if slices.ContainsFunc(names, isUnit) {
+		names = slices.DeleteFunc(names, isUnit)
+		if len(names) < len(t.Choices)/2 {
+			return Value{}, invalid("%s is not a known value: give the unit's symbol, such as %s, or its code", quote(text), t.Choices[0].Name)
+		}
+	}
 	return Value{}, invalid("%s is not a known value%s", quote(text), nearest.Hint(text, names))
 }
 
@@ -52,7 +60,33 @@ func (t Type) choicesNamed(text string) []Choice {
 			loose = append(loose, choice)
 		}
 	}
+	if len(loose) == 1 && isUnit(loose[0].Name) && units.CaseMatters(text, loose[0].Name) {
+		loose = nil
+	}
+	if len(loose) == 1 {
+		return loose
+	}
+	if same := t.choicesForUnit(text); len(same) > 0 {
+		return same
+	}
 	return loose
+}
+
+// choicesForUnit returns the choices that are the unit text in another spelling.
+func (t Type) choicesForUnit(text string) (same []Choice) {
+	if symbol, ok := units.Symbol(text); ok {
+		for _, choice := range t.Choices {
+			if its, _ := units.Symbol(choice.Name); its == symbol {
+				same = append(same, choice)
+			}
+		}
+	}
+	return same
+}
+
+func isUnit(name string) bool {
+	_, ok := units.Symbol(name)
+	return ok
 }
 
 // foldName drops letter case and what parts words. A hyphen before a number stays unless
