@@ -1,5 +1,7 @@
 package plantfile
 
+import "github.com/fdtframe/fdtframe/frame/internal/sheet"
+
 // builder gathers what a reader of any format finds, and refuses what is said twice.
 type builder struct {
 	whole              Position
@@ -10,7 +12,7 @@ type builder struct {
 	// asciiOnly says that the file's code page is not known.
 	asciiOnly bool
 	// marks is apart, since the settings keep it and must not keep the builder.
-	marks *decimalMarks
+	marks *sheet.DecimalMarks
 }
 
 // entry is a device or a template, before templates are resolved.
@@ -61,7 +63,7 @@ func (o *ordered[T]) obtain(name string) (thing *T, isNew bool) {
 }
 
 func newBuilder(name string) *builder {
-	return &builder{whole: Position{File: name}, marks: &decimalMarks{}}
+	return &builder{whole: Position{File: name}, marks: &sheet.DecimalMarks{}}
 }
 
 // spend counts n values against the limit and reports whether reading may go on.

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/fdtframe/fdtframe/frame/internal/sheet"
 	"github.com/fdtframe/fdtframe/internal/text/nearest"
 )
 
@@ -91,7 +92,7 @@ func (b *builder) checkHeader(h *header, pos Position) bool {
 		switch first, twice := seen[key]; {
 		case title == "" || h.roles[i] == columnComment:
 		case twice:
-			b.problems.Addf(pos, "duplicate column %q, first given in column %s", title, columnName(first))
+			b.problems.Addf(pos, "duplicate column %q, first given in column %s", title, sheet.ColumnName(first))
 		case h.roles[i] == "" && h.isLong():
 			b.passOverColumn(title, pos)
 		}

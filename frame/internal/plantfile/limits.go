@@ -4,19 +4,11 @@ package plantfile
 const MaxSize = 64 << 20
 
 const (
-	// maxUnpackedSize bounds the parts of a workbook, taken together.
-	maxUnpackedSize = 128 << 20
 	// maxValues bounds the values and cells, after aliases and templates are expanded.
 	maxValues = 4_000_000
 	// cellsPerValue cells of a sheet count as one value.
-	cellsPerValue     = 2
-	maxWorkbookCells  = 2_000_000
-	maxWorkbookRows   = 3 * maxRows
-	maxUnnumberedRows = 50_000
-	maxMerges         = 20_000
-	maxTitleRows      = 100
-	maxRows           = 1 << 20
-	maxColumns        = 2048
-	maxDepth          = 32
-	maxProblems       = 1000
+	cellsPerValue = 2
+	maxTitleRows  = 100
+	maxDepth      = 32
+	maxProblems   = 1000
 )

@@ -2,8 +2,8 @@ package plantfile
 
 import (
 	"strings"
-	"unicode"
 
+	"github.com/fdtframe/fdtframe/frame/internal/sheet"
 	"github.com/fdtframe/fdtframe/internal/text/nearest"
 )
 
@@ -26,13 +26,10 @@ const (
 // Fold gives the form in which two spellings of a name compare equal: letter
 // case is ignored, and blanks count as an underscore.
 func Fold(name string) string {
-	return strings.ToLower(strings.Join(strings.FieldsFunc(name, isBlank), "_"))
+	return strings.ToLower(strings.Join(strings.FieldsFunc(name, sheet.IsBlank), "_"))
 }
 
-// isBlank includes the invisible characters that pasted text brings along.
-func isBlank(r rune) bool { return unicode.IsSpace(r) || r == '\u200B' || r == '\uFEFF' }
-
-func trim(text string) string { return strings.TrimFunc(text, isBlank) }
+func trim(text string) string { return sheet.Trim(text) }
 
 // hint ends a message about an unknown name.
 func hint(name string, known []string) string {

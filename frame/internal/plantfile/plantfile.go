@@ -5,6 +5,8 @@ package plantfile
 import (
 	"fmt"
 	"strings"
+
+	"github.com/fdtframe/fdtframe/frame/internal/sheet"
 )
 
 // File is a plant file with its templates resolved.
@@ -87,15 +89,7 @@ func (p Position) place() string {
 		parts = append(parts, fmt.Sprintf("row %d", p.Row))
 	}
 	if p.Column > 0 {
-		parts = append(parts, "column "+columnName(p.Column))
+		parts = append(parts, "column "+sheet.ColumnName(p.Column))
 	}
 	return strings.Join(parts, ", ")
-}
-
-func columnName(column int) string {
-	name := ""
-	for ; column > 0; column = (column - 1) / 26 {
-		name = string(rune('A'+(column-1)%26)) + name
-	}
-	return name
 }

@@ -1,12 +1,12 @@
 package plantfile
 
 import (
-	"bytes"
 	"fmt"
 	"path/filepath"
 	"regexp"
 	"strings"
 
+	"github.com/fdtframe/fdtframe/frame/internal/sheet"
 	"github.com/fdtframe/fdtframe/internal/text/textfile"
 )
 
@@ -50,10 +50,8 @@ func (b *builder) read(data []byte) {
 	switch {
 	case len(data) > MaxSize:
 		b.problems.Addf(b.whole, "the file is larger than the limit of %d MiB", MaxSize>>20)
-	case bytes.HasPrefix(data, []byte("PK\x03\x04")):
+	case sheet.IsWorkbook(data):
 		b.readWorkbook(data)
-	case bytes.HasPrefix(data, []byte("\xD0\xCF\x11\xE0")):
-		b.problems.Addf(b.whole, "this is an old .xls workbook or one with a password; save it as .xlsx without a password")
 	default:
 		b.readText(data)
 	}
@@ -71,13 +69,13 @@ func (b *builder) readText(data []byte) {
 	}
 	format := textFormat(b.whole.File, text.Content)
 	if text.Guessed() {
-		switch at := notWestern.FindStringIndex(text.Content); {
+		switch at := sheet.NotWestern.FindStringIndex(text.Content); {
 		case at == nil:
 			b.warnings.Addf(b.whole, "read as %s; if letters look wrong, save the file as UTF-8", text.Encoding)
 		case format == CSV:
 			b.asciiOnly = true
 		default:
-			b.problems.Addf(Position{File: b.whole.File, Line: 1 + strings.Count(text.Content[:at[0]], "\n")}, unknownCodePage)
+			b.problems.Addf(Position{File: b.whole.File, Line: 1 + strings.Count(text.Content[:at[0]], "\n")}, sheet.UnknownCodePage)
 			return
 		}
 	}
@@ -90,11 +88,6 @@ func (b *builder) readText(data []byte) {
 		b.readYAML(text.Content)
 	}
 }
-
-const unknownCodePage = "the text is neither Unicode nor Western European, and its code page cannot be told; save the file as UTF-8"
-
-// notWestern matches what other code pages, or UTF-8 with a stray byte, look like in Windows-1252.
-var notWestern = regexp.MustCompile(`[^\x00-\x7F\x{A0}]{4}|[ÂÃ][\x{A0}-\x{BF}]`)
 
 var yamlSection = regexp.MustCompile(`(?im)^\s*["']?(devices|buses|templates)["']?\s*:`)
 

@@ -11,6 +11,7 @@ import (
 
 	"github.com/xuri/excelize/v2"
 
+	"github.com/fdtframe/fdtframe/frame/internal/sheet"
 	"github.com/fdtframe/fdtframe/internal/text/textfile"
 )
 
@@ -83,15 +84,15 @@ func csvRecords(content string) (records []csvRecord, separator string, err erro
 			at += strings.IndexByte(content[at:], '\n') + 1
 			continue
 		}
-		cells, rest, err := nextRecord(content[at:], byte(mark))
+		cells, rest, err := sheet.NextRecord(content[at:], byte(mark))
 		if err != nil {
 			return nil, "", err
 		}
-		record := csvRecord{row: row{pos: Position{Row: number}, cells: textCells(cells)}}
+		record := csvRecord{row: row{pos: Position{Row: number}, cells: rawCells(sheet.TextCells(cells, false))}}
 		for _, cell := range cells {
 			end := at + len(cell)
 			if quoted, found := strings.CutPrefix(strings.TrimLeft(content[at:], " "), `"`); found {
-				_, after, _ := quotedCell(quoted, separator+"\n") // nextRecord has taken it
+				_, after, _ := sheet.QuotedCell(quoted, separator+"\n") // NextRecord has taken it
 				end = len(content) - len(after)
 			}
 			record.spans, at = append(record.spans, [2]int{at, end}), end+1
@@ -134,7 +135,7 @@ func csvIDEdits(content string, ids []NewID) (edits []textfile.Edit, err error) 
 
 // setWorkbookIDs relies on Read having accepted the workbook's size and structure.
 func setWorkbookIDs(data []byte, ids []NewID) ([]byte, error) {
-	file, err := excelize.OpenReader(bytes.NewReader(data), excelize.Options{UnzipSizeLimit: maxUnpackedSize, UnzipXMLSizeLimit: maxUnpackedSize})
+	file, err := excelize.OpenReader(bytes.NewReader(data), excelize.Options{UnzipSizeLimit: sheet.MaxUnpackedSize, UnzipXMLSizeLimit: sheet.MaxUnpackedSize})
 	if err != nil {
 		return nil, err
 	}
@@ -143,15 +144,12 @@ func setWorkbookIDs(data []byte, ids []NewID) ([]byte, error) {
 	for _, id := range ids {
 		sheets[id.Device.Pos.Sheet], sheets[id.Device.IDPos.Sheet] = true, true
 	}
-	delete(sheets, "")
-	for name := range sheets {
-		sheet := worksheet{File: file, pos: Position{Sheet: name}, formats: map[int]numberFormat{}}
-		rows, err := sheet.rows()
-		if err == nil {
-			err = applyEdits(file, name, idCells(rows, ids))
+	for worksheet, err := range sheet.Worksheets(data) {
+		if err == nil && sheets[worksheet.Name] {
+			err = applyEdits(file, worksheet.Name, idCells(rowsOf("", worksheet), ids))
 		}
 		if err != nil {
-			return nil, fmt.Errorf("sheet %s: %w", name, err)
+			return nil, fmt.Errorf("sheet %s: %w", worksheet.Name, err)
 		}
 	}
 	out, err := file.WriteToBuffer()
@@ -161,15 +159,15 @@ func setWorkbookIDs(data []byte, ids []NewID) ([]byte, error) {
 	return out.Bytes(), nil
 }
 
-func applyEdits(file *excelize.File, sheet string, edits sheetEdits) error {
-	nameOf := func(row, column int) string { return columnName(column+1) + strconv.Itoa(row) }
+func applyEdits(file *excelize.File, name string, edits sheetEdits) error {
+	nameOf := func(row, column int) string { return sheet.ColumnName(column+1) + strconv.Itoa(row) }
 	for row, cells := range edits.cells {
 		for column, text := range cells {
 			cell := nameOf(row, column)
-			if formula, _ := file.GetCellFormula(sheet, cell); formula != "" {
+			if formula, _ := file.GetCellFormula(name, cell); formula != "" {
 				return fmt.Errorf("cell %s holds a formula, which an id would overwrite", cell)
 			}
-			if err := file.SetCellStr(sheet, cell, text); err != nil {
+			if err := file.SetCellStr(name, cell, text); err != nil {
 				return err
 			}
 		}
@@ -178,7 +176,7 @@ func applyEdits(file *excelize.File, sheet string, edits sheetEdits) error {
 		return nil
 	}
 	const idWidth = 34
-	title, column := nameOf(edits.headerRow, edits.addedColumn), columnName(edits.addedColumn+1)
-	style, err := file.GetCellStyle(sheet, nameOf(edits.headerRow, edits.addedColumn-1))
-	return errors.Join(err, file.SetCellStyle(sheet, title, title, style), file.SetColWidth(sheet, column, column, idWidth))
+	title, column := nameOf(edits.headerRow, edits.addedColumn), sheet.ColumnName(edits.addedColumn+1)
+	style, err := file.GetCellStyle(name, nameOf(edits.headerRow, edits.addedColumn-1))
+	return errors.Join(err, file.SetCellStyle(name, title, title, style), file.SetColWidth(name, column, column, idWidth))
 }

@@ -212,7 +212,9 @@ func (b *builder) addCell(s *scope, id string, r row, column int) {
 	if unescapeCell(cell.text) == cell.text {
 		cell.text = trim(cell.text)
 	}
-	b.marks.observe(cell)
+	if cell.number == "" {
+		b.marks.Observe(cell.text)
+	}
 	cell.text = unescapeCell(cell.text)
 	b.addSetting(s, strings.TrimPrefix(unescapeCell(id), itemsPrefix), r.at(column), cell)
 }

@@ -3,6 +3,8 @@ package plantfile
 import (
 	"strings"
 	"unicode"
+
+	"github.com/fdtframe/fdtframe/internal/text/units"
 )
 
 // readUnits takes the row under a wide sheet's header for one of units, if it names
@@ -11,19 +13,19 @@ func (h *header) readUnits(r row) bool {
 	if h.isLong() {
 		return false
 	}
-	units := make([]string, len(h.roles))
-	for i, cell := range r.cells[:min(len(r.cells), len(units))] {
+	stated := make([]string, len(h.roles))
+	for i, cell := range r.cells[:min(len(r.cells), len(stated))] {
 		unit := bareUnit(cell.text)
 		switch role := h.roles[i]; {
 		case role == columnComment:
 		case role == "" && cell.fault == "" && !isNumber(unit):
-			units[i] = unit
+			stated[i] = unit
 		case role == columnDevice && (Fold(unit) == "unit" || Fold(unit) == "units"):
 		case unit != "" || cell.fault != "":
 			return false
 		}
 	}
-	h.units = units
+	h.units = stated
 	return true
 }
 
@@ -44,10 +46,5 @@ func isNumber(text string) bool {
 	return strings.ContainsFunc(text, unicode.IsDigit) && !strings.ContainsFunc(text, unicode.IsLetter)
 }
 
-var unitSpellings = strings.NewReplacer("deg", "°", "º", "°", "²", "2", "³", "3", " ", "", "\u03BC", "\u00B5")
-
-// SameUnit reports whether two spellings name one unit. Letter case counts only where it tells milli from mega.
-func SameUnit(a, b string) bool {
-	a, b = unitSpellings.Replace(a), unitSpellings.Replace(b)
-	return strings.EqualFold(a, b) && strings.HasPrefix(a, "m") == strings.HasPrefix(b, "m")
-}
+// SameUnit reports whether two spellings name one unit.
+func SameUnit(a, b string) bool { return units.Same(a, b) }

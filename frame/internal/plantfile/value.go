@@ -4,6 +4,7 @@ import (
 	"math"
 	"regexp"
 
+	"github.com/fdtframe/fdtframe/frame/internal/sheet"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
@@ -19,7 +20,7 @@ type raw struct {
 	fault string
 	// unit is what a sheet's row of units says of the value's column.
 	unit  string
-	marks *decimalMarks
+	marks *sheet.DecimalMarks
 }
 
 // NewSetting returns a setting to write to a file. Split a record first, with item.Setting.Leaves.
@@ -56,7 +57,7 @@ func (s Setting) Unit() string { return s.raw.unit }
 
 var commaBetweenDigits = regexp.MustCompile(`\d,\d`)
 
-func (r raw) value(t item.Type, marks *decimalMarks) (item.Value, error) {
+func (r raw) value(t item.Type, marks *sheet.DecimalMarks) (item.Value, error) {
 	switch {
 	case r.list != nil:
 		return r.listValue(t, marks)
@@ -65,7 +66,7 @@ func (r raw) value(t item.Type, marks *decimalMarks) (item.Value, error) {
 	case r.number != "":
 		return item.Text(r.number), nil
 	case t.Kind == item.KindInt || t.Kind == item.KindFloat:
-		text, err := marks.plainNumber(r.text)
+		text, err := marks.PlainNumber(r.text)
 		return item.Text(text), err
 	case t.Kind == item.KindList && t.Element != nil && t.Element.Kind == item.KindFloat && commaBetweenDigits.MatchString(r.text):
 		return item.Value{}, fault.New(fault.Invalid, "%q is ambiguous: write a list with decimal points and a space after each comma", r.text)
@@ -73,7 +74,7 @@ func (r raw) value(t item.Type, marks *decimalMarks) (item.Value, error) {
 	return item.Text(r.text), nil
 }
 
-func (r raw) listValue(t item.Type, marks *decimalMarks) (item.Value, error) {
+func (r raw) listValue(t item.Type, marks *sheet.DecimalMarks) (item.Value, error) {
 	var elementType item.Type
 	if t.Element != nil {
 		elementType = *t.Element

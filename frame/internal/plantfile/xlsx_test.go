@@ -108,7 +108,7 @@ func TestWorkbookFaults(t *testing.T) {
 	second := `<row r="2">` + inline("A2", "A") + inline("B2", "B")
 	for sheetData, want := range map[string]string{
 		second + `<c r="C2" t="e"><v>#N/A</v></c></row>`:  "row 2, column C: the cell holds the error #N/A",
-		second + `<c r="C2"><f>1+1</f></c></row>`:         "the formula =1+1 has no saved result",
+		second + `<c r="C2"><f>SUM(1,1)</f></c></row>`:    "the formula =SUM(1,1) has no saved result",
 		second + `<c r="C2"><v>1</c></row>`:               "sheet1.xml in the workbook",
 		strings.Repeat(`<row><c r="XFD2"/></row>`, 1_000): "limit",
 	} {

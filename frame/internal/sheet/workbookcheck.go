@@ -1,4 +1,4 @@
-package plantfile
+package sheet
 
 import (
 	"archive/zip"
@@ -16,28 +16,70 @@ import (
 
 // checkWorkbook bounds what opening a workbook will cost. The library fills in
 // every cell up to a row's last one, and passes over damaged XML in silence.
-func checkWorkbook(data []byte) error {
+func checkWorkbook(data []byte) (*survey, error) {
 	archive, err := zip.NewReader(bytes.NewReader(data), int64(len(data)))
 	if err != nil {
-		return fmt.Errorf("not a readable workbook: %w", err)
+		return nil, fmt.Errorf("not a readable workbook: %w", err)
 	}
 	var size uint64
 	for _, part := range archive.File {
-		if size += min(part.UncompressedSize64, maxUnpackedSize+1); size > maxUnpackedSize {
-			return fmt.Errorf("the workbook unpacks to more than the limit of %d MiB", maxUnpackedSize>>20)
+		if size += min(part.UncompressedSize64, MaxUnpackedSize+1); size > MaxUnpackedSize {
+			return nil, fmt.Errorf("the workbook unpacks to more than the limit of %d MiB", MaxUnpackedSize>>20)
 		}
 	}
-	var area cellArea
+	area := cellArea{survey: survey{formulas: map[string]bool{}, unsaved: map[string]bool{}}}
 	for _, part := range archive.File {
 		if err := area.addPart(part); err != nil {
-			return fmt.Errorf("%s in the workbook: %w", part.Name, err)
+			return nil, fmt.Errorf("%s in the workbook: %w", part.Name, err)
 		}
 	}
-	return nil
+	return &area.survey, nil
 }
+
+// survey is what the check sees of a workbook that the library does not tell, or only slowly.
+type survey struct {
+	// formulas has the names of the cells that hold a formula in any sheet,
+	// and unsaved those that have no result with it.
+	formulas, unsaved map[string]bool
+	// uncalculated says that the workbook asks to be calculated when it is opened.
+	uncalculated bool
+	// strikes says that some font is struck through.
+	strikes bool
+
+	cell       string
+	hasFormula bool
+	hasResult  bool
+}
+
+func (s *survey) see(token xml.Token) {
+	switch element := token.(type) {
+	case xml.StartElement:
+		switch element.Name.Local {
+		case "c":
+			s.cell, s.hasFormula, s.hasResult = attribute(element, "r"), false, false
+		case "f":
+			s.hasFormula = true
+		case "v", "is":
+			s.hasResult = true
+		case "calcPr":
+			s.uncalculated, _ = strconv.ParseBool(attribute(element, "fullCalcOnLoad"))
+		case "strike":
+			s.strikes = true
+		}
+	case xml.EndElement:
+		if element.Name.Local == "c" && s.hasFormula {
+			s.formulas[s.cell] = true
+			s.unsaved[s.cell] = s.unsaved[s.cell] || !s.hasResult
+		}
+	}
+}
+
+// names reports whether a set of the survey has a cell. A cell that is stored without its name could be any.
+func names(set map[string]bool, cell string) bool { return set[cell] || set[""] }
 
 // cellArea counts the cells that a workbook spans.
 type cellArea struct {
+	survey
 	cells, rowWidth           int
 	rows, row, lastRow        int // of all sheets; the present one; the last of this sheet
 	storedRows                int
@@ -68,12 +110,13 @@ func (a *cellArea) addPart(part *zip.File) error {
 		if err != nil {
 			return err
 		}
+		a.see(token)
 		if element, ok := token.(xml.StartElement); ok {
 			a.add(element)
 		}
 		switch {
-		case a.cells+a.mergedColumns*a.mergedRows > maxWorkbookCells || a.merges > maxMerges:
-			return fmt.Errorf("more than the limit of %d cells or %d merged ranges", maxWorkbookCells, maxMerges)
+		case a.cells+a.mergedColumns*a.mergedRows > MaxCells || a.merges > maxMerges:
+			return fmt.Errorf("more than the limit of %d cells or %d merged ranges", MaxCells, maxMerges)
 		case a.rows > maxWorkbookRows:
 			return fmt.Errorf("the sheets span more than the limit of %d rows; delete the empty rows at their ends", maxWorkbookRows)
 		case a.unnumbered && a.storedRows > maxUnnumberedRows:

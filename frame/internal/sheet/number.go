@@ -1,4 +1,4 @@
-package plantfile
+package sheet
 
 import (
 	"regexp"
@@ -9,11 +9,13 @@ import (
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
-// decimalMarks is what a file's numbers show of its author's decimal mark.
-type decimalMarks struct {
+// DecimalMarks is what a file's numbers show of its author's decimal mark.
+type DecimalMarks struct {
 	comma, point bool
-	// pointInDoubt is set for a file with semicolons between its cells.
-	pointInDoubt bool
+	// PointInDoubt is set for a file with semicolons between its cells.
+	PointInDoubt bool
+	// Stated is "." or "," if the user has said which it is.
+	Stated string
 }
 
 var (
@@ -29,24 +31,28 @@ var (
 	fromGrouped = strings.NewReplacer(",", "", " ", "", "'", "", ".", "")
 )
 
-func (m *decimalMarks) observe(value raw) {
-	if value.number != "" || !strings.ContainsAny(value.text, ".,") {
+// Observe learns from text that may be a number.
+func (m *DecimalMarks) Observe(text string) {
+	if !strings.ContainsAny(text, ".,") {
 		return
 	}
-	if text := typography.Replace(trim(value.text)); !oneGroup.MatchString(text) {
+	if text := typography.Replace(Trim(text)); !oneGroup.MatchString(text) {
 		m.comma = m.comma || commaDecimal.MatchString(text)
 		m.point = m.point || pointDecimal.MatchString(text)
 	}
 }
 
-// plainNumber rewrites a number with a decimal point and no grouping. It
+// PlainNumber rewrites a number with a decimal point and no grouping. It
 // leaves other text for the item's type to refuse.
-func (m *decimalMarks) plainNumber(text string) (string, error) {
-	text = typography.Replace(width.Fold.String(trim(text)))
+func (m *DecimalMarks) PlainNumber(text string) (string, error) {
+	text = typography.Replace(width.Fold.String(Trim(text)))
 	if parts := oneGroup.FindStringSubmatch(text); parts != nil {
 		decimal := strings.Replace(text, ",", ".", 1)
 		if m.isDecimal(parts[1], text) {
 			return decimal, nil
+		}
+		if m != nil && m.Stated != "" {
+			return fromGrouped.Replace(text), nil
 		}
 		unmistakable := strings.TrimRight(strings.TrimRight(decimal, "0"), ".")
 		if unmistakable == decimal {
@@ -68,12 +74,14 @@ func (m *decimalMarks) plainNumber(text string) (string, error) {
 // isDecimal reports whether the file settles that the mark in 1,013 or 1.013
 // is a decimal one. A spreadsheet drops a fraction's trailing zeros, so it
 // never settles 1,500.
-func (m *decimalMarks) isDecimal(mark, text string) bool {
+func (m *DecimalMarks) isDecimal(mark, text string) bool {
 	switch {
 	case m == nil:
 		return mark == "."
+	case m.Stated != "":
+		return mark == m.Stated
 	case mark == ".":
-		return !m.comma && (!m.pointInDoubt || m.point)
+		return !m.comma && (!m.PointInDoubt || m.point)
 	}
 	return m.comma && !m.point && !strings.HasSuffix(text, "0")
 }

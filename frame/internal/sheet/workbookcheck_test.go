@@ -1,4 +1,4 @@
-package plantfile
+package sheet
 
 import (
 	"archive/zip"
@@ -37,7 +37,7 @@ func TestSmallWorkbooksThatSpanMuchAreRefused(t *testing.T) {
 		if err := archive.Close(); err != nil {
 			t.Fatal(err)
 		}
-		if err := checkWorkbook(file.Bytes()); (err != nil && strings.Contains(err.Error(), "limit")) != c.refused {
+		if _, err := checkWorkbook(file.Bytes()); (err != nil && strings.Contains(err.Error(), "limit")) != c.refused {
 			t.Errorf("%s: %v", name, err)
 		}
 	}
