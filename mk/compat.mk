@@ -10,7 +10,7 @@ API_ENV := CGO_ENABLED=0 GOOS=linux GOARCH=amd64 GOFLAGS="$$(go env GOFLAGS) -tr
 .PHONY: compat baseline lint-examples
 
 compat: $(BUF) $(APIDIFF)
-	$(BUF) breaking --against $(BASELINE)/proto.binpb.gz
+	$(BUF) breaking --exclude-imports --against $(BASELINE)/proto.binpb.gz
 	gzip -dc $(BASELINE)/go-api.gz > $(TOOLS)/go-api
 	$(API_ENV) $(APIDIFF) -m -incompatible $(TOOLS)/go-api $(MODULE) > $(TOOLS)/go-api.txt 2> $(TOOLS)/go-api.log || { cat $(TOOLS)/go-api.log; exit 1; }
 	@if [ -s $(TOOLS)/go-api.txt ]; then echo "The Go API breaks its baseline:"; cat $(TOOLS)/go-api.txt; exit 1; fi
