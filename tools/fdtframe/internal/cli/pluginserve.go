@@ -9,7 +9,7 @@ import (
 
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/internal/apiclient"
-	"github.com/fdtframe/fdtframe/tools/fdtframe/internal/shipped"
+	"github.com/fdtframe/fdtframe/plugins/shipped"
 )
 
 func pluginServeCommand(*app) *cobra.Command {

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/fdtframe/fdtframe/internal/host/verify"
-	"github.com/fdtframe/fdtframe/tools/fdtframe/internal/shipped"
+	"github.com/fdtframe/fdtframe/plugins/shipped"
 )
 
 func TestShippedPluginsPass(t *testing.T) {
