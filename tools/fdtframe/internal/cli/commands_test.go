@@ -4,8 +4,10 @@ import (
 	"errors"
 	"os"
 	"os/exec"
+	"os/signal"
 	"path/filepath"
 	"strconv"
+	"syscall"
 	"testing"
 	"time"
 
@@ -17,11 +19,23 @@ import (
 
 // TestMain lets the test binary stand in for fdtframe, and so for its plugins.
 func TestMain(m *testing.M) {
-	testscript.Main(m, map[string]func(){"fdtframe": func() { os.Exit(Main()) }})
+	testscript.Main(hangUpsPassedOn{m}, map[string]func(){"fdtframe": func() { os.Exit(Main()) }})
+}
+
+// hangUpsPassedOn runs the tests so that the commands they start do not inherit an ignored SIGHUP,
+// as they would under nohup. A signal with a handler is back at its default in a child.
+type hangUpsPassedOn struct{ *testing.M }
+
+func (m hangUpsPassedOn) Run() int {
+	if signal.Ignored(syscall.SIGHUP) {
+		signal.Notify(make(chan os.Signal, 1), syscall.SIGHUP)
+	}
+	return m.M.Run()
 }
 
 // TestCommands runs each script of testdata/commands against a simulator of its own.
 func TestCommands(t *testing.T) {
+	t.Parallel()
 	testscript.Run(t, testscript.Params{
 		Dir:                 "testdata/commands",
 		RequireExplicitExec: true,
@@ -40,8 +54,15 @@ func setUp(env *testscript.Env) error {
 	root, err := filepath.Abs("../../../..")
 	env.Setenv("ROOT", root)
 	env.Setenv("TMPDIR", os.TempDir()) // the script's own is too long for a socket
-	env.Setenv("XDG_CACHE_HOME", filepath.Join(env.WorkDir, ".cache"))
-	return err
+	cache, cacheErr := sharedCache()
+	env.Setenv("XDG_CACHE_HOME", cache)
+	return errors.Join(err, cacheErr)
+}
+
+// sharedCache goes with the copy of the test binary, and spares each script describing the shipped plugins.
+func sharedCache() (string, error) {
+	program, err := exec.LookPath("fdtframe")
+	return filepath.Join(filepath.Dir(program), "cache"), err
 }
 
 // demoBus starts one bus of the demo plant.

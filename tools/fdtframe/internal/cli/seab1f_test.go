@@ -10,6 +10,7 @@ import (
 
 // TestSEAB1FCommands uses a SEAB 1F line, on which every command is a new master.
 func TestSEAB1FCommands(t *testing.T) {
+	t.Parallel()
 	line := demoBus(t, "seab1f").Bus("seab1f").(*seab1fsim.Line)
 	testscript.Run(t, testscript.Params{
 		Files:               []string{"testdata/seab1f.txtar"},

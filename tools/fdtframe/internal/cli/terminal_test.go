@@ -23,6 +23,11 @@ import (
 func onTerminal(t *testing.T, answer string, started func(*os.Process), args ...string) (shown string, status int) {
 	t.Helper()
 	cmd := exec.CommandContext(t.Context(), "fdtframe", args...)
+	cache, err := sharedCache()
+	if err != nil {
+		t.Fatal(err)
+	}
+	cmd.Env = append(os.Environ(), "XDG_CACHE_HOME="+cache)
 	terminal, err := pty.StartWithSize(cmd, &pty.Winsize{Rows: 24, Cols: 120})
 	if err != nil {
 		t.Fatal(err)
@@ -41,13 +46,13 @@ func onTerminal(t *testing.T, answer string, started func(*os.Process), args ...
 }
 
 func TestApplyOnATerminal(t *testing.T) {
+	t.Parallel()
 	plant, err := sim.Start(sim.Options{Devices: 12, BusTime: 2 * time.Millisecond})
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer plant.Close()
 	dir := t.TempDir()
-	t.Setenv("XDG_CACHE_HOME", dir)
 	sheet := "device,block,XD_SCALE.EU_100\n"
 	for _, d := range plant.Devices() {
 		sheet += d.Identity().Tag + ",AI1,200\n"

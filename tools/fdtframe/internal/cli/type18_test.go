@@ -17,6 +17,7 @@ type type18Network interface {
 
 // TestType18Commands runs one session on each way to CC-Link stations.
 func TestType18Commands(t *testing.T) {
+	t.Parallel()
 	for kind, options := range map[string]string{"type18": "?name=S", "slmp": "?name=S&models=2:SIM-DRIVE"} {
 		t.Run(kind, func(t *testing.T) {
 			t.Parallel()

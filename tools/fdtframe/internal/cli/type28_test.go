@@ -10,6 +10,7 @@ import (
 
 // TestType28Commands uses a Type 28 line, on which every command is a new management node.
 func TestType28Commands(t *testing.T) {
+	t.Parallel()
 	line := demoBus(t, "type28").Bus("type28").(*type28sim.Line)
 	testscript.Run(t, testscript.Params{
 		Files:               []string{"testdata/type28.txtar"},
