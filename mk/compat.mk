@@ -7,13 +7,27 @@ MODULE := github.com/fdtframe/fdtframe
 # One platform and no local paths, so that a baseline is the same wherever it is recorded.
 API_ENV := CGO_ENABLED=0 GOOS=linux GOARCH=amd64 GOFLAGS="$$(go env GOFLAGS) -trimpath"
 
+# These names under tools/sim show a type from an internal package that has moved. No outside program
+# can spell such a path, so each may differ from the baseline in that path, and in nothing else.
+MOVED_TYPES := \
+	ffsim.(*Conn).Describe ffsim.(*Device).Directory ffsim.(*Device).Links ffsim.(*Device).VCRs ffsim.Report.Endpoint \
+	ffsim.Report.Operation ffsim.VFDInfo.VFDEntry \
+	h1sim.Counts.Sent \
+	hsesim.(*LinkingDevice).LoseAnswers \
+	seab1fsim.(*Station).Set seab1fsim.Tamper \
+	slmpsim.(*PLC).Get slmpsim.(*PLC).Set slmpsim.(*PLC).SetSilent \
+	type18sim.(*Device).Inputs type18sim.(*Device).Outputs type18sim.(*Device).Serve type18sim.(*Device).SetOutputs \
+	type18sim.(*Device).Status type18sim.Device.Identity type18sim.Device.Station \
+	type28sim.(*Line).Lose type28sim.Node.MAC
+
 .PHONY: compat baseline lint-examples
 
 compat: $(BUF) $(APIDIFF)
 	$(BUF) breaking --exclude-imports --against $(BASELINE)/proto.binpb.gz
+	mkdir -p $(TOOLS)
 	gzip -dc $(BASELINE)/go-api.gz > $(TOOLS)/go-api
 	$(API_ENV) $(APIDIFF) -m -incompatible $(TOOLS)/go-api $(MODULE) > $(TOOLS)/go-api.txt 2> $(TOOLS)/go-api.log || { cat $(TOOLS)/go-api.log; exit 1; }
-	@if [ -s $(TOOLS)/go-api.txt ]; then echo "The Go API breaks its baseline:"; cat $(TOOLS)/go-api.txt; exit 1; fi
+	@awk -v names='$(MOVED_TYPES:%=./tools/sim/%:)' -f mk/compat.awk $(TOOLS)/go-api.txt
 
 baseline: $(BUF) $(APIDIFF)
 	mkdir -p $(BASELINE)
