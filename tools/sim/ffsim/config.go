@@ -165,13 +165,17 @@ func (d *Device) nameBlocks() {
 // commission puts the input and output blocks into service.
 func (d *Device) commission() {
 	for _, b := range d.blocks {
-		b.setNumber("ST_REV", 1)
 		if b.simulateRecord() != nil {
 			b.setTarget(ff.ModeAuto)
 		}
 	}
 	if d.model.commission != nil {
 		d.model.commission(d)
+	}
+	for _, b := range d.blocks {
+		if b.modes().Target.Main() != ff.ModeOOS {
+			b.setNumber("ST_REV", 1) // the others are as they left the factory
+		}
 	}
 	_ = d.ensureServerVCR() // every model has room for it
 }

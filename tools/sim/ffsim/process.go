@@ -63,6 +63,8 @@ type channel struct {
 	demand, value float64
 	// A held channel keeps the value that a test or a file gave it.
 	held bool
+	// The trims add zeroError, and spanError times the distance from lowPoint.
+	zeroError, spanError, lowPoint float64
 }
 
 const actuatorTimeConstant = 1 // second
@@ -117,17 +119,45 @@ func (d *Device) moveActuators(dt float64) {
 	}
 }
 
+// applied returns the true value at a channel's sensor in this macrocycle.
+func (d *Device) applied(c *channel) float64 {
+	if c.driven || c.held {
+		return c.value
+	}
+	turns := d.cycleTime.Sub(d.started).Seconds()/c.period.Seconds() + d.phase
+	return c.mean + c.swing*math.Sin(2*math.Pi*turns)
+}
+
+// trim makes the first channel read a calibration point at what is applied now.
+func (b *block) trim(name string, point float64) {
+	c := &b.device.channels[0]
+	from := c.conversionTo(ff.Unit(b.uint("CAL_UNIT")))
+	applied := b.device.applied(c)
+	correction := point*from.factor + from.offset - applied
+	if name == "CAL_POINT_LO" {
+		c.zeroError, c.lowPoint = correction, applied
+	} else if applied != c.lowPoint {
+		c.spanError = (correction - c.zeroError) / (applied - c.lowPoint)
+	}
+}
+
+// transducerStopped reports a transducer block that is out of service, and so delivers nothing.
+func (d *Device) transducerStopped() bool {
+	first := slices.IndexFunc(d.blocks, func(b *block) bool { return b.Class == ff.TransducerBlock })
+	return first >= 0 && d.blocks[first].modes().Target.Main() == ff.ModeOOS
+}
+
 // measure returns what an analog channel reads in this macrocycle.
 func (d *Device) measure(c *channel, unit ff.Unit) signal {
-	value := c.value
-	if !c.driven && !c.held {
-		turns := d.cycleTime.Sub(d.started).Seconds()/c.period.Seconds() + d.phase
-		value = c.mean + c.swing*math.Sin(2*math.Pi*turns)
-	}
+	value := d.applied(c)
+	value += c.zeroError + c.spanError*(value-c.lowPoint)
 	to := c.conversionTo(unit)
 	s := signal{ff.StatusGood, (value - to.offset) / to.factor}
 	if d.troubles[SensorFailure] {
 		s.status = statusSensorFailure
+	}
+	if d.transducerStopped() {
+		s.status = ff.StatusOutOfService
 	}
 	return s
 }

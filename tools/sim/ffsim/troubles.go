@@ -22,6 +22,8 @@ const (
 	NoGetOD   Trouble = "no-getod"
 	// SlowModes delays the effect of a write until the next macrocycle.
 	SlowModes Trouble = "slow-modes"
+	// StrictModes devices take a block's own settings in OOS only, whatever the tables allow.
+	StrictModes Trouble = "strict-modes"
 	// SensorFailure gives every channel a bad status, and is an NE 107 failure too.
 	SensorFailure Trouble = "sensor-failure"
 
@@ -52,7 +54,7 @@ const (
 )
 
 var lastingTroubles = []Trouble{
-	Silent, Unplugged, NoGetOD, SlowModes, SensorFailure, Failure, OffSpecification, MaintenanceRequired, FunctionCheck,
+	Silent, Unplugged, NoGetOD, SlowModes, StrictModes, SensorFailure, Failure, OffSpecification, MaintenanceRequired, FunctionCheck,
 }
 
 // misconfigurations says which parameter each trouble needs, and what it does to the block that has it.

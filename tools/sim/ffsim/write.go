@@ -16,7 +16,7 @@ func (b *block) write(p *param, value []byte) error {
 	switch {
 	case b.device.writeLocked() && !exemptFromLock(p):
 		return errWriteLocked
-	case !p.Access.Allows(b.modes().Target):
+	case !b.accessOf(p).Allows(b.modes().Target):
 		return errWrongMode
 	}
 	if err := b.check(p, old, value); err != nil {
@@ -28,10 +28,25 @@ func (b *block) write(p *param, value []byte) error {
 	}
 	static := p.Storage == ff.Static || p.Storage == ff.Mixed && !onlyTargetChanges(p, old, value)
 	copy(old, value)
+	if p.Trim {
+		b.trim(p.Name, floatOf(value))
+	}
 	if static {
 		b.revise(p.Index)
 	}
 	return nil
+}
+
+// accessOf says in which modes this device takes a write.
+func (b *block) accessOf(p *param) ff.Access {
+	ownSetting := p.Access != ff.ReadOnly && p.Storage == ff.Static && p.Index > ff.IndexBlockErr && b.Class != ff.ResourceBlock
+	switch {
+	case ownSetting && b.device.troubles[StrictModes]:
+		return ff.WriteOOS
+	case p.ModeRecalled && b.Class == ff.TransducerBlock:
+		return ff.Writable // makers differ here, and this one is lenient
+	}
+	return p.Access
 }
 
 func onlyTargetChanges(p *param, old, value []byte) bool {
