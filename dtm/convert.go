@@ -94,10 +94,20 @@ func planTo(p Plan) *pluginpb.PlanResponse {
 		Steps: pbconv.Map(p.Steps, func(s Step) *data.Step {
 			return &data.Step{
 				Item: s.Item, Value: pbconv.ValueTo(s.Value), Old: pbconv.ValueTo(s.Old),
-				Role: data.StepRole(s.Role), Interrupts: s.Interrupts, Unverified: s.Unverified,
+				Role: data.StepRole(s.Role), Interrupts: s.Interrupts, Unverified: s.Unverified, Stops: interruptionTo(s.Stops),
 			}
 		}),
+		Cautions: pbconv.Map(p.Cautions, func(c Caution) *data.Caution {
+			return &data.Caution{Item: c.Item, Code: c.Code, Text: pbconv.Text(c.Text), Suggested: pbconv.ValueTo(c.Suggested), Unit: c.Unit}
+		}),
 	}
+}
+
+func interruptionTo(i *Interruption) *data.Interruption {
+	if i == nil {
+		return nil
+	}
+	return &data.Interruption{Blocks: i.Blocks, AllBlocks: i.AllBlocks, Lasting: i.Lasting, Text: pbconv.Text(i.Text)}
 }
 
 func packetTo(p Packet) *data.Packet {

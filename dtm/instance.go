@@ -64,6 +64,12 @@ type PlanRequest struct {
 	Wanted []Setting
 	// Cached allows what CachedReader does. The frame plans afresh before it writes.
 	Cached bool
+	// Resend says that the user has asked for this very write. An item that acts
+	// when it is written then gets a step even if it has the value already.
+	Resend bool
+	// StricterMode follows a write that was refused with [fault.Error.WrongMode].
+	// It asks for the writes in the mode that allows the most.
+	StricterMode bool
 }
 
 // Plan is the way from a device's values to the wanted ones.
@@ -75,6 +81,8 @@ type Plan struct {
 	// With any Problems, nothing is written.
 	Problems []Problem
 	Warnings []string
+	// Cautions are shown with the plan, and again when it has run.
+	Cautions []Caution
 }
 
 // Change is one parameter that differs from what is wanted.
@@ -98,6 +106,22 @@ type Step struct {
 	Interrupts bool
 	// Unverified marks an item that does not read back as it was written.
 	Unverified bool
+	// Stops goes with Interrupts on a step that does not write a mode.
+	Stops *Interruption
+}
+
+// Interruption is what a step such as a restart does to running blocks. The
+// frame shows and journals their modes, and puts them back afterwards. Without
+// any block it concerns the instance itself.
+type Interruption struct {
+	// Blocks names blocks of the same device, such as PID1. AllBlocks stands for every one.
+	Blocks    []string
+	AllBlocks bool
+	// Lasting says that the blocks cannot go on as before, so that their modes
+	// must not be put back.
+	Lasting bool
+	// Text tells the user what happens.
+	Text string
 }
 
 // StepRole says what a step is for.

@@ -1,10 +1,8 @@
 package dtm
 
 import (
-	"cmp"
 	"context"
 	"fmt"
-	"slices"
 
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
@@ -89,48 +87,10 @@ func (e *Env) plan(ctx context.Context, request *pluginpb.PlanRequest) (Plan, er
 	if len(problems) > 0 {
 		return Plan{Problems: problems}, nil
 	}
+	options := PlanRequest{Cached: request.GetCached(), Resend: request.GetResend(), StricterMode: request.GetStricterMode()}
 	if planner, ok := e.instance.(Planner); ok {
-		return planner.Plan(ctx, PlanRequest{pbconv.Map(wanted, wantedItem.setting), request.GetCached()})
+		options.Wanted = pbconv.Map(wanted, wantedItem.setting)
+		return planner.Plan(ctx, options)
 	}
-	position := map[string]int{}
-	for i, leaf := range item.Leaves(items) {
-		position[leaf.ID] = i
-	}
-	slices.SortStableFunc(wanted, func(a, b wantedItem) int { return cmp.Compare(position[a.ID], position[b.ID]) })
-	return e.planInOrder(ctx, wanted, request.GetCached())
-}
-
-// planInOrder is the plan of a DTM without modes: one step for each value that differs.
-func (e *Env) planInOrder(ctx context.Context, wanted []wantedItem, cached bool) (Plan, error) {
-	var ids []string
-	for _, w := range wanted {
-		if w.Access != item.Command {
-			ids = append(ids, w.ID)
-		}
-	}
-	var readings []Reading
-	if len(ids) > 0 {
-		var err error
-		if readings, err = e.read(ctx, ids, cached); err != nil {
-			return Plan{}, err
-		}
-	}
-	var plan Plan
-	for _, w := range wanted {
-		var now Reading
-		if w.Access != item.Command {
-			now, readings = readings[0], readings[1:]
-		}
-		switch {
-		case now.Err != nil:
-			return Plan{}, fmt.Errorf("%s: %w", w.ID, now.Err)
-		case now.Quality == item.Bad:
-			// Neither a comparison nor a rollback can rest on such a value.
-			return Plan{}, fmt.Errorf("%s cannot be read with good quality", w.ID)
-		case w.Access == item.Command || !now.Value.Equal(w.value):
-			plan.Changes = append(plan.Changes, Change{Item: w.ID, From: now.Value, To: w.value, Unit: cmp.Or(now.Unit, w.Unit)})
-			plan.Steps = append(plan.Steps, Step{Item: w.ID, Value: w.value, Old: now.Value, Unverified: w.Access == item.Command})
-		}
-	}
-	return plan, nil
+	return e.planInOrder(ctx, item.Leaves(items), wanted, options)
 }

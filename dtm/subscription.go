@@ -65,6 +65,17 @@ func (s *Subscription) Next(ctx context.Context) (Report, error) {
 	return Report{}, ctx.Err()
 }
 
+// Discard drops the reports that are waiting, as when they can no longer be
+// interpreted. The next report counts them as lost.
+func (s *Subscription) Discard() {
+	queue := s.conn.reports
+	queue.mu.Lock()
+	defer queue.mu.Unlock()
+	for len(queue.reports) > 0 {
+		queue.dropOldest()
+	}
+}
+
 // Unsubscribe ends the subscription, and returns once the channel has undone its
 // set-up. It does so even when ctx has ended, as it has at the end of a Watch.
 func (s *Subscription) Unsubscribe(ctx context.Context, request proto.Message) (proto.Message, error) {
@@ -133,15 +144,20 @@ func (q *reportQueue) add(e *link.Envelope) {
 	q.reports = append(q.reports, e)
 	q.size += len(e.GetPayload())
 	for len(q.reports) > maxQueuedReports || q.size > maxQueuedReportBytes {
-		oldest := q.pop()
-		if q.lost += oldest.GetLost(); oldest.GetPayloadType() != "" {
-			q.lost++
-		}
+		q.dropOldest()
 	}
 	q.mu.Unlock()
 	select {
 	case q.ready <- struct{}{}:
 	default:
+	}
+}
+
+func (q *reportQueue) dropOldest() {
+	oldest := q.pop()
+	q.lost += oldest.GetLost()
+	if oldest.GetPayloadType() != "" {
+		q.lost++
 	}
 }
 

@@ -123,7 +123,7 @@ func (d *TableDevice) Set(ctx context.Context, id string, value Value) error {
 	if param.Access == item.ReadOnly {
 		return fault.New(fault.Invalid, "%s is read-only", param.ID)
 	}
-	change := Change{Item: param.ID, Unit: param.Unit}
+	change := Change{Item: param.ID}
 	if change.To, err = param.Type.Coerce(value); err != nil {
 		return fmt.Errorf("%s: %w", param.ID, err)
 	}
@@ -132,7 +132,19 @@ func (d *TableDevice) Set(ctx context.Context, id string, value Value) error {
 			return err
 		}
 	}
+	if change.Unit, err = d.unit(ctx, param); err != nil {
+		return err
+	}
 	return d.env.Audited(ctx, "", change, func(ctx context.Context) error { return d.set(ctx, param, change.To) })
+}
+
+// unit gives a parameter's fixed unit, or else reads the one that it has now.
+func (d *TableDevice) unit(ctx context.Context, param Item) (string, error) {
+	if param.UnitItem == "" {
+		return param.Unit, nil
+	}
+	unit, err := d.Get(ctx, param.UnitItem)
+	return unit.String(), err
 }
 
 func (d *TableDevice) get(ctx context.Context, param Item) (Value, error) {

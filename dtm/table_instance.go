@@ -57,10 +57,8 @@ func (in tableInstance) read(ctx context.Context, id string) Reading {
 		return Reading{Err: err}
 	}
 	reading := Reading{Unit: param.Unit}
-	if reading.Value, reading.Err = in.device.get(ctx, param); reading.Err == nil && param.UnitItem != "" {
-		var unit Value
-		unit, reading.Err = in.device.Get(ctx, param.UnitItem)
-		reading.Unit = unit.String()
+	if reading.Value, reading.Err = in.device.get(ctx, param); reading.Err == nil {
+		reading.Unit, reading.Err = in.device.unit(ctx, param)
 	}
 	if math.IsNaN(reading.Value.Float()) {
 		reading.Quality = item.Bad

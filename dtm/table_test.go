@@ -119,3 +119,45 @@ func TestTableMistakes(t *testing.T) {
 		}
 	}
 }
+
+// gauge has a unit that can be changed, a trim and a restart.
+func gauge() dtm.Table {
+	table := thermometer
+	number := item.Type{Kind: item.KindFloat}
+	table.Params = []dtm.Item{
+		{ID: "high", Address: "H", Type: number, Access: item.Config, UnitItem: "unit"},
+		{ID: "low", Address: "L", Type: number, Access: item.Config, UnitItem: "unit"},
+		{ID: "unit", Address: "U", Type: item.TextType(8), Access: item.Config},
+		{ID: "zero", Address: "Z", Type: number, Access: item.Operating, UnitItem: "unit", Acts: true},
+		{ID: "restart", Address: "R", Type: item.BoolType(), Access: item.Command, Interrupts: true},
+	}
+	return table
+}
+
+func TestTablePlanWithANewUnit(t *testing.T) {
+	_, device := tableOn(t, &textBus{values: map[string]string{"H": "80", "L": "20", "U": "kPa", "Z": "1"}}, gauge())
+	plan, err := device.Plan(false, "unit", "bar", "high", "0.9")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if high := plan.Changes[0]; high.FromUnit != "kPa" || high.Unit != "bar" {
+		t.Errorf("the change is %+v", high)
+	}
+	if len(plan.Cautions) != 1 || plan.Cautions[0].Text != "low keeps its number, so 20 kPa becomes 20 bar; write 0.2 to keep its meaning" {
+		t.Errorf("cautions: %+v", plan.Cautions)
+	}
+}
+
+func TestTablePlanOfItemsThatAct(t *testing.T) {
+	_, device := tableOn(t, &textBus{values: map[string]string{"H": "80", "U": "kPa", "Z": "0"}}, gauge())
+	if plan, err := device.Plan(false, "zero", "0"); err != nil || len(plan.Steps) > 0 {
+		t.Errorf("a plant file would trim: %+v, %v", plan, err)
+	}
+	plan, err := device.PlanWith(dtm.PlanRequest{Resend: true}, "high", "80", "zero", "0", "restart", "true")
+	if err != nil || len(plan.Steps) != 2 {
+		t.Fatalf("%+v, %v", plan, err)
+	}
+	if trim, restart := plan.Steps[0], plan.Steps[1]; !trim.Old.IsZero() || trim.Interrupts || !restart.Interrupts || restart.Stops == nil {
+		t.Errorf("steps: %+v", plan.Steps)
+	}
+}

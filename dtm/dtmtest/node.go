@@ -164,7 +164,15 @@ func (n *Node) write(id string, value dtm.Value) error {
 
 // Plan plans for pairs of item id and typed text.
 func (n *Node) Plan(cached bool, pairs ...string) (dtm.Plan, error) {
-	request := &pluginpb.PlanRequest{Instance: n.id, Cached: cached}
+	return n.PlanWith(dtm.PlanRequest{Cached: cached}, pairs...)
+}
+
+// PlanWith is Plan with all the options of a request. The pairs add to its wanted values.
+func (n *Node) PlanWith(options dtm.PlanRequest, pairs ...string) (dtm.Plan, error) {
+	request := &pluginpb.PlanRequest{
+		Instance: n.id, Wanted: pbconv.Map(options.Wanted, pbconv.SettingTo),
+		Cached: options.Cached, Resend: options.Resend, StricterMode: options.StricterMode,
+	}
 	for pair := range slices.Chunk(pairs, 2) {
 		described, err := n.process.client.ListItems(n.frame.tb.Context(), &pluginpb.ListItemsRequest{Instance: n.id, Ids: pair[:1]})
 		if err != nil {
@@ -217,10 +225,20 @@ func planFrom(p *pluginpb.PlanResponse) dtm.Plan {
 		Steps: pbconv.Map(p.GetSteps(), func(s *data.Step) dtm.Step {
 			return dtm.Step{
 				Item: s.GetItem(), Value: value(s.GetValue()), Old: value(s.GetOld()),
-				Role: dtm.StepRole(s.GetRole()), Interrupts: s.GetInterrupts(), Unverified: s.GetUnverified(),
+				Role: dtm.StepRole(s.GetRole()), Interrupts: s.GetInterrupts(), Unverified: s.GetUnverified(), Stops: interruptionFrom(s.GetStops()),
 			}
 		}),
+		Cautions: pbconv.Map(p.GetCautions(), func(c *data.Caution) dtm.Caution {
+			return dtm.Caution{Item: c.GetItem(), Code: c.GetCode(), Text: c.GetText(), Suggested: value(c.GetSuggested()), Unit: c.GetUnit()}
+		}),
 	}
+}
+
+func interruptionFrom(i *data.Interruption) *dtm.Interruption {
+	if i == nil {
+		return nil
+	}
+	return &dtm.Interruption{Blocks: i.GetBlocks(), AllBlocks: i.GetAllBlocks(), Lasting: i.GetLasting(), Text: i.GetText()}
 }
 
 const probeType = "dtmtest-probe"

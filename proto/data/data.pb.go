@@ -1075,11 +1075,16 @@ type Item struct {
 	// The least disturbing mode in which the item can be written.
 	Mode string `protobuf:"bytes,11,opt,name=mode,proto3" json:"mode,omitempty"`
 	// Costly to read, so read only when asked for by name.
-	OnDemand      bool   `protobuf:"varint,12,opt,name=on_demand,json=onDemand,proto3" json:"on_demand,omitempty"`
-	Address       string `protobuf:"bytes,13,opt,name=address,proto3" json:"address,omitempty"`
-	SemanticId    string `protobuf:"bytes,14,opt,name=semantic_id,json=semanticId,proto3" json:"semantic_id,omitempty"`
-	Domain        string `protobuf:"bytes,15,opt,name=domain,proto3" json:"domain,omitempty"`
-	DefaultValue  *Value `protobuf:"bytes,16,opt,name=default_value,json=defaultValue,proto3" json:"default_value,omitempty"`
+	OnDemand     bool   `protobuf:"varint,12,opt,name=on_demand,json=onDemand,proto3" json:"on_demand,omitempty"`
+	Address      string `protobuf:"bytes,13,opt,name=address,proto3" json:"address,omitempty"`
+	SemanticId   string `protobuf:"bytes,14,opt,name=semantic_id,json=semanticId,proto3" json:"semantic_id,omitempty"`
+	Domain       string `protobuf:"bytes,15,opt,name=domain,proto3" json:"domain,omitempty"`
+	DefaultValue *Value `protobuf:"bytes,16,opt,name=default_value,json=defaultValue,proto3" json:"default_value,omitempty"`
+	// Writing it does something even if the value stays, as a trim does. Such a
+	// write is never repeated or rolled back.
+	Acts bool `protobuf:"varint,17,opt,name=acts,proto3" json:"acts,omitempty"`
+	// Writing it stops the device's work, which needs the user's consent.
+	Interrupts    bool `protobuf:"varint,18,opt,name=interrupts,proto3" json:"interrupts,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1224,6 +1229,20 @@ func (x *Item) GetDefaultValue() *Value {
 		return x.DefaultValue
 	}
 	return nil
+}
+
+func (x *Item) GetActs() bool {
+	if x != nil {
+		return x.Acts
+	}
+	return false
+}
+
+func (x *Item) GetInterrupts() bool {
+	if x != nil {
+		return x.Interrupts
+	}
+	return false
 }
 
 type Setting struct {
@@ -1371,8 +1390,10 @@ type Error struct {
 	// The plugin at fault.
 	Plugin string `protobuf:"bytes,3,opt,name=plugin,proto3" json:"plugin,omitempty"`
 	// The bus's own numbers for a refusal.
-	ErrorClass    int32 `protobuf:"zigzag32,4,opt,name=error_class,json=errorClass,proto3" json:"error_class,omitempty"`
-	ErrorCode     int32 `protobuf:"zigzag32,5,opt,name=error_code,json=errorCode,proto3" json:"error_code,omitempty"`
+	ErrorClass int32 `protobuf:"zigzag32,4,opt,name=error_class,json=errorClass,proto3" json:"error_class,omitempty"`
+	ErrorCode  int32 `protobuf:"zigzag32,5,opt,name=error_code,json=errorCode,proto3" json:"error_code,omitempty"`
+	// A refused write might be taken in a stricter mode: see PlanRequest.stricter_mode.
+	WrongMode     bool `protobuf:"varint,6,opt,name=wrong_mode,json=wrongMode,proto3" json:"wrong_mode,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1440,6 +1461,13 @@ func (x *Error) GetErrorCode() int32 {
 		return x.ErrorCode
 	}
 	return 0
+}
+
+func (x *Error) GetWrongMode() bool {
+	if x != nil {
+		return x.WrongMode
+	}
+	return false
 }
 
 // What a scan knows of a device or block. A bus has only its URL, as address.
@@ -2146,7 +2174,9 @@ type Step struct {
 	// The step takes a running block out of its mode.
 	Interrupts bool `protobuf:"varint,5,opt,name=interrupts,proto3" json:"interrupts,omitempty"`
 	// The item does not read back as it was written.
-	Unverified    bool `protobuf:"varint,6,opt,name=unverified,proto3" json:"unverified,omitempty"`
+	Unverified bool `protobuf:"varint,6,opt,name=unverified,proto3" json:"unverified,omitempty"`
+	// With interrupts, on a step that does not write a mode: what it stops.
+	Stops         *Interruption `protobuf:"bytes,7,opt,name=stops,proto3" json:"stops,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2223,6 +2253,166 @@ func (x *Step) GetUnverified() bool {
 	return false
 }
 
+func (x *Step) GetStops() *Interruption {
+	if x != nil {
+		return x.Stops
+	}
+	return nil
+}
+
+// What a step such as a restart does to running blocks. Without any block it
+// concerns the instance itself.
+type Interruption struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Blocks of the same device by name, such as PID1.
+	Blocks []string `protobuf:"bytes,1,rep,name=blocks,proto3" json:"blocks,omitempty"`
+	// Every block of the device.
+	AllBlocks bool `protobuf:"varint,2,opt,name=all_blocks,json=allBlocks,proto3" json:"all_blocks,omitempty"`
+	// The blocks cannot go on as before, so their modes must not be put back.
+	Lasting bool `protobuf:"varint,3,opt,name=lasting,proto3" json:"lasting,omitempty"`
+	// What happens, for people.
+	Text          string `protobuf:"bytes,4,opt,name=text,proto3" json:"text,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Interruption) Reset() {
+	*x = Interruption{}
+	mi := &file_fdtframe_data_v1_data_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Interruption) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Interruption) ProtoMessage() {}
+
+func (x *Interruption) ProtoReflect() protoreflect.Message {
+	mi := &file_fdtframe_data_v1_data_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Interruption.ProtoReflect.Descriptor instead.
+func (*Interruption) Descriptor() ([]byte, []int) {
+	return file_fdtframe_data_v1_data_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *Interruption) GetBlocks() []string {
+	if x != nil {
+		return x.Blocks
+	}
+	return nil
+}
+
+func (x *Interruption) GetAllBlocks() bool {
+	if x != nil {
+		return x.AllBlocks
+	}
+	return false
+}
+
+func (x *Interruption) GetLasting() bool {
+	if x != nil {
+		return x.Lasting
+	}
+	return false
+}
+
+func (x *Interruption) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
+// A value that a plan leaves doubtful, and that the user should see to.
+type Caution struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Item  string                 `protobuf:"bytes,1,opt,name=item,proto3" json:"item,omitempty"`
+	// A stable word for programs: unit-changed, outside-scale or units-differ.
+	Code string `protobuf:"bytes,2,opt,name=code,proto3" json:"code,omitempty"`
+	Text string `protobuf:"bytes,3,opt,name=text,proto3" json:"text,omitempty"`
+	// The value to write instead, if one is known, and its unit.
+	Suggested     *Value `protobuf:"bytes,4,opt,name=suggested,proto3" json:"suggested,omitempty"`
+	Unit          string `protobuf:"bytes,5,opt,name=unit,proto3" json:"unit,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Caution) Reset() {
+	*x = Caution{}
+	mi := &file_fdtframe_data_v1_data_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Caution) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Caution) ProtoMessage() {}
+
+func (x *Caution) ProtoReflect() protoreflect.Message {
+	mi := &file_fdtframe_data_v1_data_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Caution.ProtoReflect.Descriptor instead.
+func (*Caution) Descriptor() ([]byte, []int) {
+	return file_fdtframe_data_v1_data_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *Caution) GetItem() string {
+	if x != nil {
+		return x.Item
+	}
+	return ""
+}
+
+func (x *Caution) GetCode() string {
+	if x != nil {
+		return x.Code
+	}
+	return ""
+}
+
+func (x *Caution) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
+func (x *Caution) GetSuggested() *Value {
+	if x != nil {
+		return x.Suggested
+	}
+	return nil
+}
+
+func (x *Caution) GetUnit() string {
+	if x != nil {
+		return x.Unit
+	}
+	return ""
+}
+
 // Octets as they went over a bus.
 type Packet struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -2237,7 +2427,7 @@ type Packet struct {
 
 func (x *Packet) Reset() {
 	*x = Packet{}
-	mi := &file_fdtframe_data_v1_data_proto_msgTypes[20]
+	mi := &file_fdtframe_data_v1_data_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2249,7 +2439,7 @@ func (x *Packet) String() string {
 func (*Packet) ProtoMessage() {}
 
 func (x *Packet) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_data_v1_data_proto_msgTypes[20]
+	mi := &file_fdtframe_data_v1_data_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2262,7 +2452,7 @@ func (x *Packet) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Packet.ProtoReflect.Descriptor instead.
 func (*Packet) Descriptor() ([]byte, []int) {
-	return file_fdtframe_data_v1_data_proto_rawDescGZIP(), []int{20}
+	return file_fdtframe_data_v1_data_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Packet) GetOctets() []byte {
@@ -2306,7 +2496,7 @@ type Decoded struct {
 
 func (x *Decoded) Reset() {
 	*x = Decoded{}
-	mi := &file_fdtframe_data_v1_data_proto_msgTypes[21]
+	mi := &file_fdtframe_data_v1_data_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2318,7 +2508,7 @@ func (x *Decoded) String() string {
 func (*Decoded) ProtoMessage() {}
 
 func (x *Decoded) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_data_v1_data_proto_msgTypes[21]
+	mi := &file_fdtframe_data_v1_data_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2331,7 +2521,7 @@ func (x *Decoded) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Decoded.ProtoReflect.Descriptor instead.
 func (*Decoded) Descriptor() ([]byte, []int) {
-	return file_fdtframe_data_v1_data_proto_rawDescGZIP(), []int{21}
+	return file_fdtframe_data_v1_data_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Decoded) GetName() string {
@@ -2366,7 +2556,7 @@ type Result struct {
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_fdtframe_data_v1_data_proto_msgTypes[22]
+	mi := &file_fdtframe_data_v1_data_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2378,7 +2568,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_data_v1_data_proto_msgTypes[22]
+	mi := &file_fdtframe_data_v1_data_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2391,7 +2581,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_fdtframe_data_v1_data_proto_rawDescGZIP(), []int{22}
+	return file_fdtframe_data_v1_data_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Result) GetResponse() *anypb.Any {
@@ -2447,7 +2637,7 @@ const file_fdtframe_data_v1_data_proto_rawDesc = "" +
 	"\x06Choice\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06number\x18\x02 \x01(\x12R\x06number\x12\x18\n" +
-	"\aaliases\x18\x03 \x03(\tR\aaliases\"\xed\x03\n" +
+	"\aaliases\x18\x03 \x03(\tR\aaliases\"\xa1\x04\n" +
 	"\x04Item\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\aaliases\x18\x02 \x03(\tR\aaliases\x12\x14\n" +
@@ -2466,7 +2656,11 @@ const file_fdtframe_data_v1_data_proto_rawDesc = "" +
 	"\vsemantic_id\x18\x0e \x01(\tR\n" +
 	"semanticId\x12\x16\n" +
 	"\x06domain\x18\x0f \x01(\tR\x06domain\x12<\n" +
-	"\rdefault_value\x18\x10 \x01(\v2\x17.fdtframe.data.v1.ValueR\fdefaultValue\"L\n" +
+	"\rdefault_value\x18\x10 \x01(\v2\x17.fdtframe.data.v1.ValueR\fdefaultValue\x12\x12\n" +
+	"\x04acts\x18\x11 \x01(\bR\x04acts\x12\x1e\n" +
+	"\n" +
+	"interrupts\x18\x12 \x01(\bR\n" +
+	"interrupts\"L\n" +
 	"\aSetting\x12\x12\n" +
 	"\x04item\x18\x01 \x01(\tR\x04item\x12-\n" +
 	"\x05value\x18\x02 \x01(\v2\x17.fdtframe.data.v1.ValueR\x05value\"\xf4\x01\n" +
@@ -2476,7 +2670,7 @@ const file_fdtframe_data_v1_data_proto_rawDesc = "" +
 	"\x04unit\x18\x03 \x01(\tR\x04unit\x123\n" +
 	"\aquality\x18\x04 \x01(\x0e2\x19.fdtframe.data.v1.QualityR\aquality\x12.\n" +
 	"\x04time\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12-\n" +
-	"\x05error\x18\x06 \x01(\v2\x17.fdtframe.data.v1.ErrorR\x05error\"\xaa\x01\n" +
+	"\x05error\x18\x06 \x01(\v2\x17.fdtframe.data.v1.ErrorR\x05error\"\xc9\x01\n" +
 	"\x05Error\x12/\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x1b.fdtframe.data.v1.ErrorKindR\x04kind\x12\x18\n" +
 	"\amessage\x18\x02 \x01(\tR\amessage\x12\x16\n" +
@@ -2484,7 +2678,9 @@ const file_fdtframe_data_v1_data_proto_rawDesc = "" +
 	"\verror_class\x18\x04 \x01(\x11R\n" +
 	"errorClass\x12\x1d\n" +
 	"\n" +
-	"error_code\x18\x05 \x01(\x11R\terrorCode\"\xe6\x03\n" +
+	"error_code\x18\x05 \x01(\x11R\terrorCode\x12\x1d\n" +
+	"\n" +
+	"wrong_mode\x18\x06 \x01(\bR\twrongMode\"\xe6\x03\n" +
 	"\bIdentity\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
 	"\x03tag\x18\x02 \x01(\tR\x03tag\x12\x16\n" +
@@ -2548,7 +2744,7 @@ const file_fdtframe_data_v1_data_proto_rawDesc = "" +
 	"\x04from\x18\x02 \x01(\v2\x17.fdtframe.data.v1.ValueR\x04from\x12'\n" +
 	"\x02to\x18\x03 \x01(\v2\x17.fdtframe.data.v1.ValueR\x02to\x12\x12\n" +
 	"\x04unit\x18\x04 \x01(\tR\x04unit\x12\x1b\n" +
-	"\tfrom_unit\x18\x05 \x01(\tR\bfromUnit\"\xe4\x01\n" +
+	"\tfrom_unit\x18\x05 \x01(\tR\bfromUnit\"\x9a\x02\n" +
 	"\x04Step\x12\x12\n" +
 	"\x04item\x18\x01 \x01(\tR\x04item\x12-\n" +
 	"\x05value\x18\x02 \x01(\v2\x17.fdtframe.data.v1.ValueR\x05value\x12)\n" +
@@ -2559,7 +2755,20 @@ const file_fdtframe_data_v1_data_proto_rawDesc = "" +
 	"interrupts\x12\x1e\n" +
 	"\n" +
 	"unverified\x18\x06 \x01(\bR\n" +
-	"unverified\"\x80\x01\n" +
+	"unverified\x124\n" +
+	"\x05stops\x18\a \x01(\v2\x1e.fdtframe.data.v1.InterruptionR\x05stops\"s\n" +
+	"\fInterruption\x12\x16\n" +
+	"\x06blocks\x18\x01 \x03(\tR\x06blocks\x12\x1d\n" +
+	"\n" +
+	"all_blocks\x18\x02 \x01(\bR\tallBlocks\x12\x18\n" +
+	"\alasting\x18\x03 \x01(\bR\alasting\x12\x12\n" +
+	"\x04text\x18\x04 \x01(\tR\x04text\"\x90\x01\n" +
+	"\aCaution\x12\x12\n" +
+	"\x04item\x18\x01 \x01(\tR\x04item\x12\x12\n" +
+	"\x04code\x18\x02 \x01(\tR\x04code\x12\x12\n" +
+	"\x04text\x18\x03 \x01(\tR\x04text\x125\n" +
+	"\tsuggested\x18\x04 \x01(\v2\x17.fdtframe.data.v1.ValueR\tsuggested\x12\x12\n" +
+	"\x04unit\x18\x05 \x01(\tR\x04unit\"\x80\x01\n" +
 	"\x06Packet\x12\x16\n" +
 	"\x06octets\x18\x01 \x01(\fR\x06octets\x12.\n" +
 	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x1a\n" +
@@ -2647,7 +2856,7 @@ func file_fdtframe_data_v1_data_proto_rawDescGZIP() []byte {
 }
 
 var file_fdtframe_data_v1_data_proto_enumTypes = make([]protoimpl.EnumInfo, 8)
-var file_fdtframe_data_v1_data_proto_msgTypes = make([]protoimpl.MessageInfo, 24)
+var file_fdtframe_data_v1_data_proto_msgTypes = make([]protoimpl.MessageInfo, 26)
 var file_fdtframe_data_v1_data_proto_goTypes = []any{
 	(TypeKind)(0),                 // 0: fdtframe.data.v1.TypeKind
 	(Access)(0),                   // 1: fdtframe.data.v1.Access
@@ -2677,12 +2886,14 @@ var file_fdtframe_data_v1_data_proto_goTypes = []any{
 	(*Progress)(nil),              // 25: fdtframe.data.v1.Progress
 	(*Change)(nil),                // 26: fdtframe.data.v1.Change
 	(*Step)(nil),                  // 27: fdtframe.data.v1.Step
-	(*Packet)(nil),                // 28: fdtframe.data.v1.Packet
-	(*Decoded)(nil),               // 29: fdtframe.data.v1.Decoded
-	(*Result)(nil),                // 30: fdtframe.data.v1.Result
-	nil,                           // 31: fdtframe.data.v1.Identity.DetailsEntry
-	(*timestamppb.Timestamp)(nil), // 32: google.protobuf.Timestamp
-	(*anypb.Any)(nil),             // 33: google.protobuf.Any
+	(*Interruption)(nil),          // 28: fdtframe.data.v1.Interruption
+	(*Caution)(nil),               // 29: fdtframe.data.v1.Caution
+	(*Packet)(nil),                // 30: fdtframe.data.v1.Packet
+	(*Decoded)(nil),               // 31: fdtframe.data.v1.Decoded
+	(*Result)(nil),                // 32: fdtframe.data.v1.Result
+	nil,                           // 33: fdtframe.data.v1.Identity.DetailsEntry
+	(*timestamppb.Timestamp)(nil), // 34: google.protobuf.Timestamp
+	(*anypb.Any)(nil),             // 35: google.protobuf.Any
 }
 var file_fdtframe_data_v1_data_proto_depIdxs = []int32{
 	9,  // 0: fdtframe.data.v1.Value.list:type_name -> fdtframe.data.v1.List
@@ -2702,32 +2913,34 @@ var file_fdtframe_data_v1_data_proto_depIdxs = []int32{
 	8,  // 14: fdtframe.data.v1.Setting.value:type_name -> fdtframe.data.v1.Value
 	8,  // 15: fdtframe.data.v1.Reading.value:type_name -> fdtframe.data.v1.Value
 	3,  // 16: fdtframe.data.v1.Reading.quality:type_name -> fdtframe.data.v1.Quality
-	32, // 17: fdtframe.data.v1.Reading.time:type_name -> google.protobuf.Timestamp
+	34, // 17: fdtframe.data.v1.Reading.time:type_name -> google.protobuf.Timestamp
 	18, // 18: fdtframe.data.v1.Reading.error:type_name -> fdtframe.data.v1.Error
 	4,  // 19: fdtframe.data.v1.Error.kind:type_name -> fdtframe.data.v1.ErrorKind
-	31, // 20: fdtframe.data.v1.Identity.details:type_name -> fdtframe.data.v1.Identity.DetailsEntry
+	33, // 20: fdtframe.data.v1.Identity.details:type_name -> fdtframe.data.v1.Identity.DetailsEntry
 	20, // 21: fdtframe.data.v1.Channel.offers:type_name -> fdtframe.data.v1.Category
-	33, // 22: fdtframe.data.v1.Channel.parameters:type_name -> google.protobuf.Any
-	33, // 23: fdtframe.data.v1.Channel.channel_type:type_name -> google.protobuf.Any
+	35, // 22: fdtframe.data.v1.Channel.parameters:type_name -> google.protobuf.Any
+	35, // 23: fdtframe.data.v1.Channel.channel_type:type_name -> google.protobuf.Any
 	5,  // 24: fdtframe.data.v1.Finding.status:type_name -> fdtframe.data.v1.Status
 	6,  // 25: fdtframe.data.v1.Event.state:type_name -> fdtframe.data.v1.EventState
 	8,  // 26: fdtframe.data.v1.Event.value:type_name -> fdtframe.data.v1.Value
-	32, // 27: fdtframe.data.v1.Event.time:type_name -> google.protobuf.Timestamp
+	34, // 27: fdtframe.data.v1.Event.time:type_name -> google.protobuf.Timestamp
 	15, // 28: fdtframe.data.v1.Procedure.arguments:type_name -> fdtframe.data.v1.Item
 	8,  // 29: fdtframe.data.v1.Change.from:type_name -> fdtframe.data.v1.Value
 	8,  // 30: fdtframe.data.v1.Change.to:type_name -> fdtframe.data.v1.Value
 	8,  // 31: fdtframe.data.v1.Step.value:type_name -> fdtframe.data.v1.Value
 	8,  // 32: fdtframe.data.v1.Step.old:type_name -> fdtframe.data.v1.Value
 	7,  // 33: fdtframe.data.v1.Step.role:type_name -> fdtframe.data.v1.StepRole
-	32, // 34: fdtframe.data.v1.Packet.time:type_name -> google.protobuf.Timestamp
-	8,  // 35: fdtframe.data.v1.Decoded.fields:type_name -> fdtframe.data.v1.Value
-	33, // 36: fdtframe.data.v1.Result.response:type_name -> google.protobuf.Any
-	18, // 37: fdtframe.data.v1.Result.error:type_name -> fdtframe.data.v1.Error
-	38, // [38:38] is the sub-list for method output_type
-	38, // [38:38] is the sub-list for method input_type
-	38, // [38:38] is the sub-list for extension type_name
-	38, // [38:38] is the sub-list for extension extendee
-	0,  // [0:38] is the sub-list for field type_name
+	28, // 34: fdtframe.data.v1.Step.stops:type_name -> fdtframe.data.v1.Interruption
+	8,  // 35: fdtframe.data.v1.Caution.suggested:type_name -> fdtframe.data.v1.Value
+	34, // 36: fdtframe.data.v1.Packet.time:type_name -> google.protobuf.Timestamp
+	8,  // 37: fdtframe.data.v1.Decoded.fields:type_name -> fdtframe.data.v1.Value
+	35, // 38: fdtframe.data.v1.Result.response:type_name -> google.protobuf.Any
+	18, // 39: fdtframe.data.v1.Result.error:type_name -> fdtframe.data.v1.Error
+	40, // [40:40] is the sub-list for method output_type
+	40, // [40:40] is the sub-list for method input_type
+	40, // [40:40] is the sub-list for extension type_name
+	40, // [40:40] is the sub-list for extension extendee
+	0,  // [0:40] is the sub-list for field type_name
 }
 
 func init() { file_fdtframe_data_v1_data_proto_init() }
@@ -2750,7 +2963,7 @@ func file_fdtframe_data_v1_data_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_fdtframe_data_v1_data_proto_rawDesc), len(file_fdtframe_data_v1_data_proto_rawDesc)),
 			NumEnums:      8,
-			NumMessages:   24,
+			NumMessages:   26,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

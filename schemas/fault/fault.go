@@ -72,6 +72,8 @@ type Error struct {
 	Plugin string
 	// Class and Code are the bus's own numbers for a refusal.
 	Class, Code int
+	// WrongMode marks a refused write that the device might take in a stricter mode.
+	WrongMode bool
 
 	cause error
 }
@@ -126,5 +128,16 @@ func HadNoEffect(err error) bool {
 		return true
 	default:
 		return false
+	}
+}
+
+// IsWrongMode reports whether an error anywhere in err's chain has WrongMode set.
+func IsWrongMode(err error) bool {
+	for {
+		known, ok := errors.AsType[*Error](err)
+		if !ok || known.WrongMode {
+			return ok
+		}
+		err = known.cause
 	}
 }

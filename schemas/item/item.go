@@ -35,6 +35,12 @@ type Item struct {
 	Address, SemanticID, Domain string
 	// Default is the value of a new data set, or of an argument left out.
 	Default Value
+	// Acts marks an item whose write does something even if the value stays, as a
+	// trim does. Such a write is never repeated or rolled back.
+	Acts bool
+	// Interrupts marks an item whose write stops the device's work, as a restart
+	// does. That needs the user's consent.
+	Interrupts bool
 }
 
 // Access says what may be done with an item.

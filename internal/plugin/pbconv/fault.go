@@ -15,7 +15,7 @@ func ErrorTo(err error) *data.Error {
 	if err == nil {
 		return nil
 	}
-	out := &data.Error{Kind: data.ErrorKind(fault.KindOf(err)), Message: Text(err.Error())}
+	out := &data.Error{Kind: data.ErrorKind(fault.KindOf(err)), Message: Text(err.Error()), WrongMode: fault.IsWrongMode(err)}
 	if known, ok := errors.AsType[*fault.Error](err); ok {
 		out.Plugin, out.ErrorClass, out.ErrorCode = known.Plugin, int32(known.Class), int32(known.Code)
 	}
@@ -28,7 +28,7 @@ func ErrorFrom(e *data.Error) error {
 	}
 	return &fault.Error{
 		Kind: fault.Kind(e.GetKind()), Message: e.GetMessage(), Plugin: e.GetPlugin(),
-		Class: int(e.GetErrorClass()), Code: int(e.GetErrorCode()),
+		Class: int(e.GetErrorClass()), Code: int(e.GetErrorCode()), WrongMode: e.GetWrongMode(),
 	}
 }
 

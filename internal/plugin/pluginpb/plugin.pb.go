@@ -1980,7 +1980,13 @@ type PlanRequest struct {
 	// Records are split into their members, and values are in their types' forms.
 	Wanted []*data.Setting `protobuf:"bytes,2,rep,name=wanted,proto3" json:"wanted,omitempty"`
 	// As in ReadRequest.
-	Cached        bool `protobuf:"varint,3,opt,name=cached,proto3" json:"cached,omitempty"`
+	Cached bool `protobuf:"varint,3,opt,name=cached,proto3" json:"cached,omitempty"`
+	// The user has asked for this very write, so an item that acts when it is
+	// written gets a step even if it has the value already.
+	Resend bool `protobuf:"varint,4,opt,name=resend,proto3" json:"resend,omitempty"`
+	// A step of the usual plan was refused with wrong_mode. Plan the writes in
+	// the mode that allows the most.
+	StricterMode  bool `protobuf:"varint,5,opt,name=stricter_mode,json=stricterMode,proto3" json:"stricter_mode,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2036,6 +2042,20 @@ func (x *PlanRequest) GetCached() bool {
 	return false
 }
 
+func (x *PlanRequest) GetResend() bool {
+	if x != nil {
+		return x.Resend
+	}
+	return false
+}
+
+func (x *PlanRequest) GetStricterMode() bool {
+	if x != nil {
+		return x.StricterMode
+	}
+	return false
+}
+
 type PlanResponse struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Changes []*data.Change         `protobuf:"bytes,1,rep,name=changes,proto3" json:"changes,omitempty"`
@@ -2043,7 +2063,9 @@ type PlanResponse struct {
 	// With any of these, nothing is written.
 	Problems []*Problem `protobuf:"bytes,3,rep,name=problems,proto3" json:"problems,omitempty"`
 	// Shown with the plan.
-	Warnings      []string `protobuf:"bytes,4,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	Warnings []string `protobuf:"bytes,4,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	// Shown with the plan, and again when it has run.
+	Cautions      []*data.Caution `protobuf:"bytes,5,rep,name=cautions,proto3" json:"cautions,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2102,6 +2124,13 @@ func (x *PlanResponse) GetProblems() []*Problem {
 func (x *PlanResponse) GetWarnings() []string {
 	if x != nil {
 		return x.Warnings
+	}
+	return nil
+}
+
+func (x *PlanResponse) GetCautions() []*data.Caution {
+	if x != nil {
+		return x.Cautions
 	}
 	return nil
 }
@@ -3767,16 +3796,19 @@ const file_fdtframe_plugin_v1_plugin_proto_rawDesc = "" +
 	"\bproblems\x18\x01 \x03(\v2\x1b.fdtframe.plugin.v1.ProblemR\bproblems\"1\n" +
 	"\aProblem\x12\x12\n" +
 	"\x04item\x18\x01 \x01(\tR\x04item\x12\x12\n" +
-	"\x04text\x18\x02 \x01(\tR\x04text\"t\n" +
+	"\x04text\x18\x02 \x01(\tR\x04text\"\xb1\x01\n" +
 	"\vPlanRequest\x12\x1a\n" +
 	"\binstance\x18\x01 \x01(\x04R\binstance\x121\n" +
 	"\x06wanted\x18\x02 \x03(\v2\x19.fdtframe.data.v1.SettingR\x06wanted\x12\x16\n" +
-	"\x06cached\x18\x03 \x01(\bR\x06cached\"\xc5\x01\n" +
+	"\x06cached\x18\x03 \x01(\bR\x06cached\x12\x16\n" +
+	"\x06resend\x18\x04 \x01(\bR\x06resend\x12#\n" +
+	"\rstricter_mode\x18\x05 \x01(\bR\fstricterMode\"\xfc\x01\n" +
 	"\fPlanResponse\x122\n" +
 	"\achanges\x18\x01 \x03(\v2\x18.fdtframe.data.v1.ChangeR\achanges\x12,\n" +
 	"\x05steps\x18\x02 \x03(\v2\x16.fdtframe.data.v1.StepR\x05steps\x127\n" +
 	"\bproblems\x18\x03 \x03(\v2\x1b.fdtframe.plugin.v1.ProblemR\bproblems\x12\x1a\n" +
-	"\bwarnings\x18\x04 \x03(\tR\bwarnings\"_\n" +
+	"\bwarnings\x18\x04 \x03(\tR\bwarnings\x125\n" +
+	"\bcautions\x18\x05 \x03(\v2\x19.fdtframe.data.v1.CautionR\bcautions\"_\n" +
 	"\fWriteRequest\x12\x1a\n" +
 	"\binstance\x18\x01 \x01(\x04R\binstance\x123\n" +
 	"\asetting\x18\x02 \x01(\v2\x19.fdtframe.data.v1.SettingR\asetting\"\x0f\n" +
@@ -4019,16 +4051,17 @@ var file_fdtframe_plugin_v1_plugin_proto_goTypes = []any{
 	(*data.Reading)(nil),             // 74: fdtframe.data.v1.Reading
 	(*data.Change)(nil),              // 75: fdtframe.data.v1.Change
 	(*data.Step)(nil),                // 76: fdtframe.data.v1.Step
-	(*data.Event)(nil),               // 77: fdtframe.data.v1.Event
-	(*data.Finding)(nil),             // 78: fdtframe.data.v1.Finding
-	(*anypb.Any)(nil),                // 79: google.protobuf.Any
-	(*data.Procedure)(nil),           // 80: fdtframe.data.v1.Procedure
-	(*data.Progress)(nil),            // 81: fdtframe.data.v1.Progress
-	(*data.Value)(nil),               // 82: fdtframe.data.v1.Value
-	(*data.Result)(nil),              // 83: fdtframe.data.v1.Result
-	(*data.Channel)(nil),             // 84: fdtframe.data.v1.Channel
-	(*data.Packet)(nil),              // 85: fdtframe.data.v1.Packet
-	(*data.Decoded)(nil),             // 86: fdtframe.data.v1.Decoded
+	(*data.Caution)(nil),             // 77: fdtframe.data.v1.Caution
+	(*data.Event)(nil),               // 78: fdtframe.data.v1.Event
+	(*data.Finding)(nil),             // 79: fdtframe.data.v1.Finding
+	(*anypb.Any)(nil),                // 80: google.protobuf.Any
+	(*data.Procedure)(nil),           // 81: fdtframe.data.v1.Procedure
+	(*data.Progress)(nil),            // 82: fdtframe.data.v1.Progress
+	(*data.Value)(nil),               // 83: fdtframe.data.v1.Value
+	(*data.Result)(nil),              // 84: fdtframe.data.v1.Result
+	(*data.Channel)(nil),             // 85: fdtframe.data.v1.Channel
+	(*data.Packet)(nil),              // 86: fdtframe.data.v1.Packet
+	(*data.Decoded)(nil),             // 87: fdtframe.data.v1.Decoded
 }
 var file_fdtframe_plugin_v1_plugin_proto_depIdxs = []int32{
 	6,  // 0: fdtframe.plugin.v1.DescribeResponse.types:type_name -> fdtframe.plugin.v1.DtmType
@@ -4062,88 +4095,89 @@ var file_fdtframe_plugin_v1_plugin_proto_depIdxs = []int32{
 	75, // 28: fdtframe.plugin.v1.PlanResponse.changes:type_name -> fdtframe.data.v1.Change
 	76, // 29: fdtframe.plugin.v1.PlanResponse.steps:type_name -> fdtframe.data.v1.Step
 	34, // 30: fdtframe.plugin.v1.PlanResponse.problems:type_name -> fdtframe.plugin.v1.Problem
-	70, // 31: fdtframe.plugin.v1.WriteRequest.setting:type_name -> fdtframe.data.v1.Setting
-	3,  // 32: fdtframe.plugin.v1.WatchRequest.kind:type_name -> fdtframe.plugin.v1.WatchKind
-	74, // 33: fdtframe.plugin.v1.WatchResponse.readings:type_name -> fdtframe.data.v1.Reading
-	77, // 34: fdtframe.plugin.v1.WatchResponse.events:type_name -> fdtframe.data.v1.Event
-	78, // 35: fdtframe.plugin.v1.DiagnoseResponse.findings:type_name -> fdtframe.data.v1.Finding
-	71, // 36: fdtframe.plugin.v1.IdentifyResponse.identity:type_name -> fdtframe.data.v1.Identity
-	79, // 37: fdtframe.plugin.v1.ListDocumentsResponse.documents:type_name -> google.protobuf.Any
-	80, // 38: fdtframe.plugin.v1.ListProceduresResponse.procedures:type_name -> fdtframe.data.v1.Procedure
-	70, // 39: fdtframe.plugin.v1.InvokeRequest.arguments:type_name -> fdtframe.data.v1.Setting
-	81, // 40: fdtframe.plugin.v1.InvokeResponse.progress:type_name -> fdtframe.data.v1.Progress
-	82, // 41: fdtframe.plugin.v1.InvokeResponse.result:type_name -> fdtframe.data.v1.Value
-	79, // 42: fdtframe.plugin.v1.TransactRequest.requests:type_name -> google.protobuf.Any
-	83, // 43: fdtframe.plugin.v1.TransactResponse.results:type_name -> fdtframe.data.v1.Result
-	84, // 44: fdtframe.plugin.v1.ListChannelsResponse.channels:type_name -> fdtframe.data.v1.Channel
-	79, // 45: fdtframe.plugin.v1.SetChannelRequest.parameters:type_name -> google.protobuf.Any
-	61, // 46: fdtframe.plugin.v1.ScanResponse.found:type_name -> fdtframe.plugin.v1.Found
-	71, // 47: fdtframe.plugin.v1.Found.identity:type_name -> fdtframe.data.v1.Identity
-	72, // 48: fdtframe.plugin.v1.Found.error:type_name -> fdtframe.data.v1.Error
-	71, // 49: fdtframe.plugin.v1.AssignRequest.device:type_name -> fdtframe.data.v1.Identity
-	71, // 50: fdtframe.plugin.v1.AssignResponse.identity:type_name -> fdtframe.data.v1.Identity
-	85, // 51: fdtframe.plugin.v1.DecodeRequest.packet:type_name -> fdtframe.data.v1.Packet
-	86, // 52: fdtframe.plugin.v1.DecodeResponse.messages:type_name -> fdtframe.data.v1.Decoded
-	85, // 53: fdtframe.plugin.v1.MonitorResponse.packet:type_name -> fdtframe.data.v1.Packet
-	4,  // 54: fdtframe.plugin.v1.PluginService.Describe:input_type -> fdtframe.plugin.v1.DescribeRequest
-	8,  // 55: fdtframe.plugin.v1.PluginService.Link:input_type -> fdtframe.plugin.v1.LinkRequest
-	12, // 56: fdtframe.plugin.v1.PluginService.Open:input_type -> fdtframe.plugin.v1.OpenRequest
-	16, // 57: fdtframe.plugin.v1.PluginService.SetCommunication:input_type -> fdtframe.plugin.v1.SetCommunicationRequest
-	18, // 58: fdtframe.plugin.v1.PluginService.Save:input_type -> fdtframe.plugin.v1.SaveRequest
-	21, // 59: fdtframe.plugin.v1.PluginService.Close:input_type -> fdtframe.plugin.v1.CloseRequest
-	23, // 60: fdtframe.plugin.v1.PluginService.Upgrade:input_type -> fdtframe.plugin.v1.UpgradeRequest
-	25, // 61: fdtframe.plugin.v1.PluginService.ListDeviceTypes:input_type -> fdtframe.plugin.v1.ListDeviceTypesRequest
-	27, // 62: fdtframe.plugin.v1.PluginService.ListItems:input_type -> fdtframe.plugin.v1.ListItemsRequest
-	29, // 63: fdtframe.plugin.v1.PluginService.Read:input_type -> fdtframe.plugin.v1.ReadRequest
-	32, // 64: fdtframe.plugin.v1.PluginService.Validate:input_type -> fdtframe.plugin.v1.ValidateRequest
-	35, // 65: fdtframe.plugin.v1.PluginService.Plan:input_type -> fdtframe.plugin.v1.PlanRequest
-	37, // 66: fdtframe.plugin.v1.PluginService.Write:input_type -> fdtframe.plugin.v1.WriteRequest
-	39, // 67: fdtframe.plugin.v1.PluginService.Watch:input_type -> fdtframe.plugin.v1.WatchRequest
-	41, // 68: fdtframe.plugin.v1.PluginService.Acknowledge:input_type -> fdtframe.plugin.v1.AcknowledgeRequest
-	43, // 69: fdtframe.plugin.v1.PluginService.Diagnose:input_type -> fdtframe.plugin.v1.DiagnoseRequest
-	45, // 70: fdtframe.plugin.v1.PluginService.Identify:input_type -> fdtframe.plugin.v1.IdentifyRequest
-	47, // 71: fdtframe.plugin.v1.PluginService.ListDocuments:input_type -> fdtframe.plugin.v1.ListDocumentsRequest
-	49, // 72: fdtframe.plugin.v1.PluginService.ListProcedures:input_type -> fdtframe.plugin.v1.ListProceduresRequest
-	51, // 73: fdtframe.plugin.v1.PluginService.Invoke:input_type -> fdtframe.plugin.v1.InvokeRequest
-	53, // 74: fdtframe.plugin.v1.PluginService.Transact:input_type -> fdtframe.plugin.v1.TransactRequest
-	55, // 75: fdtframe.plugin.v1.PluginService.ListChannels:input_type -> fdtframe.plugin.v1.ListChannelsRequest
-	57, // 76: fdtframe.plugin.v1.PluginService.SetChannel:input_type -> fdtframe.plugin.v1.SetChannelRequest
-	59, // 77: fdtframe.plugin.v1.PluginService.Scan:input_type -> fdtframe.plugin.v1.ScanRequest
-	62, // 78: fdtframe.plugin.v1.PluginService.Assign:input_type -> fdtframe.plugin.v1.AssignRequest
-	64, // 79: fdtframe.plugin.v1.PluginService.Decode:input_type -> fdtframe.plugin.v1.DecodeRequest
-	66, // 80: fdtframe.plugin.v1.PluginService.Monitor:input_type -> fdtframe.plugin.v1.MonitorRequest
-	5,  // 81: fdtframe.plugin.v1.PluginService.Describe:output_type -> fdtframe.plugin.v1.DescribeResponse
-	9,  // 82: fdtframe.plugin.v1.PluginService.Link:output_type -> fdtframe.plugin.v1.LinkResponse
-	14, // 83: fdtframe.plugin.v1.PluginService.Open:output_type -> fdtframe.plugin.v1.OpenResponse
-	17, // 84: fdtframe.plugin.v1.PluginService.SetCommunication:output_type -> fdtframe.plugin.v1.SetCommunicationResponse
-	19, // 85: fdtframe.plugin.v1.PluginService.Save:output_type -> fdtframe.plugin.v1.SaveResponse
-	22, // 86: fdtframe.plugin.v1.PluginService.Close:output_type -> fdtframe.plugin.v1.CloseResponse
-	24, // 87: fdtframe.plugin.v1.PluginService.Upgrade:output_type -> fdtframe.plugin.v1.UpgradeResponse
-	26, // 88: fdtframe.plugin.v1.PluginService.ListDeviceTypes:output_type -> fdtframe.plugin.v1.ListDeviceTypesResponse
-	28, // 89: fdtframe.plugin.v1.PluginService.ListItems:output_type -> fdtframe.plugin.v1.ListItemsResponse
-	31, // 90: fdtframe.plugin.v1.PluginService.Read:output_type -> fdtframe.plugin.v1.ReadResponse
-	33, // 91: fdtframe.plugin.v1.PluginService.Validate:output_type -> fdtframe.plugin.v1.ValidateResponse
-	36, // 92: fdtframe.plugin.v1.PluginService.Plan:output_type -> fdtframe.plugin.v1.PlanResponse
-	38, // 93: fdtframe.plugin.v1.PluginService.Write:output_type -> fdtframe.plugin.v1.WriteResponse
-	40, // 94: fdtframe.plugin.v1.PluginService.Watch:output_type -> fdtframe.plugin.v1.WatchResponse
-	42, // 95: fdtframe.plugin.v1.PluginService.Acknowledge:output_type -> fdtframe.plugin.v1.AcknowledgeResponse
-	44, // 96: fdtframe.plugin.v1.PluginService.Diagnose:output_type -> fdtframe.plugin.v1.DiagnoseResponse
-	46, // 97: fdtframe.plugin.v1.PluginService.Identify:output_type -> fdtframe.plugin.v1.IdentifyResponse
-	48, // 98: fdtframe.plugin.v1.PluginService.ListDocuments:output_type -> fdtframe.plugin.v1.ListDocumentsResponse
-	50, // 99: fdtframe.plugin.v1.PluginService.ListProcedures:output_type -> fdtframe.plugin.v1.ListProceduresResponse
-	52, // 100: fdtframe.plugin.v1.PluginService.Invoke:output_type -> fdtframe.plugin.v1.InvokeResponse
-	54, // 101: fdtframe.plugin.v1.PluginService.Transact:output_type -> fdtframe.plugin.v1.TransactResponse
-	56, // 102: fdtframe.plugin.v1.PluginService.ListChannels:output_type -> fdtframe.plugin.v1.ListChannelsResponse
-	58, // 103: fdtframe.plugin.v1.PluginService.SetChannel:output_type -> fdtframe.plugin.v1.SetChannelResponse
-	60, // 104: fdtframe.plugin.v1.PluginService.Scan:output_type -> fdtframe.plugin.v1.ScanResponse
-	63, // 105: fdtframe.plugin.v1.PluginService.Assign:output_type -> fdtframe.plugin.v1.AssignResponse
-	65, // 106: fdtframe.plugin.v1.PluginService.Decode:output_type -> fdtframe.plugin.v1.DecodeResponse
-	67, // 107: fdtframe.plugin.v1.PluginService.Monitor:output_type -> fdtframe.plugin.v1.MonitorResponse
-	81, // [81:108] is the sub-list for method output_type
-	54, // [54:81] is the sub-list for method input_type
-	54, // [54:54] is the sub-list for extension type_name
-	54, // [54:54] is the sub-list for extension extendee
-	0,  // [0:54] is the sub-list for field type_name
+	77, // 31: fdtframe.plugin.v1.PlanResponse.cautions:type_name -> fdtframe.data.v1.Caution
+	70, // 32: fdtframe.plugin.v1.WriteRequest.setting:type_name -> fdtframe.data.v1.Setting
+	3,  // 33: fdtframe.plugin.v1.WatchRequest.kind:type_name -> fdtframe.plugin.v1.WatchKind
+	74, // 34: fdtframe.plugin.v1.WatchResponse.readings:type_name -> fdtframe.data.v1.Reading
+	78, // 35: fdtframe.plugin.v1.WatchResponse.events:type_name -> fdtframe.data.v1.Event
+	79, // 36: fdtframe.plugin.v1.DiagnoseResponse.findings:type_name -> fdtframe.data.v1.Finding
+	71, // 37: fdtframe.plugin.v1.IdentifyResponse.identity:type_name -> fdtframe.data.v1.Identity
+	80, // 38: fdtframe.plugin.v1.ListDocumentsResponse.documents:type_name -> google.protobuf.Any
+	81, // 39: fdtframe.plugin.v1.ListProceduresResponse.procedures:type_name -> fdtframe.data.v1.Procedure
+	70, // 40: fdtframe.plugin.v1.InvokeRequest.arguments:type_name -> fdtframe.data.v1.Setting
+	82, // 41: fdtframe.plugin.v1.InvokeResponse.progress:type_name -> fdtframe.data.v1.Progress
+	83, // 42: fdtframe.plugin.v1.InvokeResponse.result:type_name -> fdtframe.data.v1.Value
+	80, // 43: fdtframe.plugin.v1.TransactRequest.requests:type_name -> google.protobuf.Any
+	84, // 44: fdtframe.plugin.v1.TransactResponse.results:type_name -> fdtframe.data.v1.Result
+	85, // 45: fdtframe.plugin.v1.ListChannelsResponse.channels:type_name -> fdtframe.data.v1.Channel
+	80, // 46: fdtframe.plugin.v1.SetChannelRequest.parameters:type_name -> google.protobuf.Any
+	61, // 47: fdtframe.plugin.v1.ScanResponse.found:type_name -> fdtframe.plugin.v1.Found
+	71, // 48: fdtframe.plugin.v1.Found.identity:type_name -> fdtframe.data.v1.Identity
+	72, // 49: fdtframe.plugin.v1.Found.error:type_name -> fdtframe.data.v1.Error
+	71, // 50: fdtframe.plugin.v1.AssignRequest.device:type_name -> fdtframe.data.v1.Identity
+	71, // 51: fdtframe.plugin.v1.AssignResponse.identity:type_name -> fdtframe.data.v1.Identity
+	86, // 52: fdtframe.plugin.v1.DecodeRequest.packet:type_name -> fdtframe.data.v1.Packet
+	87, // 53: fdtframe.plugin.v1.DecodeResponse.messages:type_name -> fdtframe.data.v1.Decoded
+	86, // 54: fdtframe.plugin.v1.MonitorResponse.packet:type_name -> fdtframe.data.v1.Packet
+	4,  // 55: fdtframe.plugin.v1.PluginService.Describe:input_type -> fdtframe.plugin.v1.DescribeRequest
+	8,  // 56: fdtframe.plugin.v1.PluginService.Link:input_type -> fdtframe.plugin.v1.LinkRequest
+	12, // 57: fdtframe.plugin.v1.PluginService.Open:input_type -> fdtframe.plugin.v1.OpenRequest
+	16, // 58: fdtframe.plugin.v1.PluginService.SetCommunication:input_type -> fdtframe.plugin.v1.SetCommunicationRequest
+	18, // 59: fdtframe.plugin.v1.PluginService.Save:input_type -> fdtframe.plugin.v1.SaveRequest
+	21, // 60: fdtframe.plugin.v1.PluginService.Close:input_type -> fdtframe.plugin.v1.CloseRequest
+	23, // 61: fdtframe.plugin.v1.PluginService.Upgrade:input_type -> fdtframe.plugin.v1.UpgradeRequest
+	25, // 62: fdtframe.plugin.v1.PluginService.ListDeviceTypes:input_type -> fdtframe.plugin.v1.ListDeviceTypesRequest
+	27, // 63: fdtframe.plugin.v1.PluginService.ListItems:input_type -> fdtframe.plugin.v1.ListItemsRequest
+	29, // 64: fdtframe.plugin.v1.PluginService.Read:input_type -> fdtframe.plugin.v1.ReadRequest
+	32, // 65: fdtframe.plugin.v1.PluginService.Validate:input_type -> fdtframe.plugin.v1.ValidateRequest
+	35, // 66: fdtframe.plugin.v1.PluginService.Plan:input_type -> fdtframe.plugin.v1.PlanRequest
+	37, // 67: fdtframe.plugin.v1.PluginService.Write:input_type -> fdtframe.plugin.v1.WriteRequest
+	39, // 68: fdtframe.plugin.v1.PluginService.Watch:input_type -> fdtframe.plugin.v1.WatchRequest
+	41, // 69: fdtframe.plugin.v1.PluginService.Acknowledge:input_type -> fdtframe.plugin.v1.AcknowledgeRequest
+	43, // 70: fdtframe.plugin.v1.PluginService.Diagnose:input_type -> fdtframe.plugin.v1.DiagnoseRequest
+	45, // 71: fdtframe.plugin.v1.PluginService.Identify:input_type -> fdtframe.plugin.v1.IdentifyRequest
+	47, // 72: fdtframe.plugin.v1.PluginService.ListDocuments:input_type -> fdtframe.plugin.v1.ListDocumentsRequest
+	49, // 73: fdtframe.plugin.v1.PluginService.ListProcedures:input_type -> fdtframe.plugin.v1.ListProceduresRequest
+	51, // 74: fdtframe.plugin.v1.PluginService.Invoke:input_type -> fdtframe.plugin.v1.InvokeRequest
+	53, // 75: fdtframe.plugin.v1.PluginService.Transact:input_type -> fdtframe.plugin.v1.TransactRequest
+	55, // 76: fdtframe.plugin.v1.PluginService.ListChannels:input_type -> fdtframe.plugin.v1.ListChannelsRequest
+	57, // 77: fdtframe.plugin.v1.PluginService.SetChannel:input_type -> fdtframe.plugin.v1.SetChannelRequest
+	59, // 78: fdtframe.plugin.v1.PluginService.Scan:input_type -> fdtframe.plugin.v1.ScanRequest
+	62, // 79: fdtframe.plugin.v1.PluginService.Assign:input_type -> fdtframe.plugin.v1.AssignRequest
+	64, // 80: fdtframe.plugin.v1.PluginService.Decode:input_type -> fdtframe.plugin.v1.DecodeRequest
+	66, // 81: fdtframe.plugin.v1.PluginService.Monitor:input_type -> fdtframe.plugin.v1.MonitorRequest
+	5,  // 82: fdtframe.plugin.v1.PluginService.Describe:output_type -> fdtframe.plugin.v1.DescribeResponse
+	9,  // 83: fdtframe.plugin.v1.PluginService.Link:output_type -> fdtframe.plugin.v1.LinkResponse
+	14, // 84: fdtframe.plugin.v1.PluginService.Open:output_type -> fdtframe.plugin.v1.OpenResponse
+	17, // 85: fdtframe.plugin.v1.PluginService.SetCommunication:output_type -> fdtframe.plugin.v1.SetCommunicationResponse
+	19, // 86: fdtframe.plugin.v1.PluginService.Save:output_type -> fdtframe.plugin.v1.SaveResponse
+	22, // 87: fdtframe.plugin.v1.PluginService.Close:output_type -> fdtframe.plugin.v1.CloseResponse
+	24, // 88: fdtframe.plugin.v1.PluginService.Upgrade:output_type -> fdtframe.plugin.v1.UpgradeResponse
+	26, // 89: fdtframe.plugin.v1.PluginService.ListDeviceTypes:output_type -> fdtframe.plugin.v1.ListDeviceTypesResponse
+	28, // 90: fdtframe.plugin.v1.PluginService.ListItems:output_type -> fdtframe.plugin.v1.ListItemsResponse
+	31, // 91: fdtframe.plugin.v1.PluginService.Read:output_type -> fdtframe.plugin.v1.ReadResponse
+	33, // 92: fdtframe.plugin.v1.PluginService.Validate:output_type -> fdtframe.plugin.v1.ValidateResponse
+	36, // 93: fdtframe.plugin.v1.PluginService.Plan:output_type -> fdtframe.plugin.v1.PlanResponse
+	38, // 94: fdtframe.plugin.v1.PluginService.Write:output_type -> fdtframe.plugin.v1.WriteResponse
+	40, // 95: fdtframe.plugin.v1.PluginService.Watch:output_type -> fdtframe.plugin.v1.WatchResponse
+	42, // 96: fdtframe.plugin.v1.PluginService.Acknowledge:output_type -> fdtframe.plugin.v1.AcknowledgeResponse
+	44, // 97: fdtframe.plugin.v1.PluginService.Diagnose:output_type -> fdtframe.plugin.v1.DiagnoseResponse
+	46, // 98: fdtframe.plugin.v1.PluginService.Identify:output_type -> fdtframe.plugin.v1.IdentifyResponse
+	48, // 99: fdtframe.plugin.v1.PluginService.ListDocuments:output_type -> fdtframe.plugin.v1.ListDocumentsResponse
+	50, // 100: fdtframe.plugin.v1.PluginService.ListProcedures:output_type -> fdtframe.plugin.v1.ListProceduresResponse
+	52, // 101: fdtframe.plugin.v1.PluginService.Invoke:output_type -> fdtframe.plugin.v1.InvokeResponse
+	54, // 102: fdtframe.plugin.v1.PluginService.Transact:output_type -> fdtframe.plugin.v1.TransactResponse
+	56, // 103: fdtframe.plugin.v1.PluginService.ListChannels:output_type -> fdtframe.plugin.v1.ListChannelsResponse
+	58, // 104: fdtframe.plugin.v1.PluginService.SetChannel:output_type -> fdtframe.plugin.v1.SetChannelResponse
+	60, // 105: fdtframe.plugin.v1.PluginService.Scan:output_type -> fdtframe.plugin.v1.ScanResponse
+	63, // 106: fdtframe.plugin.v1.PluginService.Assign:output_type -> fdtframe.plugin.v1.AssignResponse
+	65, // 107: fdtframe.plugin.v1.PluginService.Decode:output_type -> fdtframe.plugin.v1.DecodeResponse
+	67, // 108: fdtframe.plugin.v1.PluginService.Monitor:output_type -> fdtframe.plugin.v1.MonitorResponse
+	82, // [82:109] is the sub-list for method output_type
+	55, // [55:82] is the sub-list for method input_type
+	55, // [55:55] is the sub-list for extension type_name
+	55, // [55:55] is the sub-list for extension extendee
+	0,  // [0:55] is the sub-list for field type_name
 }
 
 func init() { file_fdtframe_plugin_v1_plugin_proto_init() }
