@@ -83,6 +83,10 @@ func (d *device) set(pairs ...string) {
 	d.t.Helper()
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	d.setLocked(pairs...)
+}
+
+func (d *device) setLocked(pairs ...string) {
 	for i := 0; i < len(pairs); i += 2 {
 		p := d.table.Param(pairs[i])
 		octets, err := p.Type.Encode(item.Text(pairs[i+1]), d.values[p.Index])

@@ -47,8 +47,11 @@ func (p *planner) guard(writes []dtm.Step) []dtm.Step {
 	if during != old || final != old {
 		after = slices.Insert(after, 0, last)
 	}
-	if running && p.table.Class == ff.ResourceBlock && min(during, final) < old {
+	switch stops := running && min(during, final) < old; {
+	case stops && p.table.Class == ff.ResourceBlock:
 		p.warn("while the resource block is out of Auto, every block of the device stops")
+	case stops && p.table.Class == ff.TransducerBlock:
+		p.warn("while the transducer block is out of Auto, the blocks on its channels get no good value, and a controller behind them goes to Man")
 	}
 	return slices.Concat(before, writes, after)
 }
@@ -84,10 +87,13 @@ func (p *planner) modeForWrites(old, final, permitted ff.Mode) ff.Mode {
 		}
 	}
 	access := strictest.param.Access
+	if p.request.StricterMode && slices.ContainsFunc(p.changes, func(c change) bool { return c.mayNeedMode() }) {
+		access = ff.WriteOOS
+	}
 	if access.Allows(old) {
 		return old
 	}
-	if strictest.param.ModeRecalled {
+	if strictest.param.ModeRecalled && !p.request.StricterMode {
 		p.warn("%s is taken to need %s, as is usual; no public source confirms it", strictest.param.Name, neededMode(access))
 	}
 	for _, mode := range []ff.Mode{final, ff.ModeAuto, ff.ModeMan, ff.ModeOOS} {
@@ -97,6 +103,11 @@ func (p *planner) modeForWrites(old, final, permitted ff.Mode) ff.Mode {
 	}
 	p.refuse(strictest.id, "it needs the block in %s, which %s does not allow", neededMode(access), permittedItem)
 	return old
+}
+
+// mayNeedMode is false for what is written outside the mode steps.
+func (r ref) mayNeedMode() bool {
+	return r.param.Index != ff.IndexModeBlk && r.id != lockItem && (r.item.Access != item.Command || r.param.Access > ff.Writable)
 }
 
 func (p *planner) checkModes(old, during, final, permitted ff.Mode) {

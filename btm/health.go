@@ -99,8 +99,12 @@ func (d *diagnosis) fieldDiagnostics() {
 // unused reports a block that is out of service on purpose and was never set
 // up. Most devices have spare ones, which say nothing about their health.
 func (d *diagnosis) unused() bool {
-	return d.table.Class == ff.FunctionBlock && d.modes().Target.Main() == ff.ModeOOS &&
-		(d.hasError(ff.BlockErrConfiguration) || d.hasError(ff.BlockErrPowerUp))
+	modes := d.modes()
+	if d.table.Class != ff.FunctionBlock || modes.Target.Main() != ff.ModeOOS {
+		return false
+	}
+	neverConfigured := d.dated && d.revision == 0 && !d.in.memory.wasInService()
+	return neverConfigured || modes.Normal.Main() == ff.ModeOOS || d.hasError(ff.BlockErrConfiguration) || d.hasError(ff.BlockErrPowerUp)
 }
 
 func (d *diagnosis) blockErrors() {

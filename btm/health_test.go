@@ -35,7 +35,9 @@ func TestHealthExplainsItself(t *testing.T) {
 		{"AI", "MODE_BLK={ACTUAL: OOS}; BLOCK_ERR=power-up", dtm.FunctionCheck, "not scheduled"},
 		{"AI", "SIMULATE={ENABLE_DISABLE: on}", dtm.FunctionCheck, "simulation-active"},
 		{"AI", "BLOCK_ERR=input failure", dtm.Failure, "block error: input failure"},
-		{"AI", "MODE_BLK={TARGET: OOS, ACTUAL: OOS}", dtm.FunctionCheck, "put out of service"},
+		{"AI", "MODE_BLK={TARGET: OOS, ACTUAL: OOS}; CHANNEL=1", dtm.FunctionCheck, "put out of service"},
+		{"AI", "MODE_BLK={TARGET: OOS, ACTUAL: OOS}", dtm.Normal, "unused"},
+		{"AI", "MODE_BLK={TARGET: OOS, ACTUAL: OOS, NORMAL: OOS}; CHANNEL=1", dtm.Normal, "unused"},
 		{"AI", "MODE_BLK={TARGET: OOS, ACTUAL: OOS}; BLOCK_ERR=block configuration", dtm.Normal, "unused"},
 		{"PID", "MODE_BLK={ACTUAL: IMan}; BKCAL_IN={STATUS: 8}", dtm.Normal, `BKCAL_IN is "Bad: not connected"`},
 		{"TB", "XD_ERROR=electronics", dtm.Failure, "transducer error: electronics"},
@@ -54,5 +56,14 @@ func TestHealthExplainsItself(t *testing.T) {
 	}
 	if _, text := standard(t, "AI").diagnose(); text != "" {
 		t.Errorf("a sound block has findings:\n%s", text)
+	}
+}
+
+func TestABlockThatRanOnFactorySettingsIsNotUnused(t *testing.T) {
+	d := standard(t, "AI")
+	d.expect("MODE_BLK.TARGET", "Auto")
+	d.set("MODE_BLK", "{TARGET: OOS, ACTUAL: OOS}")
+	if status, text := d.diagnose(); status != dtm.FunctionCheck {
+		t.Errorf("status %d:\n%s", status, text)
 	}
 }

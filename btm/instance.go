@@ -41,6 +41,8 @@ type instance struct {
 	// unfit holds the views that the device refused, or whose length says that
 	// they are not laid out as in the table.
 	unfit atomic.Uint32
+	// rescalings counts our own writes that may have changed a unit.
+	rescalings atomic.Uint64
 }
 
 func newInstance(env *dtm.Env, shared *catalogs) (*instance, error) {
@@ -125,6 +127,7 @@ func (in *instance) viewIndex(view ff.Views) uint32 {
 
 func (in *instance) TransactRaw(ctx context.Context, requests []proto.Message) []dtm.Result {
 	defer in.memory.forget() // any of them may have been a write
+	defer in.rescalings.Add(1)
 	results := dtm.Play(ctx, requests, func(ctx context.Context, _ proto.Message) (*dtm.Conn, error) { return in.dialer.Conn(ctx) })
 	for i := range results {
 		if results[i].Err == nil {

@@ -30,6 +30,7 @@ func (c *catalog) describe(p *ff.Param) dtm.Item {
 	it := dtm.Item{
 		ID: p.Name, Group: groupOf(p), Type: p.Type.ItemType(), Access: accessOf(p), Mode: neededMode(p.Access),
 		Unit: p.Unit, Address: c.address(p, 0), SemanticID: semanticID(p.Name), Domain: ff.DomainBlock,
+		Acts: p.Trim, Interrupts: p.Interrupts,
 		// Each of these costs a request of its own, and is no configuration.
 		OnDemand: p.Views == 0 && accessOf(p) != item.Config && !isSimulate(p.Type),
 	}

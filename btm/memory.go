@@ -19,6 +19,8 @@ type stored struct {
 	Static map[int][]byte `json:"static,omitempty"`
 	// Diagnostics is where the NE 107 group starts, 0 if not looked for yet.
 	Diagnostics int `json:"diagnostics,omitempty"`
+	// InService says that the block has been seen running on its factory settings.
+	InService bool `json:"in_service,omitempty"`
 }
 
 // memory keeps static values for as long as ST_REV says that they hold.
@@ -134,4 +136,19 @@ func (m *memory) setDiagnostics(first int) {
 	defer m.mu.Unlock()
 	m.Diagnostics = first
 	m.save()
+}
+
+func (m *memory) noteInService() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if !m.InService {
+		m.InService = true
+		m.save()
+	}
+}
+
+func (m *memory) wasInService() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.InService
 }

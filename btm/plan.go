@@ -20,6 +20,9 @@ type change struct {
 // planner turns wanted values into steps.
 type planner struct {
 	*snapshot
+	request dtm.PlanRequest
+	// given are the ids of all wanted items, changed or not.
+	given   []string
 	changes []change
 	plan    dtm.Plan
 }
@@ -41,7 +44,7 @@ func (in *instance) Plan(ctx context.Context, request dtm.PlanRequest) (dtm.Plan
 	if err != nil {
 		return dtm.Plan{}, err
 	}
-	p := &planner{snapshot: s}
+	p := &planner{snapshot: s, request: request}
 	if err := p.compare(ctx, refs, request.Wanted); err != nil || len(p.changes) == 0 {
 		return p.plan, err
 	}
@@ -49,6 +52,7 @@ func (in *instance) Plan(ctx context.Context, request dtm.PlanRequest) (dtm.Plan
 		return dtm.Plan{}, err
 	}
 	p.check()
+	p.caution()
 	p.report()
 	p.order()
 	if len(p.plan.Problems) > 0 {
@@ -67,6 +71,7 @@ func (p *planner) compare(ctx context.Context, refs []ref, wanted []dtm.Setting)
 			p.refuse(r.id, "%v", r.err)
 			continue
 		}
+		p.given = append(p.given, r.id)
 		to, err := r.canonical(wanted[i].Value)
 		if err != nil {
 			p.refuse(r.id, "%v", err)
@@ -81,11 +86,17 @@ func (p *planner) compare(ctx context.Context, refs []ref, wanted []dtm.Setting)
 			return now.Err
 		case now.Err != nil:
 			p.refuse(r.id, "it cannot be read: %v", now.Err)
-		case !now.Value.Equal(to):
+		case !now.Value.Equal(to) || p.request.Resend && r.acts():
 			p.changes = append(p.changes, change{r, now.Value, to})
 		}
 	}
 	return nil
+}
+
+// acts reports an item whose write may do something even if its value stays: a
+// trim, an input by which a host keeps a remote mode alive, or octets of unknown meaning.
+func (r ref) acts() bool {
+	return r.param.Trim || r.raw || slices.Contains([]string{"RCAS_IN", "RCAS_IN_D", "ROUT_IN"}, r.param.Name)
 }
 
 // canonical gives the form in which a value reads back, such as a date in full.
@@ -113,7 +124,7 @@ func (p *planner) fetchContext(ctx context.Context) error {
 			params = append(params, p.params(chain...)...)
 		}
 	}
-	if err := p.fetch(ctx, params...); err != nil {
+	if err := p.fetch(ctx, append(params, p.cautionParams()...)...); err != nil {
 		return err
 	}
 	if err := p.need(ctx, p.table.At(ff.IndexModeBlk)); err != nil {
@@ -145,6 +156,16 @@ func (p *planner) after(id string) dtm.Value {
 	return p.before(id)
 }
 
+// unitAfter gives the unit that an item will name once the plan has run, or else now.
+func (p *planner) unitAfter(unitItem, now string) string {
+	source := p.changeOf(unitItem)
+	if source == nil {
+		return now
+	}
+	code, _ := source.item.Type.Number(source.to)
+	return unitName(uint64(code))
+}
+
 // report lists the changes in index order. A number is given in the unit that
 // it will have.
 func (p *planner) report() {
@@ -152,11 +173,6 @@ func (p *planner) report() {
 		return (a.param.Index-b.param.Index)<<8 + a.sub - b.sub
 	})
 	for _, c := range p.changes {
-		unit := p.unit(c.ref)
-		if source := p.changeOf(c.item.UnitItem); source != nil {
-			code, _ := source.item.Type.Number(source.to)
-			unit = unitName(uint64(code))
-		}
-		p.plan.Changes = append(p.plan.Changes, dtm.Change{Item: c.id, From: c.from, To: c.to, Unit: unit, FromUnit: p.unit(c.ref)})
+		p.plan.Changes = append(p.plan.Changes, dtm.Change{Item: c.id, From: c.from, To: c.to, Unit: p.unitAfter(c.item.UnitItem, p.unit(c.ref)), FromUnit: p.unit(c.ref)})
 	}
 }

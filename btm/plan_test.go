@@ -41,7 +41,7 @@ func TestPlanOrdersStepsUnderTheModeGuard(t *testing.T) {
 		{"simulated value while off", "AI", "", "SIMULATE.SIMULATE_VALUE=4", "SIMULATE.SIMULATE_VALUE=4?"},
 		{"lock released first", "RB", "WRITE_LOCK=locked", "tag=R; WRITE_LOCK=unlocked", "WRITE_LOCK=unlocked; TARGET=OOS!; BLOCK.BLOCK_TAG=R; TARGET=Auto"},
 		{"lock set last", "RB", "WRITE_LOCK=unlocked", "WRITE_LOCK=locked; WRITE_PRI=2", "WRITE_PRI=2; WRITE_LOCK=locked"},
-		{"date as it reads back", "TB", "", "SENSOR_CAL_DATE=2024-05-31", "SENSOR_CAL_DATE=2024-05-31T00:00:00"},
+		{"date as it reads back", "TB", "", "SENSOR_CAL_DATE=2024-05-31", "TARGET=OOS!; SENSOR_CAL_DATE=2024-05-31T00:00:00; TARGET=Auto"},
 		{"by address", "AI", "", "VFD:2.INDEX:515=3", "TARGET=OOS!; CHANNEL=3; TARGET=Auto"},
 	} {
 		t.Run(c.name, func(t *testing.T) {

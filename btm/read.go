@@ -17,15 +17,28 @@ func (in *instance) ReadCached(ctx context.Context, ids []string) ([]dtm.Reading
 	return in.read(ctx, ids, true)
 }
 
+// maxReadings bounds the tries to get a value and its unit at one revision.
+const maxReadings = 3
+
+// fetchWithUnits starts again if the block changed between a value and its scale.
+func (in *instance) fetchWithUnits(ctx context.Context, ids []string, cached bool) (*snapshot, []ref, error) {
+	for tries := 1; ; tries++ {
+		s, refs, err := in.begin(ctx, ids, cached)
+		if err == nil {
+			err = s.fetch(ctx, paramsOf(refs)...)
+		}
+		if err == nil {
+			err = s.fetchUnits(ctx, measured(refs)...)
+		}
+		if err != nil || !s.torn || len(measured(refs)) == 0 || tries == maxReadings {
+			return s, refs, err
+		}
+	}
+}
+
 func (in *instance) read(ctx context.Context, ids []string, cached bool) ([]dtm.Reading, error) {
-	s, refs, err := in.begin(ctx, ids, cached)
+	s, refs, err := in.fetchWithUnits(ctx, ids, cached)
 	if err != nil {
-		return nil, err
-	}
-	if err := s.fetch(ctx, paramsOf(refs)...); err != nil {
-		return nil, err
-	}
-	if err := s.fetchUnits(ctx, measured(refs)...); err != nil {
 		return nil, err
 	}
 	readings := make([]dtm.Reading, len(refs))
@@ -117,12 +130,15 @@ func (s *snapshot) unit(r ref) string {
 	if !ok {
 		return r.item.Unit
 	}
-	whole := s.values[source.param.Index]
-	if whole == nil {
-		whole = s.units[source.param.Index]
-	}
-	_, code := source.part(whole)
+	_, code := source.part(s.scaleOctets(source))
 	return unitName(ff.Uint(code))
+}
+
+func (s *snapshot) scaleOctets(source ref) []byte {
+	if whole := s.values[source.param.Index]; whole != nil {
+		return whole
+	}
+	return s.units[source.param.Index]
 }
 
 func unitName(code uint64) string {

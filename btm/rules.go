@@ -123,6 +123,8 @@ func (p *planner) checkContext(c change) {
 		}
 	case isSimulate(c.param.Type) && c.item.ID != "ENABLE_DISABLE" && !p.simulates(c.param):
 		p.warn("%s has no effect while %s.ENABLE_DISABLE is off", c.id, name)
+	case c.param.Trim:
+		p.warn("writing %s trims the sensor: what it measures now becomes %s, and that cannot be undone", c.id, c.to)
 	case c.param.Calibration:
 		p.warn("%s is calibration data: writing it may trim the sensor", c.id)
 	}

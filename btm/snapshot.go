@@ -33,6 +33,8 @@ type snapshot struct {
 	revision uint16
 	dated    bool
 	viewed   ff.Views
+	// torn says that ST_REV moved between two reads, so that they may not belong together.
+	torn bool
 }
 
 // begin looks up ids. An id that names nothing has an error in its ref.
@@ -221,6 +223,9 @@ func (s *snapshot) read(ctx context.Context, views []ff.Views, singles []*ff.Par
 	if datedBefore || s.dated && len(indexes) == 1 {
 		s.in.memory.keep(s.revision, static)
 	}
+	if s.dated && s.revision == 0 && s.modes().Target.Main() > ff.ModeOOS {
+		s.in.memory.noteInService()
+	}
 	return nil
 }
 
@@ -281,6 +286,7 @@ func (s *snapshot) take(p *ff.Param, octets []byte, static map[int][]byte) {
 		if !s.dated {
 			s.revision, s.dated = uint16(ff.Uint(octets)), true
 		}
+		s.torn = s.torn || s.revision != uint16(ff.Uint(octets))
 	case isStatic(p):
 		static[p.Index] = octets
 	}

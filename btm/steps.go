@@ -21,6 +21,7 @@ const (
 	stagePriorities // would arm an alarm on its old limit if they came sooner
 	stageFirstValue // cannot be undone, so they wait until the rest has been taken
 	stageOperating  // are bounded by the limits
+	stageTrim       // cannot be undone, and is in the unit that was set before
 )
 
 // write is one step that sets a value, with its place in the order.
@@ -96,6 +97,11 @@ func (p *planner) step(group []change) dtm.Step {
 		step.Old = dtm.Value{}
 	}
 	step.Unverified = slices.ContainsFunc(group, p.drifts)
+	if c.param.Trim {
+		// The old value would trim again, and reading the new one does not show that it arrived.
+		step.Old, step.Unverified = dtm.Value{}, true
+	}
+	p.markInterruption(&step, c)
 	return step
 }
 
@@ -117,6 +123,8 @@ func (p *planner) drifts(c change) bool {
 
 func stageOf(c change) stage {
 	switch {
+	case c.param.Trim:
+		return stageTrim
 	case c.param.Name == "CHANNEL":
 		return stageChannel
 	case c.param.Type == ff.Scale || c.param.Type.Meaning == ff.MeansUnit:
@@ -136,6 +144,9 @@ func stageOf(c change) stage {
 // rankOf keeps a chain of limits in order after every single write: those that
 // rise go from the top down, and then those that fall from the bottom up.
 func rankOf(c change) int {
+	if c.id == "CAL_POINT_HI" {
+		return 0 // after the low point, which corrects the offset
+	}
 	chain := chainOf(c.id)
 	position := slices.Index(chain, c.id)
 	if chain == nil || c.to.Float() > c.from.Float() {

@@ -162,7 +162,9 @@ func (b *Block) Set(ctx context.Context, id string, value dtm.Value) error {
 	if err := s.need(ctx, s.table.At(ff.IndexModeBlk)); err != nil {
 		return err
 	}
-	if target := s.modes().Target; !r.param.Access.Allows(target) {
+	// A transducer's own vendor knows its modes better than our recalled ones, so the device decides.
+	deviceDecides := r.param.ModeRecalled && s.table.Class == ff.TransducerBlock
+	if target := s.modes().Target; !r.param.Access.Allows(target) && !deviceDecides {
 		return fault.New(fault.Denied, "%s needs the block in %s, and it is in %s", r.id, neededMode(r.param.Access), target)
 	}
 	change := dtm.Change{Item: r.id, To: value}

@@ -1,7 +1,9 @@
 package btm
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -24,7 +26,7 @@ import (
 type feed struct {
 	name    string
 	request *ffbtm.BtmSubscribeRequest
-	// handle passes one report on.
+	// handle passes one report on. It returns errRescaled if those that wait cannot be trusted.
 	handle func(ctx context.Context, report proto.Message, send func(dtm.Update) error) error
 }
 
@@ -87,7 +89,9 @@ func (f feed) run(ctx context.Context, subscription *dtm.Subscription, send func
 		if err == nil && report.Message != nil {
 			err = f.handle(ctx, report.Message, send)
 		}
-		if err != nil {
+		if errors.Is(err, errRescaled) {
+			subscription.Discard()
+		} else if err != nil {
 			return err
 		}
 	}
@@ -105,6 +109,7 @@ func (in *instance) feeds(ctx context.Context, request dtm.WatchRequest) ([]feed
 	if err := checkWatched(refs, request.Kind); err != nil {
 		return nil, err
 	}
+	rescalings := in.rescalings.Load()
 	if err := s.fetchUnits(ctx, measured(refs)...); err != nil {
 		return nil, err
 	}
@@ -118,6 +123,7 @@ func (in *instance) feeds(ctx context.Context, request dtm.WatchRequest) ([]feed
 			}
 			return r.param == p
 		})
+		w.scale = w.newScaleWatch(rescalings)
 		feeds = append(feeds, w.feed(request.Kind))
 	}
 	return feeds, nil
@@ -140,39 +146,72 @@ func checkWatched(refs []ref, kind dtm.WatchKind) error {
 	return nil
 }
 
-// watched is the items of one parameter. Their units are those at the start.
+// watched is the items of one parameter.
 type watched struct {
 	*snapshot
 	refs     []ref
 	interval time.Duration
 	// last is the time of the newest trend sample passed on.
 	last time.Time
+	// scale is nil for items whose unit cannot change.
+	scale *scaleWatch
 }
 
 func (w *watched) feed(kind dtm.WatchKind) feed {
 	p := w.refs[0].param
 	index := fmsclient.Index(w.in.indexOf(p))
-	request, readings := &ffbtm.BtmSubscribeRequest{}, w.value
+	request, pass := &ffbtm.BtmSubscribeRequest{}, w.passValue
 	if kind == dtm.WatchTrend {
 		request.Choice = &ffbtm.BtmSubscribeRequest_BtmTrendSubscriptionInfo{BtmTrendSubscriptionInfo: &ffbtm.BtmTrendSubscriptionInfo{Index: index}}
-		readings = w.trend
+		pass = w.passTrend
 	} else {
 		request.Choice = &ffbtm.BtmSubscribeRequest_BtmParameterSubscriptionInfo{BtmParameterSubscriptionInfo: &ffbtm.BtmParameterSubscriptionInfo{Index: index}}
 	}
-	return feed{p.Name, request, func(_ context.Context, message proto.Message, send func(dtm.Update) error) error {
+	return feed{p.Name, request, func(ctx context.Context, message proto.Message, send func(dtm.Update) error) error {
 		report, _ := message.(*fms.FmsInformationReport)
-		if all := readings(report.GetCommunicationData().GetByteArray()); len(all) > 0 {
-			return send(dtm.Update{Readings: all})
-		}
-		return nil
+		return pass(ctx, report.GetCommunicationData().GetByteArray(), send)
 	}}
+}
+
+// passValue sends a published value. One that may have been taken on either
+// side of a change of unit gives way to a fresh reading.
+func (w *watched) passValue(ctx context.Context, whole []byte, send func(dtm.Update) error) error {
+	if w.scale == nil || w.scale.holdsFor(ctx, whole) {
+		return send(dtm.Update{Readings: w.value(whole)})
+	}
+	ids := make([]string, len(w.refs))
+	for i, r := range w.refs {
+		ids[i] = r.id
+	}
+	update := dtm.Update{Lost: 1}
+	if readings, err := w.in.Read(ctx, ids); err == nil {
+		update = dtm.Update{Readings: readings}
+	}
+	return cmp.Or(send(update), errRescaled)
+}
+
+// passTrend sends a trend object's new samples. If the unit has changed since
+// the last ones, nothing says which of them are in the new unit, so they are lost.
+func (w *watched) passTrend(ctx context.Context, octets []byte, send func(dtm.Update) error) error {
+	holds := w.scale == nil || w.scale.confirm(ctx)
+	readings := w.trend(octets)
+	switch {
+	case !holds:
+		return cmp.Or(send(dtm.Update{Lost: uint64(len(readings) / len(w.refs))}), errRescaled)
+	case len(readings) == 0:
+		return nil
+	}
+	return send(dtm.Update{Readings: readings})
 }
 
 func (w *watched) value(whole []byte) []dtm.Reading {
 	readings := make([]dtm.Reading, len(w.refs))
 	for i, r := range w.refs {
 		readings[i] = r.decode(whole)
-		readings[i].Unit = w.unit(r)
+		readings[i].Unit = r.item.Unit
+		if r.item.UnitItem != "" && w.scale != nil {
+			readings[i].Unit = w.scale.unit(r, whole)
+		}
 	}
 	return readings
 }

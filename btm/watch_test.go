@@ -3,6 +3,7 @@ package btm_test
 import (
 	"context"
 	"errors"
+	"fmt"
 	"sync"
 	"testing"
 	"time"
@@ -15,12 +16,23 @@ import (
 	"github.com/fdtframe/fdtframe/proto/fdt"
 	"github.com/fdtframe/fdtframe/proto/fms"
 	"github.com/fdtframe/fdtframe/schemas/fault"
+	"github.com/fdtframe/fdtframe/schemas/ff"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
 // watch sends reports to a watch that has begun, and gives its first updates.
 func (d *device) watch(request dtm.WatchRequest, count int, reports ...proto.Message) []dtm.Update {
 	d.t.Helper()
+	updates := d.startWatch(request)
+	d.report(reports...)
+	got := make([]dtm.Update, count)
+	for i := range got {
+		got[i] = <-updates
+	}
+	return got
+}
+
+func (d *device) startWatch(request dtm.WatchRequest) <-chan dtm.Update {
 	ctx, cancel := context.WithTimeout(d.t.Context(), time.Minute)
 	updates := make(chan dtm.Update, 16)
 	var watching sync.WaitGroup
@@ -41,6 +53,10 @@ func (d *device) watch(request dtm.WatchRequest, count int, reports ...proto.Mes
 		})
 	})
 	<-updates
+	return updates
+}
+
+func (d *device) report(reports ...proto.Message) {
 	d.with(func() {
 		if len(d.sinks) != 1 {
 			d.t.Fatalf("%d subscriptions", len(d.sinks))
@@ -49,11 +65,6 @@ func (d *device) watch(request dtm.WatchRequest, count int, reports ...proto.Mes
 			d.sinks[0].Report(report)
 		}
 	})
-	got := make([]dtm.Update, count)
-	for i := range got {
-		got[i] = <-updates
-	}
-	return got
 }
 
 func information(octets []byte) proto.Message {
@@ -122,5 +133,54 @@ func TestOBJ_8_OBJ_9_AlertsAreDecodedConfirmedAndAcknowledged(t *testing.T) {
 	d.expect("HI_ALM.UNACKNOWLEDGED", "acknowledged")
 	if err := acknowledger.Acknowledge(t.Context(), "HI_LIM"); !errors.Is(err, fault.NotFound) {
 		t.Errorf("acknowledging a limit: %v", err)
+	}
+}
+
+func TestEachPublishedValueHasItsOwnUnit(t *testing.T) {
+	d := standard(t, "AI", "OUT_SCALE", kPa, "MODE_BLK", "{TARGET: OOS}")
+	updates := d.startWatch(dtm.WatchRequest{Items: []string{"OUT.VALUE"}})
+	expect := func(out, want string) {
+		t.Helper()
+		d.set("OUT", out)
+		var octets []byte
+		d.with(func() { octets = d.values[d.table.Param("OUT").Index] })
+		d.report(information(octets))
+		if r := (<-updates).Readings[0]; fmt.Sprint(r.Value, " ", r.Unit) != want {
+			t.Errorf("got %s %s, want %s", r.Value, r.Unit, want)
+		}
+	}
+	expect("{STATUS: 128, VALUE: 61}", "61 kPa")
+	reads := d.cost(func() {
+		for value := 62; value < 82; value++ {
+			expect(fmt.Sprintf("{VALUE: %d}", value), fmt.Sprint(value, " kPa"))
+		}
+	})
+	if reads > 3 {
+		t.Errorf("20 steady values cost %d reads", reads)
+	}
+
+	d.set("OUT_SCALE", "{EU_100: 1, UNITS_INDEX: bar}") // another host, seen by the jump
+	expect("{VALUE: 0.81}", "0.81 bar")
+	d.set("OUT_SCALE", "{UNITS_INDEX: atm}") // another host, seen by the status
+	expect("{STATUS: 28}", "0.81 atm")
+	if err := d.Write("OUT_SCALE.UNITS_INDEX", "MPa"); err != nil {
+		t.Fatal(err)
+	}
+	expect("{VALUE: 0.81}", "0.81 MPa")
+}
+
+func TestTrendSamplesAcrossAChangeOfUnitAreLost(t *testing.T) {
+	d := standard(t, "AI", "OUT_SCALE", kPa)
+	updates := d.startWatch(dtm.WatchRequest{Kind: dtm.WatchTrend, Items: []string{"OUT.VALUE"}})
+	batch := func(number int64) dtm.Update {
+		second := uint32(time.Second / ff.Tick)
+		d.report(information(ffod.Trend{Interval: second, LastUpdate: 16 * number * int64(second)}.Encode()))
+		return <-updates
+	}
+	first := batch(1)
+	d.set("OUT_SCALE", "{UNITS_INDEX: bar}")
+	mixed, last := batch(2), batch(3)
+	if first.Readings[0].Unit != "kPa" || mixed.Lost != 16 || len(mixed.Readings) > 0 || last.Readings[0].Unit != "bar" {
+		t.Errorf("got %+v\nthen %+v\nthen %+v", first, mixed, last)
 	}
 }

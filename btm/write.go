@@ -17,6 +17,8 @@ import (
 
 const (
 	writeLocked = 2
+	// wrongModeCode is the additional code for "wrong mode for request". It is recalled, not confirmed.
+	wrongModeCode = 3
 	// modeLag outlasts the usual macrocycles, in which a block takes up a new target.
 	modeLag  = 5 * time.Second
 	modePoll = 100 * time.Millisecond
@@ -32,7 +34,7 @@ func (in *instance) Write(ctx context.Context, id string, value dtm.Value) error
 		return r.err
 	}
 	err = s.write(ctx, r, value)
-	if errors.Is(err, fault.Refused) && r.param.Access > ff.Writable && in.awaitMode(ctx, r.param.Access) {
+	if (saysWrongMode(err) || errors.Is(err, fault.Refused) && r.param.Access > ff.Writable) && in.awaitMode(ctx, r.param.Access) {
 		err = s.write(ctx, r, value)
 	}
 	if r.sub != 0 && !r.raw && refusedAs(err, ff.ErrNoElementAccess) {
@@ -42,7 +44,25 @@ func (in *instance) Write(ctx context.Context, id string, value dtm.Value) error
 	if errors.Is(err, fault.Refused) && r.id != lockItem && in.isLocked(ctx) {
 		return fmt.Errorf("%w; the device is write-locked (WRITE_LOCK in its resource block)", err)
 	}
+	if saysWrongMode(err) && r.mayNeedMode() && in.modesNow(ctx).Target.Main() > ff.ModeOOS {
+		refusal, wrongMode := ff.AsServiceError(err), fault.New(fault.Refused, "%w", err)
+		wrongMode.Class, wrongMode.Code, wrongMode.WrongMode = int(refusal.Class), int(refusal.Code), true
+		return wrongMode
+	}
 	return err
+}
+
+// saysWrongMode knows the two ways in which devices word that refusal.
+func saysWrongMode(err error) bool {
+	refusal := ff.AsServiceError(err)
+	return errors.Is(err, fault.Refused) && refusal != nil &&
+		(errors.Is(refusal, ff.ErrStateConflict) || refusal.AdditionalCode == wrongModeCode)
+}
+
+// modesNow gives no mode at all if MODE_BLK cannot be read.
+func (in *instance) modesNow(ctx context.Context) ff.Modes {
+	octets, _ := in.readObject(ctx, in.index+ff.IndexModeBlk, 0)
+	return ff.DecodeModes(octets)
 }
 
 // awaitMode serves devices that judge a write by the actual mode, which follows
@@ -52,8 +72,10 @@ func (in *instance) awaitMode(ctx context.Context, access ff.Access) bool {
 	ctx, cancel := context.WithTimeout(ctx, modeLag)
 	defer cancel()
 	for waited := false; ; waited = true {
-		octets, _ := in.readObject(ctx, in.index+ff.IndexModeBlk, 0) // a failure reads as no mode at all
-		modes := ff.DecodeModes(octets)
+		modes := in.modesNow(ctx)
+		if modes.Target.Main() == ff.ModeOOS {
+			access = ff.WriteOOS // the device may be stricter than the table
+		}
 		if !access.Allows(modes.Target) || modes.Actual <= modes.Target.Main() && !access.Allows(modes.Actual) {
 			return false
 		}
@@ -97,6 +119,7 @@ func (s *snapshot) write(ctx context.Context, r ref, value dtm.Value) error {
 	case fault.HadNoEffect(err):
 	case err != nil || r.raw || r.param.Storage == ff.Command || slices.Contains(s.scales, r.param.Index):
 		s.in.memory.forget()
+		s.in.rescalings.Add(1)
 	case isStatic(r.param):
 		s.in.memory.forgetBut(s.scales)
 	}

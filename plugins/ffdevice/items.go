@@ -207,7 +207,9 @@ func (d *device) Plan(ctx context.Context, request dtm.PlanRequest) (dtm.Plan, e
 		if now.Err != nil {
 			return dtm.Plan{}, fmt.Errorf("%s: %w", wanted.Item, now.Err)
 		}
-		if now.Value.Equal(wanted.Value) {
+		// Octets at a bare address may be a command or a trim, for all that is known here.
+		_, notAnAddress := ffod.ParseAddress(wanted.Item)
+		if now.Value.Equal(wanted.Value) && (!request.Resend || notAnAddress != nil) {
 			continue
 		}
 		t, err := d.target(d.stored(), wanted.Item)
@@ -217,7 +219,7 @@ func (d *device) Plan(ctx context.Context, request dtm.PlanRequest) (dtm.Plan, e
 		plan.Changes = append(plan.Changes, dtm.Change{Item: wanted.Item, From: now.Value, To: wanted.Value})
 		plan.Steps = t.addStep(plan.Steps, now.Value, wanted.Value)
 	}
-	return plan, nil
+	return plan, d.markInterruptions(ctx, plan.Steps)
 }
 
 func (t target) addStep(steps []dtm.Step, from, to dtm.Value) []dtm.Step {

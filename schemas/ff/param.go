@@ -79,6 +79,12 @@ type Param struct {
 	// Calibration marks a static value that belongs to one physical device, and
 	// must not be copied to another. Writing one may trim the sensor.
 	Calibration bool
+	// Trim marks calibration whose write is the trim itself, even if the value
+	// stays. Such a write is never repeated or rolled back.
+	Trim bool
+	// Interrupts marks a parameter whose write stops the block in any mode. In a
+	// resource block it stops every block of the device.
+	Interrupts bool
 	// ModeRecalled marks a mode limit that no public source confirms.
 	ModeRecalled bool
 }

@@ -57,10 +57,10 @@ var paramGroups = sync.OnceValue(func() map[string][]Param {
 func parseParam(row []string) Param {
 	access, link, _ := strings.Cut(row[3], " ")
 	access, recalled := strings.CutSuffix(access, "?")
-	storage, calibration := strings.CutSuffix(row[5], " calibration")
+	storage, mark, _ := strings.Cut(row[5], " ")
 	p := Param{
 		Index: number(row[0]), Name: row[1], Type: withNames(must(parseType(row[2], structures)), row[8]),
-		Access: accessCells[access], ModeRecalled: recalled, Calibration: calibration,
+		Access: accessCells[access], ModeRecalled: recalled, Calibration: mark != "", Trim: mark == "trim",
 		Link:    Link(slices.Index([]string{"", "in", "out"}, link)),
 		Storage: Storage(slices.Index([]string{"static", "dynamic", "mixed", "command"}, storage)),
 	}
@@ -101,7 +101,7 @@ func transducers() []*Block {
 	// the header and of the older pressure profile are known.
 	newer := slices.Concat(header[:4], []Param{{Index: 11, Name: "TRANSDUCER_TYPE_VER", Type: Unsigned16}}, moved(header[4:], 1))
 	temperature := slices.Concat(moved(pressure[:14], 0),
-		[]Param{{Index: 27, Name: "SENSOR_CONNECTION", Type: Unsigned8, Access: Writable}}, moved(pressure[16:], -1))
+		[]Param{{Index: 27, Name: "SENSOR_CONNECTION", Type: Unsigned8, Access: WriteOOS, ModeRecalled: true}}, moved(pressure[16:], -1))
 	transducer := func(profile uint16, title string, params ...[]Param) *Block {
 		b := GenericBlock(TransducerBlock).With(slices.Concat(params...)...)
 		b.Profile, b.Title = profile, title

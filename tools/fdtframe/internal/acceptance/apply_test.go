@@ -88,7 +88,7 @@ func TestALostAnswerIsReadBackAndNotWrittenAgain(t *testing.T) {
 	s.run(0, applyAll...)
 	s.holds("PT-0001", reranged...)
 	s.must(s.Device("PT-0001").LoseAnswers("RB/RESTART", 1))
-	s.run(1, "write", "PT-0001/RB/RESTART", "resource", "--yes").says("outcome unknown")
+	s.run(1, "write", "PT-0001/RB/RESTART", "resource", "--yes", "--allow-mode-change").says("outcome unknown")
 	for _, path := range []string{"AI1/HI_LIM", "RB/RESTART"} {
 		if count := strings.Count(written(s.Device("PT-0001")), path); count != 1 {
 			t.Errorf("%s was written %d times", path, count)

@@ -62,7 +62,7 @@ func TestFaultsNeverRunACommandTwice(t *testing.T) {
 		s := newSite(t, sim.Options{Devices: 1})
 		// The worst case is not left to chance.
 		s.HSE("hse").LoseAnswers(hsewire.Write, int(try.seed%2))
-		write := s.start(s.through("hse", worseNetwork, try.seed, "write", "PT-0001/RB/RESTART", "resource", "--yes")...)
+		write := s.start(s.through("hse", worseNetwork, try.seed, "write", "PT-0001/RB/RESTART", "resource", "--yes", "--allow-mode-change")...)
 		if checkAtMostOnce(t, try, write, write.status(), s.writes()); write.ProcessState.ExitCode() != 0 {
 			write.says("outcome unknown")
 		}
