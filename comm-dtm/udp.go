@@ -24,8 +24,18 @@ func newUDP(o *Options, _ Opener) (Opener, error) {
 		if err != nil {
 			return nil, err
 		}
-		return openUDP(address, role, interfaceName)
+		stranger, _ := ctx.Value(strangerKey{}).(func(netip.AddrPort))
+		return openUDP(address, role, interfaceName, stranger)
 	}, nil
+}
+
+type strangerKey struct{}
+
+// WithStrangers returns a context for opening a layer, under which the udp layer calls tell for each
+// datagram that it drops because its sender was never contacted. A DTM can then say so instead of
+// reporting silence. tell runs on the layer's goroutine, and must not block.
+func WithStrangers(ctx context.Context, tell func(from netip.AddrPort)) context.Context {
+	return context.WithValue(ctx, strangerKey{}, tell)
 }
 
 // udpLayer uses an unconnected socket, because a peer may answer from another port.
@@ -33,7 +43,8 @@ type udpLayer struct {
 	*inbox
 	conn     *net.UDPConn
 	endpoint Endpoint
-	nic      *net.Interface // for multicast; nil if the user named none
+	nic      *net.Interface       // for multicast; nil if the user named none
+	stranger func(netip.AddrPort) // may be nil
 
 	mu         sync.Mutex
 	contacted  map[netip.Addr]bool // the hosts that a client hears
@@ -41,8 +52,8 @@ type udpLayer struct {
 	lastCaller netip.AddrPort      // whom a server answers
 }
 
-func openUDP(address netip.AddrPort, role Role, interfaceName string) (Layer, error) {
-	u := &udpLayer{endpoint: Endpoint{Transport: UDP, Role: role}, contacted: map[netip.Addr]bool{}}
+func openUDP(address netip.AddrPort, role Role, interfaceName string, stranger func(netip.AddrPort)) (Layer, error) {
+	u := &udpLayer{endpoint: Endpoint{Transport: UDP, Role: role}, stranger: stranger, contacted: map[netip.Addr]bool{}}
 	var err error
 	if interfaceName != "" {
 		if u.nic, err = net.InterfaceByName(interfaceName); err != nil {
@@ -141,6 +152,8 @@ func (u *udpLayer) read() error {
 		}
 		if from = plain(from); u.hears(from) {
 			u.put(Packet{Data: bytes.Clone(buffer[:n]), Peer: from})
+		} else if u.stranger != nil {
+			u.stranger(from)
 		}
 	}
 }

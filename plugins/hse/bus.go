@@ -4,10 +4,10 @@ import (
 	"context"
 	"errors"
 	"maps"
-	"math"
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	commdtm "github.com/fdtframe/fdtframe/comm-dtm"
@@ -45,10 +45,12 @@ func newBus(stack *commdtm.Bus) (dtm.Instance, error) {
 	b := &bus{
 		Bus: stack, devices: map[netip.Addr]*device{},
 		config: hseclient.Config{
-			Timeout:   options.Duration("timeout", stack.Env().Settings().Timeout),
-			KeepAlive: options.Duration("keepalive", 0),
-			Window:    options.Int("window", 0, 1, 4096),
-			Version:   uint8(options.Int("version", hsewire.DefaultVersion, 1, math.MaxUint8)),
+			Timeout:     options.Duration("timeout", stack.Env().Settings().Timeout),
+			KeepAlive:   options.Duration("keepalive", 0),
+			Window:      options.Int("window", 0, 1, 4096),
+			Idle:        options.Duration("idle", 0),
+			Connections: options.Int("connections", 0, 1, 4096),
+			Conventions: conventionsIn(options),
 		},
 		discoverFor: options.Duration("discover", time.Second),
 	}
@@ -172,22 +174,32 @@ func (b *bus) dial(ctx context.Context, ip netip.Addr, port uint16) (hseclient.T
 	if remote.Port() == hsewire.PortSM {
 		target.Transport = commdtm.UDP
 	}
-	layer, err := b.Open(ctx, target)
-	if err != nil {
+	t := &transport{}
+	if t.Layer, err = b.Open(commdtm.WithStrangers(ctx, t.heardStranger), target); err != nil {
 		return nil, err
 	}
-	return transport{layer, layer.Endpoint()}, nil
+	t.endpoint = t.Endpoint()
+	return t, nil
 }
 
 // transport is an open layer stack as the HSE client needs it.
 type transport struct {
 	commdtm.Layer
 	endpoint commdtm.Endpoint
+	stranger atomic.Pointer[func(netip.Addr)]
 }
 
-func (t transport) Reliable() bool { return t.endpoint.Transport == commdtm.TCP }
+func (t *transport) OnStranger(tell func(netip.Addr)) { t.stranger.Store(&tell) }
 
-func (t transport) Send(ctx context.Context, data []byte, port uint16) error {
+func (t *transport) heardStranger(from netip.AddrPort) {
+	if tell := t.stranger.Load(); tell != nil {
+		(*tell)(from.Addr())
+	}
+}
+
+func (t *transport) Reliable() bool { return t.endpoint.Transport == commdtm.TCP }
+
+func (t *transport) Send(ctx context.Context, data []byte, port uint16) error {
 	packet := commdtm.Packet{Data: data}
 	if port != 0 && !t.Reliable() {
 		packet.Peer = netip.AddrPortFrom(t.endpoint.Remote.Addr(), port)
@@ -195,7 +207,10 @@ func (t transport) Send(ctx context.Context, data []byte, port uint16) error {
 	return t.Layer.Send(ctx, packet)
 }
 
-func (t transport) Receive() ([]byte, uint16, error) {
+func (t *transport) Receive() ([]byte, uint16, error) {
 	packet, err := t.Layer.Receive(context.Background())
+	if packet.Peer.Port() == t.endpoint.Remote.Port() {
+		return packet.Data, 0, err
+	}
 	return packet.Data, packet.Peer.Port(), err
 }

@@ -144,8 +144,8 @@ func (b *bus) askGroup(ctx context.Context, group netip.Addr, request hsewire.Me
 		return nil, err
 	}
 	defer layer.Close()
-	request.Version, request.Options, request.InvokeID = b.config.Version, hsewire.WithInvokeID, rand.Uint32()
-	data, err := request.Append(nil)
+	request.Options, request.InvokeID = hsewire.WithInvokeID, rand.Uint32()
+	data, err := b.config.Encode(request)
 	if err != nil {
 		return nil, fault.New(fault.Invalid, "%w", err)
 	}
@@ -157,6 +157,11 @@ func (b *bus) askGroup(ctx context.Context, group netip.Addr, request hsewire.Me
 		found := query && m.Service == hsewire.FindTagReply && m.Kind == hsewire.Request
 		if m.InvokeID == request.InvokeID && (identified || found) {
 			answers[from.Addr()] = m.Body
+		} else if m.InvokeID == request.InvokeID && m.Kind == hsewire.Failure && !query {
+			// It is there, and a request to it alone can try other forms or report the refusal.
+			answers[from.Addr()] = cmp.Or(answers[from.Addr()], m.Body)
+		} else if m.Kind != hsewire.Request || found {
+			b.Env().Logger().Warn("an answer to a multicast was dropped: it is not to that request", "from", from, "answer", m.Summary())
 		}
 		return wantsMore()
 	}

@@ -10,7 +10,7 @@ import (
 
 var protocol = commdtm.Protocol{
 	Name:       "hse",
-	Options:    []string{"timeout", "keepalive", "window", "version", "discover", "listen"},
+	Options:    append([]string{"timeout", "keepalive", "window", "idle", "connections", "discover", "listen"}, conventionOptions...),
 	Transports: []string{commdtm.UDP, commdtm.TCP},
 	Port:       hsewire.PortFMS,
 	Split:      split,

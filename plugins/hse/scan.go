@@ -88,10 +88,15 @@ func (b *bus) identify(ctx context.Context, ip netip.Addr) (*hsewire.Identity, e
 
 // identityOf gives the device type of IEC 62453-301 as the profile, by which a DTM is matched.
 func identityOf(ip netip.Addr, identity *hsewire.Identity) dtm.Identity {
-	links := make([]string, len(identity.Links))
-	for i, link := range identity.Links {
-		links[i] = fmt.Sprintf("0x%04X", link.Link)
+	var links []string
+	for _, link := range identity.Links {
+		// Link 0 is the device itself, and stands for an entry that is not in use.
+		if link.Link != 0 {
+			links = append(links, fmt.Sprintf("0x%04X", link.Link))
+		}
 	}
+	slices.Sort(links)
+	links = slices.Compact(links)
 	_, profile := deviceType(identity.DeviceType)
 	found := dtm.Identity{
 		Address: ip.String(), Tag: identity.Tag, Serial: identity.DeviceID, Profile: profile,

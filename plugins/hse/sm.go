@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fdtframe/fdtframe/internal/ff/fmsmap"
+	"github.com/fdtframe/fdtframe/internal/ff/hse/hseclient"
 	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 	"github.com/fdtframe/fdtframe/proto/ffhse"
 	"github.com/fdtframe/fdtframe/proto/fftypes"
@@ -35,7 +36,8 @@ func (c *connection) Transact(ctx context.Context, request proto.Message) (proto
 		return nil, n.err
 	}
 	answers, err := c.manage(ctx, r.GetEndpoint(), m)
-	if m.Service == hsewire.FindTagQuery && len(answers) == 0 && ctx.Err() == nil && (err == nil || errors.Is(err, fault.Timeout)) {
+	_, dropped := errors.AsType[*hseclient.Dropped](err)
+	if m.Service == hsewire.FindTagQuery && len(answers) == 0 && ctx.Err() == nil && !dropped && (err == nil || errors.Is(err, fault.Timeout)) {
 		return standardResponse(id, r, localRefusal(hsewire.ResponseTimeout, "no device has replied").Message()), nil
 	}
 	if refusal := fmsmap.Refusal(err); refusal != nil {
@@ -48,6 +50,8 @@ func (c *connection) Transact(ctx context.Context, request proto.Message) (proto
 		switch body := answers[ip].(type) {
 		case *hsewire.Identity:
 			identified.SmIdentifyResponseEntry = append(identified.SmIdentifyResponseEntry, identifyEntry(ip, m.Address, body))
+		case *hsewire.Error:
+			// One of a group has refused.
 		case *hsewire.TagReply:
 			return findTagReply(ip, body), nil
 		case *hsewire.Assigned:

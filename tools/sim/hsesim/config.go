@@ -43,6 +43,8 @@ type Config struct {
 	// OtherPort answers Open Session from a second UDP port, which the session must then use.
 	OtherPort bool `yaml:"reply_from_other_port"`
 
+	Habits Habits `yaml:"habits"`
+
 	// AnnounceTo is where annunciations go: a loopback address or a multicast group, with its port.
 	AnnounceTo    string        `yaml:"announce_to"`
 	AnnounceEvery time.Duration `yaml:"announce_every"`
@@ -60,6 +62,7 @@ const (
 	// serialsPerDevice keeps the default serials behind different linking devices apart.
 	serialsPerDevice = 10_000
 
+	minMessageLength      = 160
 	maxMessageLength      = 1400
 	maxSessionConnections = 1024
 	linkQueueLength       = 1024
@@ -90,7 +93,7 @@ func (c *Config) complete() error {
 	case c.H1Timeout < 0 || c.BusTime < 0:
 		return c.Line.Errorf("h1_timeout and bus_time must not be negative")
 	}
-	return nil
+	return c.Habits.complete()
 }
 
 const minAnnounceEvery = 10 * time.Millisecond

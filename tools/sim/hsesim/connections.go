@@ -2,6 +2,7 @@ package hsesim
 
 import (
 	"errors"
+	"time"
 
 	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 	"github.com/fdtframe/fdtframe/tools/sim/ffsim"
@@ -10,8 +11,10 @@ import (
 // connection is an FMS connection of a session. The linking device's lock guards it.
 type connection struct {
 	session *session
-	address hsewire.Address
-	link    *link // nil for a VFD of the linking device itself
+	// address is the connection's, and target that of its Initiate.
+	address, target hsewire.Address
+	number          int   // in order of opening
+	link            *link // nil for a VFD of the linking device itself
 	// device is nil for the management VFD of the linking device.
 	device *ffsim.Conn
 
@@ -26,7 +29,7 @@ type connection struct {
 const localBlockSelector = 0xF7
 
 func (ld *LinkingDevice) initiate(r *request) {
-	c := &connection{link: ld.link(r.Address.Link()), initiateID: r.InvokeID}
+	c := &connection{link: ld.link(r.Address.Link()), initiateID: r.InvokeID, target: r.Address}
 	identified := r.Options&hsewire.WithInvokeID != 0
 	ld.mu.Lock()
 	s := ld.heardFrom(r)
@@ -36,16 +39,25 @@ func (ld *LinkingDevice) initiate(r *request) {
 		next = func() { ld.answer(r, refuse(hsewire.UnrecognizedAddress)) }
 	case identified && earlier != nil:
 		next = func() { ld.confirmInitiate(r, earlier) }
-	case identified && s.initiating[r.InvokeID]:
+	case identified && s.isInitiating(r.InvokeID):
 		next = func() {}
 	case len(s.connections)+len(s.initiating) >= maxSessionConnections:
 		next = func() { ld.answer(r, refuse(hsewire.MemoryUnavailable)) }
 	default:
-		c.session, s.initiating[r.InvokeID] = s, true
+		if how := ld.turnsDown(r); how != "" {
+			next = func() { ld.turnDown(r, how) }
+			break
+		}
+		c.session, s.initiating[r.InvokeID] = s, r.Address
 		next = func() { ld.overLink(c.link, func() error { return ld.connect(r, c) }, ld.initiateDone(r, c)) }
 	}
 	ld.mu.Unlock()
 	next()
+}
+
+func (s *session) isInitiating(invokeID uint32) bool {
+	_, pending := s.initiating[invokeID]
+	return pending
 }
 
 func (s *session) initiatedBy(invokeID uint32) *connection {
@@ -71,7 +83,7 @@ func (ld *LinkingDevice) overLink(l *link, service func() error, done func(error
 		}
 	})
 	if !queued {
-		done(refuse(linkQueueFull))
+		done(refuse(hsewire.LinkQueueFull))
 	}
 }
 
@@ -88,9 +100,13 @@ func (ld *LinkingDevice) connect(r *request, c *connection) error {
 	if option == hsewire.ConnectNMA {
 		option, selector = hsewire.ConnectSelector, hsewire.SelectorManagement
 	}
+	fits := wanted.Tag == "" || wanted.Tag == tag
+	if habit := ld.config.Habits.InitiateTag; habit != "" && c.link != nil {
+		fits = habit == "none" && wanted.Tag == "" || habit == "own" && wanted.Tag == ld.tag()
+	}
 	var err error
 	switch {
-	case wanted.Tag != "" && wanted.Tag != tag:
+	case !fits:
 		return &hsewire.Error{Code: hsewire.InitiateDenied, Description: "other tag"}
 	case option == hsewire.ConnectFBAP:
 		c.device, err = device.ConnectBlocks()
@@ -115,11 +131,8 @@ func (ld *LinkingDevice) initiateDone(r *request, c *connection) func(error) {
 		ld.mu.Lock()
 		s := c.session
 		delete(s.initiating, r.InvokeID)
-		for err == nil && c.address == 0 {
-			ld.lastConnection++
-			if address := hsewire.LinkAddress(r.Address.Link()) | hsewire.Address(ld.lastConnection); ld.lastConnection != 0 && s.connections[address] == nil {
-				c.address, s.connections[address] = address, c
-			}
+		if err == nil {
+			ld.admit(c)
 		}
 		open := ld.sessions[s.peer] == s
 		ld.mu.Unlock()
@@ -144,7 +157,10 @@ func (ld *LinkingDevice) confirmInitiate(r *request, c *connection) {
 func (ld *LinkingDevice) abort(r *request) {
 	ld.mu.Lock()
 	defer ld.mu.Unlock()
-	if s := ld.heardFrom(r); s != nil {
+	if s := ld.heardFrom(r); s != nil && s.connections[r.Address] != nil {
+		if d := ld.config.Habits.ReleaseTime; d > 0 && ld.config.Habits.MaxConnections > 0 {
+			ld.released = append(ld.released, released{s.connections[r.Address].target, time.Now().Add(d)})
+		}
 		delete(s.connections, r.Address)
 	}
 }
@@ -205,7 +221,13 @@ func (ld *LinkingDevice) occupy(r *request) (*connection, *hsewire.Error) {
 		}
 		c.numbered, c.lastNumber = true, r.Number
 	}
-	if c.busy || s.outstanding >= int(ld.config.MaxOutstanding) {
+	switch habit := ld.config.Habits.Busy; {
+	case c.busy && habit == serveAtOnce && r.Service == hsewire.Status:
+		ld.send(r.route, r.Reply(&hsewire.VFDStatus{}))
+		return nil, nil
+	case c.busy && habit != serveAtOnce:
+		return nil, refuse(habit.code(hsewire.TooManyOutstanding))
+	case s.outstanding >= int(ld.config.MaxOutstanding):
 		return nil, refuse(hsewire.TooManyOutstanding)
 	}
 	c.busy = true
@@ -232,7 +254,11 @@ func (ld *LinkingDevice) finish(c *connection, r *request, body hsewire.Body, er
 		return
 	}
 	if !ld.losesAnswer(r.Service) && !errors.Is(err, ffsim.ErrAnswerLost) {
-		ld.send(r.route, r.Reply(body))
+		reply := r.Reply(body)
+		if ld.config.Habits.AnswerAddress == "device" {
+			reply.Address = c.target
+		}
+		ld.send(r.route, reply)
 	}
 	ld.abortIfDead(c)
 }

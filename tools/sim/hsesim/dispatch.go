@@ -11,13 +11,11 @@ import (
 type request struct {
 	hsewire.Message
 	route
+	// spaceFilled says that the first text of its body ends in a space.
+	spaceFilled bool
 }
 
-const (
-	linkQueueFull    hsewire.ErrorCode = hsewire.ClassH1SM<<8 | 2
-	noElementAccess  hsewire.ErrorCode = 6<<8 | 10
-	unspecifiedError hsewire.ErrorCode = 8 << 8
-)
+const noElementAccess hsewire.ErrorCode = 6<<8 | 10
 
 func refuse(code hsewire.ErrorCode) *hsewire.Error { return &hsewire.Error{Code: code} }
 
@@ -32,14 +30,16 @@ func refusalOf(err error) *hsewire.Error {
 			AdditionalCode: refused.AdditionalCode, Description: refused.Description,
 		}
 	}
-	return refuse(unspecifiedError)
+	return refuse(hsewire.Unspecified)
 }
 
 func (ld *LinkingDevice) receive(r *request) {
-	switch {
-	case ld.silent.Load() || r.Kind != hsewire.Request:
-	case r.Version != hsewire.DefaultVersion:
-		ld.answer(r, refuse(hsewire.UnsupportedVersion))
+	if ld.silent.Load() || r.Kind != hsewire.Request {
+		return
+	}
+	switch objection := ld.objection(r); {
+	case objection != nil:
+		ld.answer(r, objection)
 	case r.Service == hsewire.OpenSession:
 		ld.openSession(r)
 	case r.Service.Protocol() == hsewire.SM:

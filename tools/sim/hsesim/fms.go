@@ -10,6 +10,8 @@ func (ld *LinkingDevice) execute(c *connection, r *request) (hsewire.Body, error
 	writes := r.Service == hsewire.Write || r.Service == hsewire.WriteSub
 	management := c.device == nil || c.device.Management()
 	switch {
+	case management && ld.config.Habits.ManagementHeld == refuseReads:
+		return nil, refuse(hsewire.ConfigurationInUse)
 	case writes && management && c.session.granted.ConfigurationUse == 0:
 		return nil, &hsewire.Error{Code: hsewire.AccessDenied, Description: "no config access"}
 	case c.device == nil:

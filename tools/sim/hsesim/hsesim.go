@@ -30,19 +30,22 @@ type LinkingDevice struct {
 	reportsWanted, liveListChanged chan struct{}
 	late                           chan delayed
 
-	silent atomic.Bool
-	serial atomic.Int64
+	silent     atomic.Bool
+	serial     atomic.Int64
+	lastNumber atomic.Uint32
 
 	// mu guards all below and the sessions. It is never held while a segment is locked.
-	mu             sync.Mutex
-	identity       hsewire.Identity
-	sessions       map[peer]*session
-	lastSession    uint32
-	endpoints      []configuredEndpoint
-	vcrs           []hsewire.VCREndpoint
-	listVersion    uint32
-	lostAnswers    map[hsewire.Service]int
-	lastConnection uint16
+	mu                   sync.Mutex
+	identity             hsewire.Identity
+	sessions             map[peer]*session
+	lastSession          uint32
+	endpoints            []configuredEndpoint
+	vcrs                 []hsewire.VCREndpoint
+	listVersion          uint32
+	lostAnswers          map[hsewire.Service]int
+	lastConnection       uint16
+	released             []released
+	admitted, turnedDown int
 }
 
 // Start runs a linking device until Close.
@@ -60,7 +63,7 @@ func Start(config Config) (*LinkingDevice, error) {
 		return nil, err
 	}
 	var err error
-	if ld.sockets, err = listen(config.Listen, config.OtherPort); err != nil {
+	if ld.sockets, err = listen(config.Listen, config.OtherPort, config.Habits.SendingPort); err != nil {
 		return nil, err
 	}
 	ld.identity.IP = ld.sockets.address.Addr()

@@ -16,8 +16,8 @@ type session struct {
 	inactivity  *time.Timer
 	outstanding int
 	connections map[hsewire.Address]*connection
-	// initiating has the invoke ids of the Initiates that are under way.
-	initiating map[uint32]bool
+	// initiating has the addresses of the Initiates that are under way, by invoke id.
+	initiating map[uint32]hsewire.Address
 }
 
 func (s *session) closeTime() time.Duration {
@@ -52,11 +52,11 @@ func (ld *LinkingDevice) admitSession(r *request, wanted hsewire.Session) (*sess
 	longest := uint16(min(ld.config.MaxInactivity/time.Second, 0xFFFF))
 	s := &session{
 		route: route{r.peer, ld.sockets.sessionUDP()}, openID: r.InvokeID, lastHeard: time.Now(),
-		connections: map[hsewire.Address]*connection{}, initiating: map[uint32]bool{},
+		connections: map[hsewire.Address]*connection{}, initiating: map[uint32]hsewire.Address{},
 		granted: hsewire.Session{
 			Index: ld.lastSession, Tag: ld.identity.Tag, ConfigurationUse: wanted.ConfigurationUse,
 			MaxBufferSize:     min(cmp.Or(wanted.MaxBufferSize, maxMessageLength), hsewire.MaxMessageSize),
-			MaxMessageLength:  min(cmp.Or(wanted.MaxMessageLength, maxMessageLength), maxMessageLength),
+			MaxMessageLength:  min(cmp.Or(wanted.MaxMessageLength, maxMessageLength), ld.config.Habits.MaxMessage),
 			InactivitySeconds: min(cmp.Or(wanted.InactivitySeconds, longest), longest),
 		},
 	}
@@ -105,10 +105,13 @@ func (ld *LinkingDevice) idle(r *request) {
 	ld.mu.Lock()
 	s := ld.heardFrom(r)
 	ld.mu.Unlock()
-	if s == nil {
+	switch habit := ld.config.Habits.Idle; {
+	case s == nil:
 		ld.answer(r, refuse(hsewire.UnrecognizedAddress))
-	} else {
+	case habit == "":
 		ld.answer(r, nil)
+	case habit != ignore:
+		ld.answer(r, refuse(habit.code(0)))
 	}
 }
 

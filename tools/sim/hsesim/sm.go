@@ -20,7 +20,11 @@ func (ld *LinkingDevice) manage(r *request) {
 		ld.findTag(r, l)
 	case !r.Service.Confirmed():
 	case r.Service == hsewire.SMIdentify && (l == nil || r.Address.Node() == 0):
-		ld.answer(r, ld.identify(l))
+		identity := ld.identify(l)
+		if ld.config.Habits.UntidyLists {
+			untidy(identity, l != nil)
+		}
+		ld.answer(r, identity)
 	case l == nil:
 		ld.answer(r, ld.assignSelf(r.Body))
 	default:
@@ -94,8 +98,12 @@ func (ld *LinkingDevice) assignSelf(body hsewire.Body) hsewire.Body {
 func (ld *LinkingDevice) manageNode(r *request, l *link) {
 	var body hsewire.Body
 	var unanswered hsewire.ErrorCode
+	manage := manageH1
+	if ld.config.Habits.OneStepAssignment {
+		manage = manageInOneStep
+	}
 	ld.overLink(l, func() (err error) {
-		body, unanswered, err = manageH1(l.Segment, r)
+		body, unanswered, err = manage(l.Segment, r)
 		return err
 	}, func(err error) {
 		if errors.Is(err, ffsim.ErrNoAnswer) {

@@ -2,6 +2,7 @@ package hsesim
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -18,6 +19,8 @@ type sockets struct {
 	address netip.AddrPort
 	udp     []*net.UDPConn // the last is the one that sessions use
 	tcp     *net.TCPListener
+	// sending is where all datagrams leave from, if it is not nil. Nothing reads it.
+	sending *net.UDPConn
 
 	mu      sync.Mutex
 	streams map[*stream]bool
@@ -43,7 +46,7 @@ type route struct {
 }
 
 // listen takes one port number for UDP and TCP.
-func listen(text string, otherPort bool) (*sockets, error) {
+func listen(text string, otherPort, sendingPort bool) (*sockets, error) {
 	address, err := netip.ParseAddrPort(text)
 	if err != nil || !address.Addr().IsLoopback() {
 		return nil, fmt.Errorf("%q is not a loopback address with a port", text)
@@ -52,10 +55,16 @@ func listen(text string, otherPort bool) (*sockets, error) {
 	for tries := 0; err != nil && address.Port() == 0 && tries < 50; tries++ {
 		s, err = listenBoth(address) // the free TCP port was in use for UDP
 	}
-	if err != nil || !otherPort {
-		return s, err
+	if err != nil {
+		return nil, err
 	}
-	if err := s.addUDP(netip.AddrPortFrom(address.Addr(), 0)); err != nil {
+	anyPort := netip.AddrPortFrom(address.Addr(), 0)
+	if otherPort {
+		err = s.addUDP(anyPort)
+	} else if sendingPort {
+		s.sending, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(anyPort))
+	}
+	if err != nil {
 		s.close()
 		return nil, err
 	}
@@ -93,6 +102,9 @@ func (s *sockets) close() {
 	s.closed = true
 	s.mu.Unlock()
 	s.tcp.Close()
+	if s.sending != nil {
+		s.sending.Close()
+	}
 	for _, conn := range s.udp {
 		conn.Close()
 	}
@@ -131,9 +143,9 @@ func (ld *LinkingDevice) serveUDP(conn *net.UDPConn) {
 			return
 		}
 		for data := buffer[:max(n, 0)]; err == nil && len(data) > 0; {
-			var m hsewire.Message
-			if m, data, err = hsewire.Decode(data); err == nil {
-				ld.receive(&request{m, route{peer{address: from}, conn}})
+			var r *request
+			if r, data, err = newRequest(data, route{peer{address: from}, conn}); err == nil {
+				ld.receive(r)
 			}
 		}
 	}
@@ -178,8 +190,8 @@ func (ld *LinkingDevice) serveTCP(s *stream) {
 		if err != nil {
 			return
 		}
-		if m, _, err := hsewire.Decode(data); err == nil {
-			ld.receive(&request{m, route{peer: client}})
+		if r, _, err := newRequest(data, route{peer: client}); err == nil {
+			ld.receive(r)
 		}
 	}
 }
@@ -218,11 +230,11 @@ func (s *stream) write(done <-chan struct{}) {
 
 // send never blocks. A message that cannot be sent is lost, as on any network.
 func (ld *LinkingDevice) send(to route, m hsewire.Message) {
-	data, err := m.Append(make([]byte, 0, 128))
+	data, err := ld.encode(m)
 	switch {
 	case err != nil || ld.silent.Load():
 	case to.stream == nil:
-		_, _ = to.udp.WriteToUDPAddrPort(data, to.address)
+		_, _ = cmp.Or(ld.sockets.sending, to.udp).WriteToUDPAddrPort(data, to.address)
 	default:
 		select {
 		case to.stream.queue <- data:

@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
@@ -27,8 +28,11 @@ type Config struct {
 	KeepAlive time.Duration
 	// Window is the most requests outstanding in one session.
 	Window int
-	// Version is the FDA message version to send.
-	Version uint8
+	// Idle is how long an unused FMS connection stays open on the wire.
+	Idle time.Duration
+	// Connections is the most FMS connections to hold at once. A lower limit of the device is learnt.
+	Connections int
+	Conventions
 }
 
 // DefaultKeepAlive is Config.KeepAlive when that is zero.
@@ -37,6 +41,7 @@ const DefaultKeepAlive = 2 * time.Second
 const (
 	defaultTimeout = 3 * time.Second
 	defaultWindow  = 256
+	defaultIdle    = 3 * time.Second
 )
 
 // Client talks to one HSE device. It touches the network only when asked to.
@@ -47,6 +52,14 @@ type Client struct {
 	life    context.Context
 	end     context.CancelCauseFunc
 	tasks   sync.WaitGroup
+
+	decoder *hsewire.Decoder
+	// dialects has one for system management and one for sessions, which a device may serve differently.
+	smDialect, sessionDialect atomic.Pointer[dialect]
+	// form is the one in which an Initiate was accepted.
+	form   atomic.Pointer[initiateForm]
+	roster roster
+	pool   pool
 
 	management   slot[*endpoint]
 	plain, admin slot[*Session]
@@ -89,15 +102,26 @@ func New(config Config) *Client {
 	config.Timeout = cmp.Or(config.Timeout, defaultTimeout)
 	config.KeepAlive = cmp.Or(config.KeepAlive, DefaultKeepAlive)
 	config.Window = cmp.Or(config.Window, defaultWindow)
-	c := &Client{config: config, started: time.Now()}
+	config.Idle = cmp.Or(config.Idle, defaultIdle)
+	c := &Client{config: config, started: time.Now(), decoder: hsewire.NewDecoder(config.Padding)}
+	first := config.firstDialect()
+	c.smDialect.Store(&first)
+	c.sessionDialect.Store(&first)
+	c.pool.init(c)
 	c.timers.calmFloor = min(maxCalmFloor, config.Timeout/repeatsPerTimeout)
 	c.life, c.end = context.WithCancelCause(context.Background())
 	c.management.turn, c.plain.turn, c.admin.turn = make(turn, 1), make(turn, 1), make(turn, 1)
 	return c
 }
 
-// Close fails the pending requests and closes every socket.
+// now is the clock of all times kept as a duration.
+func (c *Client) now() time.Duration { return time.Since(c.started) }
+
+// Close gives back the FMS connections, fails the pending requests and closes every socket.
 func (c *Client) Close() error {
+	for _, w := range c.pool.matching(func(*wire) bool { return true }) {
+		w.vcr.Abort(hsewire.AbortReason{})
+	}
 	c.end(fault.New(fault.Aborted, "the connection to %s is closed", c.config.Name))
 	// Whoever is opening something finishes first, so that no task starts after the wait.
 	for _, t := range []turn{c.management.turn, c.plain.turn, c.admin.turn} {
@@ -115,8 +139,19 @@ func (c *Client) Manage(ctx context.Context, service hsewire.Service, address hs
 	if err != nil {
 		return nil, err
 	}
-	answer, err := e.call(ctx, nil, hsewire.Message{Service: service, Address: address, Body: body})
-	return answer.Body, err
+	var first error
+	for _, to := range c.smAddresses(address) {
+		answer, err := e.call(ctx, nil, hsewire.Message{Service: service, Address: to, Body: body})
+		if RefusedWith(err, hsewire.UnrecognizedAddress) || RefusedWith(err, hsewire.InvalidAddress) {
+			first = cmp.Or(first, err)
+			continue
+		}
+		if err == nil {
+			c.roster.note(address, to, answer.Body)
+		}
+		return answer.Body, err
+	}
+	return nil, first
 }
 
 // Identify asks the HSE device, one of its links or an H1 device who it is.
@@ -135,7 +170,7 @@ func (c *Client) managementEndpoint(ctx context.Context) (*endpoint, error) {
 	}
 	defer s.turn.release()
 	if s.value == nil || s.value.life.Err() != nil {
-		e := c.newEndpoint(func(*hsewire.Message) {})
+		e := c.newEndpoint(nil)
 		if err := e.dial(ctx, hsewire.PortSM); err != nil {
 			return nil, err
 		}

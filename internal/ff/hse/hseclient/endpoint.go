@@ -3,28 +3,35 @@ package hseclient
 import (
 	"context"
 	"math/rand/v2"
+	"net/netip"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
+// invokeStride is odd, so invoke ids recur only after all have been used, and large,
+// so an id that a peer has got slightly wrong is not that of another request.
+const invokeStride = 0x9E3779B1
+
 // endpoint is one socket and the requests that wait on it.
 type endpoint struct {
 	client    *Client
+	session   *Session // nil for system management
+	dialect   *atomic.Pointer[dialect]
 	transport Transport
 	life      context.Context
 	end       context.CancelCauseFunc
-	// unasked takes the messages that no request waits for, on the reading goroutine.
-	unasked func(*hsewire.Message)
-	window  window
+	window    window
 
 	port      atomic.Uint32 // where the session has moved; 0 for the dialled port
 	maxLength atomic.Int64
-	answered  atomic.Int64 // when, by now
+	answered  atomic.Int64 // when, by Client.now
+	starved   atomic.Int64 // when a request last timed out with nothing answered meanwhile
 	invokeID  atomic.Uint32
+	// concurrent says that the peer has answered a probe while it was still at work on a command.
+	concurrent atomic.Bool
 
 	sending sync.Mutex // keeps message numbers in the order of sending
 	number  uint32
@@ -32,20 +39,15 @@ type endpoint struct {
 
 	mu      sync.Mutex
 	waiting map[uint32]waiter
+	// echoes and aliases say that an FMS answer has had its connection's address, and an address that is nobody's.
+	echoes, aliases bool
 }
 
-// waiter is what an answer must look like, beyond its invoke id.
-type waiter struct {
-	service hsewire.Service
-	address hsewire.Address
-	answers chan<- hsewire.Message
-}
-
-// now is the clock of all times kept as a duration.
-func (e *endpoint) now() time.Duration { return time.Since(e.client.started) }
-
-func (c *Client) newEndpoint(unasked func(*hsewire.Message)) *endpoint {
-	e := &endpoint{client: c, unasked: unasked, waiting: map[uint32]waiter{}}
+func (c *Client) newEndpoint(session *Session) *endpoint {
+	e := &endpoint{client: c, session: session, dialect: &c.sessionDialect, waiting: map[uint32]waiter{}}
+	if session == nil {
+		e.dialect = &c.smDialect
+	}
 	e.life, e.end = context.WithCancelCause(c.life)
 	e.window.slots = make(turn, c.config.Window)
 	e.maxLength.Store(hsewire.MaxMessageSize)
@@ -67,6 +69,11 @@ func (e *endpoint) dial(ctx context.Context, port uint16) (err error) {
 		e.end(err)
 		return err
 	}
+	if filter, ok := e.transport.(Filter); ok {
+		filter.OnStranger(func(from netip.Addr) {
+			e.drop(0, "from another IP address, "+from.String()+", which may be the one to give as the bus")
+		})
+	}
 	e.client.tasks.Go(e.read)
 	e.client.tasks.Go(func() {
 		<-e.life.Done()
@@ -75,13 +82,12 @@ func (e *endpoint) dial(ctx context.Context, port uint16) (err error) {
 	return nil
 }
 
-func (e *endpoint) send(m *hsewire.Message) error {
+func (e *endpoint) send(m *hsewire.Message, d dialect) error {
 	e.sending.Lock()
 	defer e.sending.Unlock()
 	e.number++
-	m.Version, m.Number = e.client.config.Version, e.number
-	m.Options |= hsewire.WithNumber
-	data, err := m.Append(e.buf[:0])
+	m.Number = e.number
+	data, err := e.client.encode(e.buf[:0], m, d)
 	if err != nil {
 		return fault.New(fault.Invalid, "%w", err)
 	}
@@ -96,66 +102,9 @@ func (e *endpoint) send(m *hsewire.Message) error {
 	return nil
 }
 
-// expect gives a request its invoke id, under which answers go to the channel.
-func (e *endpoint) expect(m *hsewire.Message, answers chan<- hsewire.Message) {
-	m.Options |= hsewire.WithInvokeID
-	m.InvokeID = e.invokeID.Add(1)
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	e.waiting[m.InvokeID] = waiter{m.Service, m.Address, answers}
-}
+// tell sends a message that has no answer.
+func (e *endpoint) tell(m hsewire.Message) { _ = e.send(&m, *e.dialect.Load()) }
 
-func (e *endpoint) forget(m *hsewire.Message) {
-	if m.Options&hsewire.WithInvokeID == 0 {
-		return
-	}
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	delete(e.waiting, m.InvokeID)
-}
-
-func (w waiter) answeredBy(m *hsewire.Message) bool {
-	switch {
-	case w.service == hsewire.FindTagQuery:
-		return m.Service == hsewire.FindTagReply && m.Kind == hsewire.Request
-	case m.Service != w.service || m.Kind == hsewire.Request:
-		return false
-	}
-	return m.Address == w.address || w.service == hsewire.Initiate || w.service.Protocol() == hsewire.FDA
-}
-
-func (e *endpoint) receive(m *hsewire.Message, port uint16) {
-	if m.Options&hsewire.WithInvokeID == 0 || !e.handOver(m, port) {
-		e.stray(m)
-	}
-}
-
-func (e *endpoint) handOver(m *hsewire.Message, port uint16) bool {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	w, ok := e.waiting[m.InvokeID]
-	if !ok || !w.answeredBy(m) {
-		return false
-	}
-	if m.Service == hsewire.OpenSession && m.Kind == hsewire.Response {
-		e.port.CompareAndSwap(0, uint32(port))
-	}
-	select {
-	case w.answers <- *m:
-		return true
-	default:
-		return false
-	}
-}
-
-func (e *endpoint) stray(m *hsewire.Message) {
-	if m.Kind == hsewire.Response {
-		e.client.timers.sawDuplicate(m.InvokeID)
-	}
-	e.unasked(m)
-}
-
-// read drops what it cannot decode, like a datagram that never came.
 func (e *endpoint) read() {
 	for {
 		data, port, err := e.transport.Receive()
@@ -164,10 +113,13 @@ func (e *endpoint) read() {
 			return
 		}
 		for len(data) > 0 {
-			var m hsewire.Message
-			if m, data, err = hsewire.Decode(data); err == nil {
-				e.receive(&m, port)
+			// A message that cannot be read does not cost those behind it, if its length can.
+			size, err := hsewire.Size(data)
+			if err != nil || size > len(data) {
+				size = len(data)
 			}
+			e.receive(data[:size], port)
+			data = data[size:]
 		}
 	}
 }

@@ -2,6 +2,7 @@ package hseclient
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
@@ -17,6 +18,8 @@ const (
 	assignmentTimeout = 60 * time.Second
 )
 
+var errSilence = errors.New("no answer")
+
 // exchange is one request, from its first sending to its outcome.
 //
 // A repeatable request is sent again under the same invoke id until it is
@@ -26,7 +29,10 @@ const (
 // the peer turned away as busy is sent again.
 type exchange struct {
 	*endpoint
-	vcr            *VCR // nil outside an FMS connection
+	wire           *wire // nil outside an FMS connection
+	service        hsewire.Service
+	dialect        dialect
+	dropped        Dropped // guarded by the endpoint's mu
 	request, probe hsewire.Message
 	answers        chan hsewire.Message
 	timer          *time.Timer
@@ -37,12 +43,14 @@ type exchange struct {
 	repeats            int
 	overflowed         bool // the session had no room for it
 	peerIdle           bool // the probe was served
+	probeUseless       bool // its answer says nothing about the command, so only the time-out is left
+	overtaken          bool // the link has answered a request that was sent later
 }
 
-func (e *endpoint) call(ctx context.Context, vcr *VCR, request hsewire.Message) (hsewire.Message, error) {
+func (e *endpoint) exchange(ctx context.Context, w *wire, request hsewire.Message, d dialect) (hsewire.Message, error) {
 	life := e.life
-	if vcr != nil {
-		life = vcr.life
+	if w != nil {
+		life = w.life
 	}
 	if life.Err() != nil {
 		return hsewire.Message{}, context.Cause(life)
@@ -50,7 +58,7 @@ func (e *endpoint) call(ctx context.Context, vcr *VCR, request hsewire.Message) 
 	if ctx.Err() != nil {
 		return hsewire.Message{}, unsent(ctx)
 	}
-	x := exchange{endpoint: e, vcr: vcr, request: request, answers: make(chan hsewire.Message, 4)}
+	x := exchange{endpoint: e, wire: w, service: request.Service, dialect: d, request: request, answers: make(chan hsewire.Message, 4)}
 	// A keep-alive must not queue behind the requests whose session is in doubt.
 	if request.Service != hsewire.Idle {
 		if err := e.window.slots.take(ctx, life); err != nil {
@@ -58,12 +66,12 @@ func (e *endpoint) call(ctx context.Context, vcr *VCR, request hsewire.Message) 
 		}
 		defer func() { e.window.leave(x.overflowed) }()
 	}
-	x.began = x.now()
+	x.began = x.client.now()
 	x.heard = x.began
 	x.patience = e.client.timers.patience(x.link())
 	x.timer = time.NewTimer(x.patience)
 	defer x.finish()
-	e.expect(&x.request, x.answers)
+	x.expect(&x.request)
 	if err := x.transmit(); fault.KindOf(err) == fault.Invalid {
 		return hsewire.Message{}, err
 	}
@@ -92,18 +100,18 @@ func (x *exchange) await(ctx, life context.Context) (hsewire.Message, error) {
 }
 
 func (x *exchange) link() uint16 {
-	if x.vcr != nil {
-		return x.vcr.link
+	if x.wire != nil {
+		return x.wire.vcr.target.Link()
 	}
 	return x.request.Address.Link()
 }
 
 func (x *exchange) transmit() error {
 	if x.unanswered == 0 {
-		x.sent = x.now()
+		x.sent = x.client.now()
 	}
 	x.unanswered++
-	return x.send(&x.request)
+	return x.send(&x.request, x.dialect)
 }
 
 func (x *exchange) finish() {
@@ -116,40 +124,84 @@ func (x *exchange) finish() {
 	}
 }
 
-func refusedWith(m *hsewire.Message, code hsewire.ErrorCode) bool {
+// isBusy tells whether an answer means "not now": the request has not run, and may be sent again.
+func (x *exchange) isBusy(m *hsewire.Message) bool {
 	refusal, ok := m.Body.(*hsewire.Error)
-	return ok && refusal.Code == code
+	if !ok {
+		return false
+	}
+	code := refusal.Code
+	outOfResources := code.Class() == hsewire.ClassResource
+	switch {
+	case m.Service == hsewire.Initiate:
+		// With nothing else outstanding, it is connections that the peer is short of.
+		return code == hsewire.TooManyOutstanding && x.outstanding() > 1
+	case m.Service.Protocol() == hsewire.FDA:
+		return code == hsewire.TooManyOutstanding
+	case code == hsewire.TooManyOutstanding, code == hsewire.LinkOutOfResources, code == hsewire.LinkQueueFull:
+		return true
+	case m.Service.Protocol() == hsewire.SM:
+		return outOfResources
+	}
+	// A repeat or a probe finds the connection at work, which makers say in several ways.
+	second := x.unanswered > 1 || m.InvokeID != x.request.InvokeID
+	return second && (outOfResources || code == hsewire.ObjectStateConflict)
+}
+
+// grace is how long a command's answer may still come after the probe's. It may have been overtaken,
+// or the peer may serve several requests at once, and so have answered the probe while it is at work.
+func (x *exchange) grace() time.Duration {
+	if x.client.timers.lossy() {
+		return lossyFloor
+	}
+	return x.client.config.Timeout / 2
 }
 
 // isOutcome takes in an answer, and tells whether it ends the exchange.
 func (x *exchange) isOutcome(m *hsewire.Message) bool {
-	now := x.now()
+	now := x.client.now()
 	x.answered.Store(int64(now))
-	busy := refusedWith(m, hsewire.TooManyOutstanding)
-	if busy {
+	busy := x.isBusy(m)
+	if busy && m.Service != hsewire.Initiate {
 		x.heard = now
 	}
 	switch {
 	case m.InvokeID != x.request.InvokeID:
 		if !busy && m.InvokeID == x.probe.InvokeID && !x.peerIdle {
-			// The command's answer may have been overtaken, so it gets a little longer.
-			x.peerIdle = true
-			x.timer.Reset(lossyFloor)
+			x.probed(m)
 		}
 		return false
 	case busy:
 		x.turnedAway()
 		return false
 	}
-	if x.vcr != nil {
-		x.vcr.unsettled = x.repeats > 0
+	if x.wire != nil {
+		x.wire.unsettled = x.repeats > 0
+	}
+	if x.peerIdle && m.Kind == hsewire.Response && !x.client.timers.lossy() {
+		x.concurrent.Store(true)
 	}
 	x.client.timers.record(x.link(), m.InvokeID, x.sent, now, x.unanswered > 1)
 	return true
 }
 
+// probed takes in the answer to the probe.
+func (x *exchange) probed(m *hsewire.Message) {
+	refusal, _ := m.Body.(*hsewire.Error)
+	switch {
+	case x.unanswered == 0:
+		x.peerIdle = true
+		x.timer.Reset(lossyFloor)
+	case x.concurrent.Load() || refusal != nil && refusal.Code != hsewire.UnrecognizedAddress && refusal.Code != hsewire.ResponseTimeout:
+		x.probeUseless = true
+	default:
+		x.peerIdle = true
+		x.timer.Reset(x.grace())
+	}
+}
+
 func (x *exchange) turnedAway() {
-	if x.repeats == 0 && (x.vcr == nil || !x.vcr.unsettled) && x.request.Service != hsewire.Idle {
+	if x.repeats == 0 && (x.wire == nil || !x.wire.unsettled) && x.request.Service != hsewire.Idle {
 		x.overflowed = true
 		x.window.shrink()
 	}
@@ -165,13 +217,15 @@ func (x *exchange) overdue() error {
 	if x.request.Service == hsewire.SetAssignment {
 		timeout = max(timeout, assignmentTimeout)
 	}
-	progress := x.heard
-	if x.link() != 0 && x.request.Service != hsewire.FindTagQuery {
-		progress = max(progress, x.client.timers.lastAnswer(x.link()))
+	if x.link() != 0 && x.request.Service != hsewire.FindTagQuery && !x.overtaken {
+		answered, newest := x.client.timers.lastAnswer(x.link())
+		x.heard = max(x.heard, answered)
+		// A linking device that is full may ignore an Initiate while it serves the other connections.
+		x.overtaken = x.request.Service == hsewire.Initiate && newest > x.began
 	}
-	left := min(progress+timeout, x.began+queueingAllowance*timeout) - x.now()
+	left := min(x.heard+timeout, x.began+queueingAllowance*timeout) - x.client.now()
 	if left <= 0 {
-		return fault.New(fault.Timeout, "no answer within %v", timeout.Round(time.Millisecond))
+		return x.silence(timeout.Round(time.Millisecond))
 	}
 	if x.peerIdle && x.unanswered > 0 {
 		x.client.timers.sawLoss()
@@ -186,15 +240,26 @@ func (x *exchange) overdue() error {
 	switch {
 	case x.request.Service.Repeatable():
 		return x.transmit()
-	case x.unanswered == 0 && (x.peerIdle || x.vcr == nil):
+	case x.unanswered == 0 && (x.peerIdle || x.wire == nil):
 		return x.renew()
-	case x.vcr == nil:
+	case x.wire == nil || x.probeUseless && x.unanswered > 0:
 		return nil
 	case x.probe.Service == 0:
 		x.probe = hsewire.Message{Service: hsewire.Status, Address: x.request.Address}
-		x.expect(&x.probe, x.answers)
+		x.expect(&x.probe)
 	}
-	return x.send(&x.probe)
+	return x.send(&x.probe, x.dialect)
+}
+
+// silence is the error of a request whose time is up.
+func (x *exchange) silence(timeout time.Duration) error {
+	if x.request.Service != hsewire.Idle && time.Duration(x.answered.Load()) < x.began {
+		x.starved.Store(int64(x.client.now()))
+	}
+	if x.droppedSoFar() != nil {
+		return fault.New(fault.Timeout, "no usable answer within %v", timeout)
+	}
+	return fault.New(fault.Timeout, "%w within %v", errSilence, timeout)
 }
 
 // renew sends a command that was turned away, as a request of its own.
@@ -202,16 +267,19 @@ func (x *exchange) renew() error {
 	x.forget(&x.request)
 	x.forget(&x.probe)
 	x.probe, x.peerIdle = hsewire.Message{}, false
-	x.expect(&x.request, x.answers)
+	x.expect(&x.request)
 	return x.transmit()
 }
 
 func (x *exchange) failure(cause error) error {
-	if x.vcr != nil {
-		x.vcr.unsettled = true
+	if x.wire != nil {
+		x.wire.unsettled = true
 	}
 	what := x.request.Summary() + " to " + x.peer()
 	kind := fault.KindOf(cause)
+	if dropped := x.droppedSoFar(); dropped != nil {
+		cause = fault.New(kind, "%w: %w", cause, dropped)
+	}
 	switch {
 	case x.unanswered == 0 && kind == fault.Timeout:
 		return fault.New(fault.Busy, "%s: it has too many requests outstanding", what)
@@ -223,8 +291,8 @@ func (x *exchange) failure(cause error) error {
 
 func (x *exchange) peer() string {
 	address := x.request.Address
-	if x.vcr != nil {
-		address = x.vcr.target
+	if x.wire != nil {
+		address = x.wire.vcr.target
 	}
 	return x.client.Describe(address)
 }

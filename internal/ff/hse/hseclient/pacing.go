@@ -32,7 +32,8 @@ type timers struct {
 // linkTimer is the estimator of RFC 6298.
 type linkTimer struct {
 	mean, deviation time.Duration
-	answered        time.Duration // when, by endpoint.now
+	answered        time.Duration // when, by Client.now
+	newest          time.Duration // when the newest request was sent that has been answered
 }
 
 // patience is how long to wait before asking again.
@@ -50,13 +51,20 @@ func (t *timers) patience(link uint16) time.Duration {
 }
 
 // lastAnswer is when the link last showed that it is working through its queue.
-func (t *timers) lastAnswer(link uint16) time.Duration {
+// It also returns how far it has come: when the newest answered request was sent.
+func (t *timers) lastAnswer(link uint16) (answered, newest time.Duration) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if l := t.links[link]; l != nil {
-		return l.answered
+		return l.answered, l.newest
 	}
-	return 0
+	return 0, 0
+}
+
+func (t *timers) lossy() bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.loss >= lossyFrom
 }
 
 // record notes an answer. After a repeat its time says little on a lossy
@@ -79,7 +87,7 @@ func (t *timers) record(link uint16, invokeID uint32, sent, now time.Duration, r
 		l = &linkTimer{}
 		t.links[link] = l
 	}
-	l.answered = now
+	l.answered, l.newest = now, max(l.newest, sent)
 	switch {
 	case repeated && t.loss >= lossyFrom:
 	case l.mean == 0:

@@ -1,54 +1,69 @@
 package hseclient
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
-// What a session asks for. FDA has no close service, so a short inactivity time
-// is what frees the peer's session after the client has gone.
+// wishes are what a session asks for, in order while the device refuses them instead of lowering
+// them. FDA has no close service, so a short inactivity time is what frees the device's session,
+// and the connections in it, after the client has gone.
+var wishes = []hsewire.Session{
+	{MaxBufferSize: 8192, MaxMessageLength: 1460, InactivitySeconds: 10},
+	{MaxBufferSize: 1024, MaxMessageLength: 1024, InactivitySeconds: 60},
+	{MaxBufferSize: 256, MaxMessageLength: 256, InactivitySeconds: 60},
+}
+
 const (
-	wantedBufferSize  = 8192
-	wantedMessageSize = 1460
-	wantedInactivity  = 30 // seconds
+	// A device that is full gets this many time-outs, in which what an earlier client has left runs out.
+	roomAllowance = 4
+	roomPoll      = 500 * time.Millisecond
 )
 
 // Session is an FDA session.
 type Session struct {
 	endpoint *endpoint
+	tag      string
 	granted  hsewire.Session
 	doubt    chan struct{} // asks for a keep-alive now
+	// answersIdle says that the device has answered a keep-alive, and so is gone when it does not.
+	answersIdle atomic.Bool
 
 	mu         sync.Mutex
 	users      int
-	vcrs       map[hsewire.Address]*VCR
+	vcrs       map[*VCR]struct{}
 	initiating int
-	orphans    map[hsewire.Address]struct{}
-	listeners  map[source]*listener
+	// fresh has the connections that were accepted but are not in the pool yet, with any Abort that has come.
+	fresh     map[hsewire.Address]*hsewire.AbortReason
+	orphans   map[hsewire.Address]struct{}
+	listeners map[source]*listener
 }
 
 func (c *Client) openSession(ctx context.Context, request SessionRequest) (*Session, error) {
 	s := &Session{
-		doubt: make(chan struct{}, 1), users: 1, vcrs: map[hsewire.Address]*VCR{},
-		orphans: map[hsewire.Address]struct{}{}, listeners: map[source]*listener{},
+		tag: request.Tag, doubt: make(chan struct{}, 1), users: 1, vcrs: map[*VCR]struct{}{},
+		fresh: map[hsewire.Address]*hsewire.AbortReason{}, orphans: map[hsewire.Address]struct{}{}, listeners: map[source]*listener{},
 	}
-	s.endpoint = c.newEndpoint(s.unasked)
+	s.endpoint = c.newEndpoint(s)
 	if err := s.endpoint.dial(ctx, hsewire.PortFMS); err != nil {
 		return nil, err
 	}
-	wanted := &hsewire.Session{
-		MaxBufferSize: wantedBufferSize, MaxMessageLength: wantedMessageSize,
-		InactivitySeconds: wantedInactivity, Tag: request.Tag,
+	err := s.negotiate(ctx, request)
+	// Over TCP a session ends with its client, so none is left to run out.
+	for deadline := c.now() + roomAllowance*c.config.Timeout; lacksResources(err) && !request.Configure && !s.endpoint.transport.Reliable(); {
+		if c.now() >= deadline || wait.Sleep(ctx, roomPoll) != nil {
+			break
+		}
+		err = s.negotiate(ctx, request)
 	}
-	if request.Configure {
-		wanted.ConfigurationUse = 1
-	}
-	answer, err := s.endpoint.call(ctx, nil, hsewire.Message{Service: hsewire.OpenSession, Body: wanted})
 	if err != nil {
 		if errors.Is(err, fault.Timeout) {
 			err = fault.New(fault.NoConnection, "%s", err.Error())
@@ -56,12 +71,66 @@ func (c *Client) openSession(ctx context.Context, request SessionRequest) (*Sess
 		s.endpoint.end(err)
 		return nil, err
 	}
-	s.granted = *answer.Body.(*hsewire.Session)
-	if s.granted.MaxMessageLength > 0 {
-		s.endpoint.maxLength.Store(int64(s.granted.MaxMessageLength))
-	}
+	limit := uint32(hsewire.MaxMessageSize)
+	s.endpoint.maxLength.Store(int64(min(cmp.Or(s.granted.MaxMessageLength, limit), cmp.Or(s.granted.MaxBufferSize, limit))))
+	s.findPort(ctx)
 	c.tasks.Go(s.keepAlive)
+	c.tasks.Go(s.tend)
 	return s, nil
+}
+
+func lacksResources(err error) bool {
+	refusal, ok := errors.AsType[*hsewire.Error](err)
+	return ok && refusal.Code.Class() == hsewire.ClassResource
+}
+
+// negotiate asks for less, and without the tag, while the device refuses. It returns the first refusal.
+func (s *Session) negotiate(ctx context.Context, request SessionRequest) error {
+	var first error
+	tags := []string{request.Tag, ""}
+	if request.Tag == "" {
+		tags = tags[:1]
+	}
+	for _, wish := range wishes {
+		if request.Configure {
+			wish.ConfigurationUse = 1
+		}
+		for _, wish.Tag = range tags {
+			answer, err := s.endpoint.call(ctx, nil, hsewire.Message{Service: hsewire.OpenSession, Body: new(wish)})
+			if err == nil {
+				s.granted = *answer.Body.(*hsewire.Session)
+				if wish.Tag != request.Tag && s.granted.Tag != "" && s.granted.Tag != request.Tag {
+					return first // it is another device
+				}
+				return nil
+			}
+			if fault.KindOf(err) != fault.Refused || RefusedWith(err, hsewire.TooManySessions) || RefusedWith(err, hsewire.ConfigurationInUse) {
+				return err
+			}
+			first = cmp.Or(first, err)
+		}
+	}
+	return first
+}
+
+// findPort settles what it means that Open Session was answered from another port:
+// that the session has moved there, or only that the device sends from there.
+func (s *Session) findPort(ctx context.Context) {
+	e := s.endpoint
+	moved := e.port.Load()
+	if moved == 0 || e.transport.Reliable() {
+		return
+	}
+	for _, port := range []uint32{moved, 0} {
+		e.port.Store(port)
+		ctx, cancel := context.WithTimeout(ctx, e.client.config.Timeout/3)
+		_, err := e.call(ctx, nil, hsewire.Message{Service: hsewire.Idle})
+		cancel()
+		if err == nil || fault.KindOf(err) == fault.Refused && !RefusedWith(err, hsewire.UnrecognizedAddress) {
+			return
+		}
+	}
+	e.port.Store(moved)
 }
 
 // Granted is what the device allows the session.
@@ -91,7 +160,8 @@ func (s *Session) Release() {
 }
 
 func (s *Session) keepAlive() {
-	interval := s.endpoint.client.config.KeepAlive
+	c := s.endpoint.client
+	interval := c.config.KeepAlive
 	if limit := time.Duration(s.granted.InactivitySeconds) * time.Second; limit > 0 {
 		interval = min(interval, limit/4)
 	}
@@ -103,22 +173,47 @@ func (s *Session) keepAlive() {
 			return
 		case <-s.doubt:
 			s.abortOrphans()
-			s.check(s.Context())
+			s.check(s.Context(), false)
 		case <-ticker.C:
-			if s.endpoint.now()-time.Duration(s.endpoint.answered.Load()) >= interval/2 {
-				s.check(s.Context())
+			if c.now()-time.Duration(s.endpoint.answered.Load()) >= interval/2 {
+				s.check(s.Context(), false)
 			}
 		}
 	}
 }
 
-// check ends the session if the device is silent or no longer knows it.
-func (s *Session) check(ctx context.Context) {
-	asked := s.endpoint.now()
-	_, err := s.endpoint.call(ctx, nil, hsewire.Message{Service: hsewire.Idle})
-	silent := errors.Is(err, fault.Timeout) && time.Duration(s.endpoint.answered.Load()) < asked
-	if ctx.Err() == nil && (silent || RefusedWith(err, hsewire.UnrecognizedAddress)) {
-		s.endpoint.end(fault.New(fault.NoConnection, "lost the session: %s", err.Error()))
+// check ends the session if the device is silent or no longer knows it. suspect
+// says that a request was refused as if there were no session.
+func (s *Session) check(ctx context.Context, suspect bool) {
+	e := s.endpoint
+	asked, answersIdle := e.client.now(), s.answersIdle.Load()
+	// Some devices take keep-alives without answering. System management then shows that they are there.
+	present := make(chan bool, 1)
+	witness, dismiss := context.WithCancel(ctx)
+	defer dismiss()
+	go func() {
+		if answersIdle || wait.Sleep(witness, e.client.timers.patience(0)) != nil {
+			present <- false
+			return
+		}
+		_, err := e.client.Identify(witness, hsewire.DeviceAddress)
+		present <- err == nil
+	}()
+	_, err := e.call(ctx, nil, hsewire.Message{Service: hsewire.Idle})
+	dismiss()
+	isPresent, answered := <-present, e.answered.Load()
+	lost := false
+	switch {
+	case err == nil:
+		s.answersIdle.Store(true)
+	case ctx.Err() != nil:
+	case fault.KindOf(err) == fault.Refused:
+		lost = RefusedWith(err, hsewire.UnrecognizedAddress) || answersIdle
+	case errors.Is(err, fault.Timeout) && time.Duration(answered) < asked:
+		lost = !isPresent || suspect || e.starved.Load() > answered
+	}
+	if lost {
+		e.end(fault.New(fault.NoConnection, "lost the session: %s", err.Error()))
 	}
 }
 
@@ -129,18 +224,21 @@ func (s *Session) checkSoon() {
 	}
 }
 
+// unasked takes the messages that no request waits for, on the reading goroutine.
 func (s *Session) unasked(m *hsewire.Message) {
 	switch body := m.Body.(type) {
 	case *hsewire.Initiated:
 		s.adoptOrphan(m.Address)
 	case *hsewire.AbortReason:
-		s.mu.Lock()
-		vcr := s.vcrs[m.Address]
-		s.mu.Unlock()
-		if vcr != nil {
-			vcr.close(fault.New(fault.Aborted, "%s: %w", s.endpoint.client.Describe(vcr.target), &AbortError{*body}))
-		}
+		s.aborted(m.Address, body)
 	default:
-		s.report(m)
+		switch {
+		case m.Kind != hsewire.Request || !m.Service.Confirmed():
+			s.report(m)
+		case m.Service == hsewire.Idle:
+			s.endpoint.tell(m.Reply(nil))
+		default:
+			s.endpoint.tell(m.Reply(&hsewire.Error{Code: hsewire.UnsupportedService}))
+		}
 	}
 }

@@ -16,12 +16,18 @@ type Transport interface {
 	// Send sends to the given port of the device, or for 0 to the dialled one. It does not keep data.
 	Send(ctx context.Context, data []byte, port uint16) error
 	// Receive waits for data, which is valid until the next call, and says which
-	// port of the device sent it. An error is the end of the transport.
+	// port of the device sent it, or 0 for the dialled one. An error is the end of the transport.
 	Receive() (data []byte, port uint16, err error)
 	// Reliable tells whether what is sent always arrives.
 	Reliable() bool
 	// Close ends a waiting Receive.
 	Close() error
+}
+
+// Filter is a Transport that drops datagrams from other hosts, and can tell of them.
+type Filter interface {
+	// OnStranger is called once, before the first Send.
+	OnStranger(func(from netip.Addr))
 }
 
 const (
@@ -43,22 +49,32 @@ func UDP(device netip.AddrPort) Dialer {
 			return nil, err
 		}
 		_ = conn.SetReadBuffer(socketBuffer) // the system may cap it
-		return &udpTransport{conn, host, cmp.Or(device.Port(), port), make([]byte, maxDatagram)}, nil
+		return &udpTransport{conn, host, cmp.Or(device.Port(), port), make([]byte, maxDatagram), func(netip.Addr) {}}, nil
 	}
 }
 
 type udpTransport struct {
-	conn *net.UDPConn
-	host netip.Addr
-	port uint16
-	buf  []byte
+	conn     *net.UDPConn
+	host     netip.Addr
+	port     uint16
+	buf      []byte
+	stranger func(netip.Addr)
 }
+
+func (t *udpTransport) OnStranger(tell func(netip.Addr)) { t.stranger = tell }
 
 func (t *udpTransport) Receive() ([]byte, uint16, error) {
 	for {
 		n, from, err := t.conn.ReadFromUDPAddrPort(t.buf)
-		if err != nil || from.Addr().Unmap() == t.host {
-			return t.buf[:max(n, 0)], from.Port(), err
+		switch {
+		case err != nil:
+			return nil, 0, err
+		case from.Addr().Unmap() != t.host:
+			t.stranger(from.Addr().Unmap())
+		case from.Port() == t.port:
+			return t.buf[:n], 0, nil
+		default:
+			return t.buf[:n], from.Port(), nil
 		}
 	}
 }

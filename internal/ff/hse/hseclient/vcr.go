@@ -2,29 +2,55 @@ package hseclient
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"math"
 	"sync"
+	"time"
 
 	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
-// maxOrphans bounds the connections remembered for an Abort. The rest end with the session.
-const maxOrphans = 1024
+const (
+	// maxReopenings bounds how often one request follows its connection being closed under it.
+	maxReopenings = 32
+	// commandHold keeps a connection's address from going to another device while a copy of a command may be under way.
+	commandHold = 300 * time.Millisecond
+	// sequenceHold is how long a download or upload keeps its connection between two of its requests.
+	sequenceHold = time.Minute
+	forever      = math.MaxInt64 / 2
+)
+
+// errDisplaced ends a connection on the wire whose VCR lives on.
+var errDisplaced = fault.New(fault.Aborted, "the connection was closed to make room for another")
 
 // VCR is an FMS connection. Its requests run one at a time, in order of arrival.
+//
+// It takes up one of the device's connections only while it is in use. When it is needed again it is opened
+// again, provided that the same device answers with the same object dictionary. Otherwise it ends.
 type VCR struct {
-	session         *Session
-	target, address hsewire.Address
-	link            uint16
-	accepted        hsewire.Initiated
-	life            context.Context
-	end             context.CancelCauseFunc
-	closing         sync.Once
+	session  *Session
+	target   hsewire.Address
+	request  hsewire.Initiation
+	accepted hsewire.Initiated
+	life     context.Context
+	end      context.CancelCauseFunc
+	closing  sync.Once
 
+	// turn guards device and latest.
 	turn turn
-	// unsettled means that an earlier request or its repeat may still occupy the peer. The turn guards it.
-	unsettled bool
+	// device is the H1 device that it was opened to.
+	device identity
+	latest hsewire.Initiated
+
+	// The pool guards these.
+	wire        *wire
+	pinnedUntil time.Duration
+	lastUsed    time.Duration
+
+	// version is the node's in the live list since the VCR has had no connection. It is the tending goroutine's.
+	version *uint8
 }
 
 // AbortError is the peer's reason for ending an FMS connection.
@@ -51,77 +77,37 @@ func (c *Client) Initiate(ctx context.Context, in SessionRequest, target hsewire
 	}
 }
 
-// Initiate opens an FMS connection, which must be aborted after use.
+// Initiate opens an FMS connection, which must be aborted after use. It waits for its turn if the device is full.
 func (s *Session) Initiate(ctx context.Context, target hsewire.Address, request hsewire.Initiation) (*VCR, error) {
-	s.mu.Lock()
-	s.initiating++
-	s.mu.Unlock()
-	defer s.initiated()
-	answer, err := s.endpoint.call(ctx, nil, hsewire.Message{Service: hsewire.Initiate, Address: target, Body: &request})
-	if RefusedWith(err, hsewire.UnrecognizedAddress) {
-		s.check(ctx)
-	}
-	if s.Context().Err() != nil {
+	if !s.Retain() {
 		return nil, context.Cause(s.Context())
 	}
+	c := s.endpoint.client
+	v := &VCR{session: s, target: target, request: request, turn: make(turn, 1)}
+	v.life, v.end = context.WithCancelCause(s.Context())
+	w, err := v.connect(ctx)
 	if err != nil {
+		v.close(err)
 		return nil, err
 	}
-	vcr := &VCR{
-		session: s, target: target, address: answer.Address, link: target.Link(),
-		accepted: *answer.Body.(*hsewire.Initiated), turn: make(turn, 1),
-	}
-	vcr.life, vcr.end = context.WithCancelCause(s.Context())
-	s.mu.Lock()
-	s.users++
-	stale := s.vcrs[vcr.address]
-	s.vcrs[vcr.address] = vcr
-	s.mu.Unlock()
-	if stale != nil {
-		// Its requests would now reach another device.
-		stale.forgotten()
-	}
-	return vcr, nil
-}
-
-// adoptOrphan notes a connection that the peer opened for an Initiate that was repeated or given up.
-func (s *Session) adoptOrphan(address hsewire.Address) {
-	s.mu.Lock()
-	if s.vcrs[address] == nil && len(s.orphans) < maxOrphans {
-		s.orphans[address] = struct{}{}
-	}
-	s.mu.Unlock()
-	s.checkSoon()
-}
-
-func (s *Session) initiated() {
-	s.mu.Lock()
-	s.initiating--
-	s.mu.Unlock()
-	s.abortOrphans()
-}
-
-// abortOrphans waits until no Initiate is pending, since one of those may yet get the same address.
-func (s *Session) abortOrphans() {
-	s.mu.Lock()
-	var unused []hsewire.Address
-	if s.initiating == 0 {
-		for address := range s.orphans {
-			if s.vcrs[address] == nil {
-				unused = append(unused, address)
-			}
+	v.accepted = v.latest
+	if target.Link() != 0 {
+		// A caller has mostly just asked who is there.
+		if v.device = c.roster.identity(target); v.device.id == "" {
+			_, _ = c.Identify(ctx, hsewire.SMAddress(target.Link(), target.Node()))
+			v.device = c.roster.identity(target)
 		}
-		clear(s.orphans)
+		if v.device.id == "" {
+			v.pin(forever) // there would be no telling whether it is opened again to the same device
+		}
+	}
+	s.mu.Lock()
+	if v.life.Err() == nil {
+		s.vcrs[v] = struct{}{}
 	}
 	s.mu.Unlock()
-	for _, address := range unused {
-		s.sendAbort(address, hsewire.AbortReason{})
-	}
-}
-
-func (s *Session) sendAbort(address hsewire.Address, reason hsewire.AbortReason) {
-	// Abort is unconfirmed: if it does not arrive, the connection ends with the session.
-	_ = s.endpoint.send(&hsewire.Message{Service: hsewire.Abort, Address: address, Body: &reason})
+	c.pool.rest(w, 0)
+	return v, nil
 }
 
 // Accepted is the peer's answer to the Initiate.
@@ -139,25 +125,139 @@ func (v *VCR) Call(ctx context.Context, service hsewire.Service, body hsewire.Bo
 		return nil, err
 	}
 	defer v.turn.release()
-	answer, err := v.session.endpoint.call(ctx, v, hsewire.Message{Service: service, Address: v.address, Body: body})
-	switch {
-	case err == nil:
-		return answer.Body, nil
-	case RefusedWith(err, hsewire.UnrecognizedAddress):
-		v.session.checkSoon()
-		v.forgotten()
-		return nil, context.Cause(v.life)
+	e := v.session.endpoint
+	p := &e.client.pool
+	wasIgnored := false
+	for reopenings := 0; ; reopenings++ {
+		w, err := v.open(ctx)
+		if err != nil {
+			return nil, err
+		}
+		began, used := e.client.now(), w.used
+		answer, err := v.callOn(ctx, w, hsewire.Message{Service: service, Address: w.address, Body: body})
+		switch {
+		case err == nil:
+			if wasIgnored {
+				p.lostOne()
+			}
+			return answer, nil
+		case errors.Is(err, errSilence) && service == hsewire.Read && !wasIgnored && time.Duration(e.answered.Load()) > began && p.openedSince(used):
+			// The device answers others, and may have given this connection's place away without a word.
+			wasIgnored = true
+			for _, w := range p.take(func(other *wire) bool { return other == w }) {
+				p.hangUp(w, hsewire.AbortReason{})
+			}
+		case !errors.Is(err, errDisplaced) || reopenings == maxReopenings:
+			// The error of a command that may have run does not wrap its cause, so none is sent twice.
+			return nil, err
+		}
 	}
-	return nil, err
 }
 
-// Read reads a whole object.
-func (v *VCR) Read(ctx context.Context, index uint32) ([]byte, error) {
+func (v *VCR) callOn(ctx context.Context, w *wire, request hsewire.Message) (hsewire.Body, error) {
+	e := v.session.endpoint
+	c := e.client
+	used := w.used
+	answer, err := e.call(ctx, w, request)
+	switch request.Service {
+	case hsewire.GenericInitiateDownload, hsewire.GenericDownloadSegment, hsewire.InitiateUpload, hsewire.UploadSegment:
+		if err == nil {
+			v.pin(sequenceHold)
+		}
+	case hsewire.GenericTerminateDownload, hsewire.TerminateUpload:
+		v.pin(0)
+	}
+	var hold time.Duration
+	if errors.Is(err, fault.OutcomeUnknown) {
+		hold = c.config.Timeout
+	} else if !request.Service.Repeatable() {
+		hold = commandHold
+	}
+	defer c.pool.rest(w, hold)
+
+	unknown := RefusedWith(err, hsewire.UnrecognizedAddress)
+	if unknown {
+		v.session.checkSoon()
+	}
+	switch {
+	case unknown && c.pool.displaced(w, used):
+		return nil, errDisplaced
+	case unknown:
+		v.close(fault.New(fault.Aborted, "%s no longer knows the connection", c.Describe(v.target)))
+		return nil, context.Cause(v.life)
+	}
+	return answer.Body, err
+}
+
+// open returns the VCR's connection as busy, and opens it again if it was closed.
+func (v *VCR) open(ctx context.Context) (*wire, error) {
+	c := v.session.endpoint.client
+	if v.life.Err() != nil {
+		return nil, context.Cause(v.life)
+	}
+	if w := c.pool.use(v); w != nil {
+		return w, nil
+	}
+	w, err := v.connect(ctx)
+	switch {
+	case err == nil && v.latest != v.accepted:
+		err = errors.New("its object dictionary has changed")
+	case err == nil && v.life.Err() == nil:
+		return w, nil
+	case ctx.Err() != nil && err != nil || fault.KindOf(err) == fault.Busy:
+		return nil, err
+	case err == nil:
+		err = context.Cause(v.life)
+	}
+	if w != nil && w.life.Err() != nil {
+		// The VCR ended while it was being opened.
+		v.session.sendAbort(w.address, hsewire.AbortReason{})
+	}
+	// Not the device's refusal, which would pass for one of the request.
+	v.abort(hsewire.AbortReason{}, fault.New(fault.Aborted, "the connection to %s cannot be opened again: %s", c.Describe(v.target), err.Error()))
+	return nil, context.Cause(v.life)
+}
+
+// checkDevice makes sure, before a connection is opened again, that it will lead to the same device.
+func (v *VCR) checkDevice(ctx context.Context) error {
+	if v.device.id == "" {
+		return nil
+	}
+	found, err := v.session.endpoint.client.Identify(ctx, hsewire.SMAddress(v.target.Link(), v.target.Node()))
+	if err == nil && (identity{found.DeviceID, found.Tag}) != v.device {
+		err = fmt.Errorf("the device there is now %q with the id %q", found.Tag, found.DeviceID)
+	}
+	return err
+}
+
+// pin keeps the connection open for a time, which replaces any earlier but forever.
+func (v *VCR) pin(d time.Duration) {
+	c := v.session.endpoint.client
+	c.pool.mu.Lock()
+	defer c.pool.mu.Unlock()
+	if v.pinnedUntil < forever {
+		v.pinnedUntil = c.now() + d
+	}
+}
+
+func (v *VCR) pinned(now time.Duration) bool { return now < v.pinnedUntil }
+
+// ReadData reads a whole object, with what the padding leaves in doubt.
+func (v *VCR) ReadData(ctx context.Context, index uint32) (*hsewire.Data, error) {
 	body, err := v.Call(ctx, hsewire.Read, &hsewire.Object{Index: index})
 	if err != nil {
 		return nil, err
 	}
-	return body.(*hsewire.Data).Data, nil
+	return body.(*hsewire.Data), nil
+}
+
+// Read reads a whole object.
+func (v *VCR) Read(ctx context.Context, index uint32) ([]byte, error) {
+	value, err := v.ReadData(ctx, index)
+	if err != nil {
+		return nil, err
+	}
+	return value.Data, nil
 }
 
 // Write writes a whole object, once.
@@ -168,26 +268,26 @@ func (v *VCR) Write(ctx context.Context, index uint32, data []byte) error {
 
 // Abort ends the connection and fails its pending requests.
 func (v *VCR) Abort(reason hsewire.AbortReason) {
-	open := v.life.Err() == nil
-	v.end(fault.New(fault.Aborted, "the connection to %s is closed", v.session.endpoint.client.Describe(v.target)))
-	if open {
-		v.session.sendAbort(v.address, reason)
+	v.abort(reason, fault.New(fault.Aborted, "the connection to %s is closed", v.session.endpoint.client.Describe(v.target)))
+}
+
+func (v *VCR) abort(reason hsewire.AbortReason, cause error) {
+	p := &v.session.endpoint.client.pool
+	open := p.take(func(w *wire) bool { return w.vcr == v && w.life.Err() == nil })
+	v.end(cause)
+	for _, w := range open {
+		p.hangUp(w, reason)
 	}
-	v.close(nil)
+	v.close(cause)
 }
 
-func (v *VCR) forgotten() {
-	v.close(fault.New(fault.Aborted, "%s no longer knows the connection", v.session.endpoint.client.Describe(v.target)))
-}
-
+// close ends the VCR without a word to the peer.
 func (v *VCR) close(cause error) {
 	v.end(cause)
 	v.closing.Do(func() {
 		s := v.session
 		s.mu.Lock()
-		if s.vcrs[v.address] == v {
-			delete(s.vcrs, v.address)
-		}
+		delete(s.vcrs, v)
 		s.mu.Unlock()
 		s.Release()
 	})

@@ -30,13 +30,18 @@ type codec struct {
 	explained *[]Field // collects the decoded fields when not nil
 	service   Service
 	address   Address
+	// pad is how many octets at the end of buf are no part of a field without a length; open says that there was one.
+	pad  int
+	open bool
+	// nulFill is asked for when encoding, and found when decoding.
+	nulFill bool
 }
 
 var codecs = sync.Pool{New: func() any { return new(codec) }}
 
 func newCodec(d direction, buf []byte, m *Message) *codec {
 	c := codecs.Get().(*codec)
-	*c = codec{direction: d, buf: buf, service: m.Service, address: m.Address}
+	*c = codec{direction: d, buf: buf, service: m.Service, address: m.Address, nulFill: d == encoding && m.NULFill}
 	return c
 }
 
@@ -125,11 +130,16 @@ func (c *codec) text(name string, v *string, size int) {
 			return
 		}
 		c.buf = append(c.buf, *v...)
+		fill := byte(textFill)
+		if c.nulFill {
+			fill = 0
+		}
 		for range size - len(*v) {
-			c.buf = append(c.buf, textFill)
+			c.buf = append(c.buf, fill)
 		}
 	} else if octets, ok := c.take(name, size); ok {
-		octets, _, _ = bytes.Cut(octets, []byte{0})
+		octets, _, ended := bytes.Cut(octets, []byte{0})
+		c.nulFill = c.nulFill || ended
 		if *v = visible(bytes.TrimRight(octets, " ")); c.explained != nil {
 			c.note(name, size, *v)
 		}
@@ -169,8 +179,9 @@ func (c *codec) octets(name string, v []byte) {
 
 // rest is whatever remains of the body.
 func (c *codec) rest(name string, v *[]byte) {
-	if c.direction == decoding && len(c.buf) > c.pos {
-		*v = make([]byte, len(c.buf)-c.pos)
+	c.open = true
+	if size := len(c.buf) - c.pad - c.pos; c.direction == decoding && size > 0 {
+		*v = make([]byte, size)
 	}
 	c.octets(name, *v)
 }

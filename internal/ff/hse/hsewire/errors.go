@@ -7,6 +7,7 @@ type ErrorCode uint16
 
 // Error classes whose codes other packages translate.
 const (
+	ClassResource = 4
 	ClassH1SM     = 10
 	ClassInitiate = 11
 )
@@ -24,18 +25,24 @@ const (
 	IllegalParameter         ErrorCode = 5<<8 | 5
 	UnsupportedService       ErrorCode = 5<<8 | 6
 	UnsupportedVersion       ErrorCode = 5<<8 | 7
+	InvalidOptions           ErrorCode = 5<<8 | 8
 	KeyParameterMismatch     ErrorCode = 5<<8 | 11
 	AlreadyAssigned          ErrorCode = 5<<8 | 12
 	ResponseTimeout          ErrorCode = 5<<8 | 14
 	DuplicateTagDetected     ErrorCode = 5<<8 | 15
 
 	AccessDenied           ErrorCode = 6<<8 | 3
+	InvalidAddress         ErrorCode = 6<<8 | 4
 	ObjectNonExistent      ErrorCode = 6<<8 | 7
 	TypeConflict           ErrorCode = 6<<8 | 8
 	NamedAccessUnsupported ErrorCode = 6<<8 | 9
 	ConfigurationInUse     ErrorCode = 6<<8 | 11
 	UnrecognizedAddress    ErrorCode = 6<<8 | 13
 
+	Unspecified ErrorCode = 8 << 8
+
+	LinkOutOfResources     ErrorCode = ClassH1SM<<8 | 1
+	LinkQueueFull          ErrorCode = ClassH1SM<<8 | 2
 	NoAnswerToSetTag       ErrorCode = ClassH1SM<<8 | 5
 	NoAnswerToSetAddress   ErrorCode = ClassH1SM<<8 | 7
 	NoAnswerToIdentify     ErrorCode = ClassH1SM<<8 | 8
@@ -44,7 +51,9 @@ const (
 	RemoteTagMismatch      ErrorCode = ClassH1SM<<8 | 16
 	RemoteIDMismatch       ErrorCode = ClassH1SM<<8 | 17
 
-	InitiateDenied ErrorCode = ClassInitiate<<8 | 4
+	InitiateFailed     ErrorCode = ClassInitiate << 8
+	FeatureUnsupported ErrorCode = ClassInitiate<<8 | 2
+	InitiateDenied     ErrorCode = ClassInitiate<<8 | 4
 )
 
 // Class is the error class.

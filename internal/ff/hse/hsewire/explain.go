@@ -41,9 +41,11 @@ func (f Field) Text() string {
 // Explain is Decode that also lists every field of the message in wire order.
 func Explain(data []byte) (m Message, fields []Field, rest []byte, err error) {
 	var body []Field
-	if rest, err = m.decode(data, &body); err != nil {
+	read, err := m.decode(data, PadCounted, &body)
+	if err != nil {
 		return m, nil, nil, err
 	}
+	rest = read.rest
 	fields = append([]Field{
 		{"ver", 0, 1, uint64(m.Version), ""},
 		{"opts", 1, 1, uint64(m.Options), ""},

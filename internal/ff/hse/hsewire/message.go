@@ -84,6 +84,9 @@ type Message struct {
 	InvokeID        uint32
 	TimeStamp       uint64
 	ExtendedControl uint32
+
+	// NULFill says that texts are filled with NULs instead of spaces.
+	NULFill bool
 }
 
 // Reply is the answer to a request: a Failure if body is an *Error, else a Response.
@@ -100,6 +103,10 @@ func (m *Message) Reply(body Body) Message {
 
 // Append adds the encoded message to dst, which it returns unchanged on an error.
 func (m *Message) Append(dst []byte) ([]byte, error) {
+	return m.append(dst, int(m.Options&padMask))
+}
+
+func (m *Message) append(dst []byte, pad int) ([]byte, error) {
 	if m.Kind > Failure || !m.Service.layout(m.Kind).accepts(m.Body) {
 		return dst, fmt.Errorf("a %s %s cannot carry %T", m.Service, m.Kind, m.Body)
 	}
@@ -114,7 +121,7 @@ func (m *Message) Append(dst []byte) ([]byte, error) {
 	if m.Body != nil {
 		m.Body.fields(c)
 	}
-	c.reserved(int(m.Options & padMask))
+	c.reserved(pad)
 	m.trailer(c)
 	size := len(c.buf) - len(dst)
 	if size > MaxMessageSize {
@@ -157,41 +164,59 @@ func Size(header []byte) (int, error) {
 // Decode reads the first message of data and returns what follows it.
 // The message shares no memory with data.
 func Decode(data []byte) (m Message, rest []byte, err error) {
-	rest, err = m.decode(data, nil)
-	return m, rest, err
+	read, err := m.decode(data, PadCounted, nil)
+	return m, read.rest, err
 }
 
-func (m *Message) decode(data []byte, explained *[]Field) ([]byte, error) {
+// decoded is what decoding finds beside the message.
+type decoded struct {
+	// rest follows the message, and padding lies between its body and its trailer.
+	rest, padding []byte
+	// open says that the body ends in a field without a length.
+	open      bool
+	nulFilled bool
+}
+
+func (m *Message) decode(data []byte, reading Padding, explained *[]Field) (decoded, error) {
 	size, err := Size(data)
 	if err != nil {
-		return nil, err
+		return decoded{}, err
 	}
 	if size > len(data) {
-		return nil, fmt.Errorf("%w: length is %d, but only %d octets are there", ErrMalformed, size, len(data))
+		return decoded{}, fmt.Errorf("%w: length is %d, but only %d octets are there", ErrMalformed, size, len(data))
 	}
 	m.Version, m.Options, m.Kind = data[0], Options(data[1]), Kind(data[2]&3)
 	m.Service = Service(data[2]>>2)<<8 | Service(data[3])
 	m.Address = Address(binary.BigEndian.Uint32(data[4:]))
 	trailerStart := size - m.Options.trailerSize()
-	bodyEnd := trailerStart - int(m.Options&padMask)
 	if m.Kind > Failure {
-		return nil, fmt.Errorf("%w: message type 3 is undefined", ErrMalformed)
+		return decoded{}, fmt.Errorf("%w: message type 3 is undefined", ErrMalformed)
 	}
-	if bodyEnd < HeaderSize {
-		return nil, fmt.Errorf("%w: length %d leaves no room for the trailer and padding", ErrMalformed, size)
+	if trailerStart < HeaderSize {
+		return decoded{}, fmt.Errorf("%w: length %d leaves no room for the trailer and padding", ErrMalformed, size)
 	}
 
-	c := newCodec(decoding, data[:bodyEnd], m)
+	c := newCodec(decoding, data[:trailerStart], m)
 	defer c.release()
 	c.explained, c.pos = explained, HeaderSize
+	stated := int(m.Options & padMask)
+	if reading != PadAligned || !namesBoundary(stated) {
+		c.pad = stated
+	}
 	if m.Body = m.Service.layout(m.Kind).create(); m.Body != nil {
 		m.Body.fields(c)
 	}
-	c.finish()
+	read := decoded{rest: data[size:], padding: data[c.pos:trailerStart], open: c.open, nulFilled: c.nulFill}
+	switch found := len(read.padding); {
+	case found > stated:
+		c.fail("%d octets too many", found-stated)
+	case found < stated && !namesBoundary(stated):
+		c.fail("length %d leaves no room for the trailer and padding", size)
+	}
 	c.buf, c.pos = data[:size], trailerStart
 	m.trailer(c)
 	if c.err != nil {
-		return nil, fmt.Errorf("%w: %s %s: %w", ErrMalformed, m.Service, m.Kind, c.err)
+		return decoded{}, fmt.Errorf("%w: %s %s: %w", ErrMalformed, m.Service, m.Kind, c.err)
 	}
-	return data[size:], nil
+	return read, nil
 }

@@ -1,0 +1,101 @@
+package hsewire
+
+import (
+	"bytes"
+	"sync/atomic"
+)
+
+// Padding is a reading of the header's pad length, which the dissector names but does not use.
+type Padding uint8
+
+const (
+	// PadUnknown leaves it to a Decoder to find the reading out.
+	PadUnknown Padding = iota
+	// PadCounted means that the field counts the pad octets.
+	PadCounted
+	// PadAligned means that the values 3 and 7 only name a boundary, of 4 or 8 octets. A field
+	// without a length, such as a value that was read, then ends in an unknown number of them.
+	PadAligned
+)
+
+func namesBoundary(padLength int) bool { return padLength == 3 || padLength == 7 }
+
+// AppendPadded is Append for a message whose length is to be a multiple of boundary, which is 4 or 8.
+func (m *Message) AppendPadded(dst []byte, boundary int, reading Padding) ([]byte, error) {
+	padded := *m
+	padded.Options &^= padMask
+	bare, err := padded.Append(dst)
+	if err != nil {
+		return dst, err
+	}
+	pad := -(len(bare) - len(dst)) & (boundary - 1)
+	if reading == PadAligned {
+		padded.Options |= Options(boundary - 1)
+	} else {
+		padded.Options |= Options(pad)
+	}
+	return padded.append(dst, pad)
+}
+
+// Decoder reads the messages of one device, and learns from them how it pads and how it fills texts.
+// It is safe for concurrent use.
+type Decoder struct {
+	given     Padding
+	counts    atomic.Bool // a pad length was seen that names no boundary, which settles it
+	aligns    atomic.Bool // a pad length was seen that cannot have been a count
+	nulFilled atomic.Bool
+}
+
+// NewDecoder returns a Decoder that keeps to the given reading, or finds it out.
+func NewDecoder(reading Padding) *Decoder { return &Decoder{given: reading} }
+
+// Padding is the reading as far as it is known.
+func (d *Decoder) Padding() Padding {
+	switch {
+	case d.given != PadUnknown:
+		return d.given
+	case d.counts.Load():
+		return PadCounted
+	case d.aligns.Load():
+		return PadAligned
+	}
+	return PadUnknown
+}
+
+// NULFilled tells whether the device has sent a text that is filled with NULs.
+func (d *Decoder) NULFilled() bool { return d.nulFilled.Load() }
+
+// Decode is the package's Decode under the device's reading. Where that leaves
+// the end of a value in doubt, the Data says so.
+func (d *Decoder) Decode(data []byte) (m Message, rest []byte, err error) {
+	reading := d.Padding()
+	read, err := m.decode(data, reading, nil)
+	if err != nil {
+		return m, nil, err
+	}
+	if read.nulFilled {
+		d.nulFilled.Store(true)
+	}
+	stated := int(m.Options & padMask)
+	if !namesBoundary(stated) {
+		if stated != 0 {
+			d.counts.Store(true)
+		}
+		return m, read.rest, nil
+	}
+	if reading == PadUnknown && (len(read.padding) < stated || read.open && trailingZeros(read.padding) < stated) {
+		d.aligns.Store(true)
+		reading = PadAligned
+		if read, err = m.decode(data, reading, nil); err != nil {
+			return m, nil, err
+		}
+	}
+	if value, ok := m.Body.(*Data); ok && reading == PadAligned {
+		value.Slack = min(trailingZeros(value.Data), stated)
+	} else if ok && reading == PadUnknown {
+		value.Padding = bytes.Clone(read.padding)
+	}
+	return m, read.rest, nil
+}
+
+func trailingZeros(data []byte) int { return len(data) - len(bytes.TrimRight(data, "\x00")) }

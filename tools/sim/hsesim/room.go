@@ -1,0 +1,117 @@
+package hsesim
+
+import (
+	"slices"
+	"time"
+
+	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
+)
+
+// This file has the habits that concern connections: how many there are, and what one more is told.
+
+// released is an aborted connection that still has its place.
+type released struct {
+	target hsewire.Address
+	until  time.Time
+}
+
+// rivals returns the open connections that count against the same limit as one to target, and whether that is reached.
+// The caller holds the lock.
+func (ld *LinkingDevice) rivals(target hsewire.Address) (open []*connection, full bool) {
+	h := &ld.config.Habits
+	if h.MaxConnections == 0 {
+		return nil, false
+	}
+	mask := map[string]hsewire.Address{"link": 0xFFFF0000, "device": 0xFFFFFF00}[h.LimitPer]
+	taken := 0
+	count := func(other hsewire.Address) bool {
+		counts := other&mask == target&mask
+		if counts {
+			taken++
+		}
+		return counts
+	}
+	ld.released = slices.DeleteFunc(ld.released, func(r released) bool { return time.Now().After(r.until) })
+	for _, r := range ld.released {
+		count(r.target)
+	}
+	for _, s := range ld.sessions {
+		for _, c := range s.connections {
+			if count(c.target) {
+				open = append(open, c)
+			}
+		}
+		// One that makes room does so when the new connection is there.
+		if h.WhenFull != abortOldest && h.WhenFull != forgetOldest {
+			for _, other := range s.initiating {
+				count(other)
+			}
+		}
+	}
+	return open, taken >= h.MaxConnections
+}
+
+// turnsDown returns how the habits turn an Initiate down, or nothing. The caller holds the lock.
+func (ld *LinkingDevice) turnsDown(r *request) Refusal {
+	h := &ld.config.Habits
+	wanted := r.Body.(*hsewire.Initiation)
+	management := wanted.Option == hsewire.ConnectNMA || wanted.Option == hsewire.ConnectSelector && r.Address.Selector() == hsewire.SelectorManagement
+	if management && h.ManagementHeld != "" && h.ManagementHeld != refuseReads {
+		return h.ManagementHeld
+	}
+	if _, full := ld.rivals(r.Address); !full || h.WhenFull == abortOldest || h.WhenFull == forgetOldest {
+		return ""
+	}
+	ld.turnedDown++
+	if h.WhenFull == "" {
+		return "4/4"
+	}
+	return h.WhenFull
+}
+
+func (ld *LinkingDevice) turnDown(r *request, how Refusal) {
+	abort := hsewire.Message{Service: hsewire.Abort, Address: r.Address, Body: &hsewire.AbortReason{Originator: hsewire.AbortByFAS}}
+	switch how {
+	case ignore:
+	case abortInitiate:
+		ld.send(r.route, abort)
+	case acceptAndAbort:
+		const unusedSelector = 0xFFFF
+		abort.Address = hsewire.LinkAddress(r.Address.Link()) | unusedSelector
+		ld.confirmInitiate(r, &connection{address: abort.Address})
+		ld.send(r.route, abort)
+	default:
+		ld.answer(r, refuse(how.code(0)))
+	}
+}
+
+// admit gives a new connection its address, in place of the oldest if that is the habit. The caller holds the lock.
+func (ld *LinkingDevice) admit(c *connection) {
+	h, s := &ld.config.Habits, c.session
+	if open, full := ld.rivals(c.target); full && len(open) > 0 && (h.WhenFull == abortOldest || h.WhenFull == forgetOldest) {
+		oldest := slices.MinFunc(open, func(a, b *connection) int { return a.number - b.number })
+		delete(oldest.session.connections, oldest.address)
+		ld.turnedDown++
+		if h.WhenFull == abortOldest {
+			ld.send(oldest.session.route, hsewire.Message{Service: hsewire.Abort, Address: oldest.address, Body: &hsewire.AbortReason{Originator: hsewire.AbortByFAS}})
+		}
+	}
+	if h.ConnectionAddress == "reused" {
+		ld.lastConnection = 0
+	}
+	c.address = c.target
+	for free := h.ConnectionAddress == "initiate"; !free; {
+		ld.lastConnection++
+		c.address = hsewire.LinkAddress(c.target.Link()) | hsewire.Address(ld.lastConnection)
+		free = ld.lastConnection != 0 && s.connections[c.address] == nil
+	}
+	ld.admitted++
+	c.number, s.connections[c.address] = ld.admitted, c
+}
+
+// Initiates returns how many connections were opened, and how many were turned down or closed for lack of room.
+func (ld *LinkingDevice) Initiates() (opened, turnedDown int) {
+	ld.mu.Lock()
+	defer ld.mu.Unlock()
+	return ld.admitted, ld.turnedDown
+}
