@@ -108,6 +108,9 @@ linters:
       - path: (^|/)internal/|^tools/
         linters: [revive]
         text: "^exported: "
+      # These names are deprecated for programs outside the module only.
+      - linters: [staticcheck]
+        text: "^SA1019: .* is meant for fdtframe's own packages"
 formatters:
   enable:
     - gofmt

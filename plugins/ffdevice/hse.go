@@ -21,6 +21,8 @@ const BlockChannel = "blocks"
 // HSEBlocks is the block VFD of an HSE device. That device's DTM passes on to it
 // the calls about [BlockChannel], the process channels, and the objects that
 // belong to no block. It keeps the instance's data set.
+//
+// Deprecated: It is meant for fdtframe's own packages.
 type HSEBlocks interface {
 	dtm.Instance
 	dtm.Reader
@@ -40,6 +42,8 @@ type HSEBlocks interface {
 var hseKind = &deviceKind{offers: []dtm.Category{blockCategory}}
 
 // NewHSEBlocks reaches the blocks on session, which opens a session with the device on its HSE channel.
+//
+// Deprecated: It is meant for fdtframe's own packages.
 func NewHSEBlocks(env *dtm.Env, session *dtm.Dialer) HSEBlocks {
 	b := hseBus{hseKind.unconnected(env)}
 	b.channel, b.bus = session, b

@@ -12,15 +12,23 @@ import (
 // Every error of a service is one of these, or a refusal of type *ff.ServiceError.
 var (
 	// ErrNoAnswer means that the request never ran.
+	//
+	// Deprecated: It is meant for fdtframe's own packages.
 	ErrNoAnswer = errors.New("the device does not answer")
 	// ErrAnswerLost means that the request ran, and that the transport must send nothing back.
+	//
+	// Deprecated: It is meant for fdtframe's own packages.
 	ErrAnswerLost = errors.New("the answer is lost")
 	// ErrAborted means that the device has restarted or left its address since the connection was made.
+	//
+	// Deprecated: It is meant for fdtframe's own packages.
 	ErrAborted = errors.New("the connection is aborted")
 )
 
 // Conn is an FMS connection to one VFD. It holds no resources. Its services run
 // at once: the transport takes the bus time, and keeps to one request at a time.
+//
+// Deprecated: It is meant for fdtframe's own packages.
 type Conn struct {
 	device *Device
 	vfd    *vfd
@@ -28,6 +36,8 @@ type Conn struct {
 }
 
 // Connect opens a connection to the server VCR that has a selector.
+//
+// Deprecated: It is meant for fdtframe's own packages.
 func (d *Device) Connect(selector uint8) (*Conn, error) {
 	return d.connect(func() (*vfd, error) {
 		if index, found := d.vcrAt(selector); found && d.vcrs[index].Role == ffod.RoleServer {
@@ -39,6 +49,8 @@ func (d *Device) Connect(selector uint8) (*Conn, error) {
 
 // ConnectBlocks opens a connection to the block VFD as a linking device does,
 // which sets up a server VCR if the device has none.
+//
+// Deprecated: It is meant for fdtframe's own packages.
 func (d *Device) ConnectBlocks() (*Conn, error) {
 	return d.connect(func() (*vfd, error) { return &d.blockVFD, d.ensureServerVCR() })
 }
@@ -161,6 +173,8 @@ func (c *Conn) Write(index, sub uint32, data []byte) error {
 
 // Describe answers GetOD: with the object at index, where 0 is the header, or
 // with as many as fit a message from there onward.
+//
+// Deprecated: It shows an internal type, and is meant for fdtframe's own packages.
 func (c *Conn) Describe(index uint32, onward, long bool) (found []ffod.Description, more bool, err error) {
 	err = c.do(func(d *Device) error {
 		if err := d.refuseGetOD(); err != nil {

@@ -166,6 +166,8 @@ func (d *Device) identity() Identity { return Identity{d.id, d.tag, d.node, d.st
 func (d *Device) BlockVFD() VFDInfo { return d.model.blockVFD }
 
 // Directory returns the present directory of the block VFD.
+//
+// Deprecated: It shows an internal type, and is meant for fdtframe's own packages.
 func (d *Device) Directory() ffod.FBDirectory {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -173,6 +175,8 @@ func (d *Device) Directory() ffod.FBDirectory {
 }
 
 // Links returns the link objects, in the order of Directory().Links.
+//
+// Deprecated: It shows an internal type, and is meant for fdtframe's own packages.
 func (d *Device) Links() []ffod.Link {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -180,6 +184,8 @@ func (d *Device) Links() []ffod.Link {
 }
 
 // VCRs returns the static entries that are in use, by OD index.
+//
+// Deprecated: It shows an internal type, and is meant for fdtframe's own packages.
 func (d *Device) VCRs() map[uint32]ffod.VCR {
 	d.mu.Lock()
 	defer d.mu.Unlock()

@@ -26,6 +26,8 @@ type Event struct {
 }
 
 // Bus is where events happen: a linking device, or a direct line.
+//
+// Deprecated: It is meant for fdtframe's own packages.
 type Bus interface {
 	// Device returns the device with a tag or id, or nil.
 	Device(tagOrID string) *Device
@@ -34,6 +36,8 @@ type Bus interface {
 }
 
 // CheckEvents finds the device of each event, and puts the events in order.
+//
+// Deprecated: It is meant for fdtframe's own packages.
 func CheckEvents(bus Bus, events []Event) ([]Event, error) {
 	events = slices.Clone(events)
 	for i := range events {
@@ -60,6 +64,8 @@ func CheckEvents(bus Bus, events []Event) ([]Event, error) {
 }
 
 // PlayEvents plays what CheckEvents returned, until ctx ends.
+//
+// Deprecated: It is meant for fdtframe's own packages.
 func PlayEvents(ctx context.Context, bus Bus, events []Event) {
 	start := time.Now()
 	for _, e := range events {

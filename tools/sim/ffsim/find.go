@@ -1,6 +1,8 @@
 package ffsim
 
 // Query is what a find tag service looks for. Empty parts match anything.
+//
+// Deprecated: It is meant for fdtframe's own packages.
 type Query struct {
 	// DeviceTag may come with VFDTag or VFDRef.
 	DeviceTag, VFDTag string
@@ -11,6 +13,8 @@ type Query struct {
 }
 
 // Match is the answer of one device to a Query.
+//
+// Deprecated: It is meant for fdtframe's own packages.
 type Match struct {
 	Identity
 	// VFD and Selector are set for a VFD or a block, Index for a block or a parameter.
@@ -20,6 +24,8 @@ type Match struct {
 }
 
 // Find answers a query. Only a device that has a tag does.
+//
+// Deprecated: It is meant for fdtframe's own packages.
 func (d *Device) Find(q Query) (Match, bool) {
 	d.mu.Lock()
 	defer d.mu.Unlock()

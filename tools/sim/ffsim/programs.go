@@ -15,6 +15,8 @@ type program struct {
 }
 
 // ProgramService is a service that changes the state of a program invocation.
+//
+// Deprecated: It is meant for fdtframe's own packages.
 type ProgramService int
 
 const (

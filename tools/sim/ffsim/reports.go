@@ -9,6 +9,8 @@ import (
 )
 
 // Report is something that a device sends unasked.
+//
+// Deprecated: It shows an internal type, and is meant for fdtframe's own packages.
 type Report struct {
 	// Operation is that of the link object: publisher, trend or alert.
 	Operation ffod.Operation
@@ -35,6 +37,8 @@ func (a *pendingAlert) concerns(record []byte) bool { return &a.record[0] == &re
 // Reports returns what the device has to send now: each publication once a
 // macrocycle, each trend once it has 16 new samples, and each alert once a
 // CONFIRM_TIME until it is confirmed. Call it at least once a macrocycle.
+//
+// Deprecated: It shows an internal type, and is meant for fdtframe's own packages.
 func (d *Device) Reports() []Report {
 	d.mu.Lock()
 	defer d.mu.Unlock()

@@ -28,6 +28,8 @@ type Segment struct {
 
 // Node is an entry of the live list. Version changes when the device there
 // changes its identity, restarts, or gives way to another.
+//
+// Deprecated: It is meant for fdtframe's own packages.
 type Node struct {
 	Address, Version uint8
 	device           *Device
@@ -36,6 +38,8 @@ type Node struct {
 
 // NewSegment returns an empty segment. Unless it is nil, onChange is called,
 // with no lock held, after the live list has changed or connections have ended.
+//
+// Deprecated: It is meant for fdtframe's own packages.
 func NewSegment(onChange func()) *Segment { return &Segment{onChange: onChange} }
 
 // Add builds a device and plugs it in. One that has a tag and no address gets the first that is free.
@@ -100,6 +104,8 @@ func (s *Segment) At(node uint8) *Device {
 }
 
 // Live returns the live list in order of address, and a number that changes with it.
+//
+// Deprecated: It is meant for fdtframe's own packages.
 func (s *Segment) Live() (nodes []Node, version uint8) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -174,6 +180,8 @@ func (s *Segment) updateLiveList() bool {
 }
 
 // Identify asks the device at a node who it is.
+//
+// Deprecated: It is meant for fdtframe's own packages.
 func (s *Segment) Identify(node uint8) (Identity, error) {
 	d := s.At(node)
 	if d == nil {
@@ -188,6 +196,8 @@ func (s *Segment) Identify(node uint8) (Identity, error) {
 }
 
 // Find asks every device on the live list.
+//
+// Deprecated: It is meant for fdtframe's own packages.
 func (s *Segment) Find(q Query) []Match {
 	var matches []Match
 	nodes, _ := s.Live()
@@ -225,6 +235,8 @@ func (s *Segment) manage(node uint8, id string, state State, service func(*Devic
 }
 
 // SetTag names an uninitialised device. Here and below, an empty id is not checked.
+//
+// Deprecated: It is meant for fdtframe's own packages.
 func (s *Segment) SetTag(node uint8, id, tag string) error {
 	return s.manage(node, id, Uninitialised, func(d *Device) error {
 		if tag == "" || checkText("tag", tag) != nil {
@@ -236,6 +248,8 @@ func (s *Segment) SetTag(node uint8, id, tag string) error {
 }
 
 // ClearTag takes the tag from a device that has no address.
+//
+// Deprecated: It is meant for fdtframe's own packages.
 func (s *Segment) ClearTag(node uint8, id string) error {
 	return s.manage(node, id, Initialised, func(d *Device) error {
 		d.tag = ""
@@ -244,6 +258,8 @@ func (s *Segment) ClearTag(node uint8, id string) error {
 }
 
 // SetAddress moves an initialised device to its own address, where it becomes operational.
+//
+// Deprecated: It is meant for fdtframe's own packages.
 func (s *Segment) SetAddress(node uint8, id, tag string, address uint8) error {
 	return s.manage(node, id, Initialised, func(d *Device) error {
 		switch {
@@ -260,6 +276,8 @@ func (s *Segment) SetAddress(node uint8, id, tag string, address uint8) error {
 }
 
 // ClearAddress sends an operational device back to a default address.
+//
+// Deprecated: It is meant for fdtframe's own packages.
 func (s *Segment) ClearAddress(node uint8, id, tag string) error {
 	return s.manage(node, id, Operational, func(d *Device) error {
 		if tag != d.tag {

@@ -68,6 +68,8 @@ type Line struct {
 // Counts is what has happened on a line.
 type Counts struct {
 	// Sent counts the hosts' frames.
+	//
+	// Deprecated: It shows an internal type, and is meant for fdtframe's own packages.
 	Sent map[h1wire.Kind]int
 	// Requests counts those that reached a device.
 	Requests int

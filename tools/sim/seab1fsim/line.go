@@ -23,6 +23,8 @@ type Line struct {
 }
 
 // Tamper sees each good telegram from the master, and returns the octets to send in place of the answer.
+//
+// Deprecated: It shows an internal type, and is meant for fdtframe's own packages.
 type Tamper func(request wire.Telegram, answer []byte) []byte
 
 // Start listens on a TCP address until Close.
@@ -78,6 +80,8 @@ func (l *Line) Station(address uint8) *Station {
 }
 
 // SetTamper stages faults of the line. nil ends them.
+//
+// Deprecated: It shows an internal type, and is meant for fdtframe's own packages.
 func (l *Line) SetTamper(tamper Tamper) {
 	l.mu.Lock()
 	defer l.mu.Unlock()

@@ -57,6 +57,8 @@ func (s *Station) restart() {
 }
 
 // Set changes a word of inputs, as the process would, once for each value and with no poll between.
+//
+// Deprecated: It shows an internal type, and is meant for fdtframe's own packages.
 func (s *Station) Set(kind wire.Kind, word uint8, values ...uint16) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -18,6 +18,7 @@ import (
 
 // Limits of a simulation file. Values are counted after aliases are expanded.
 const (
+	// Deprecated: It is meant for fdtframe's own packages.
 	MaxSize   = 4 << 20
 	maxValues = 100_000
 	maxDepth  = 32
@@ -28,6 +29,8 @@ const (
 type Line int
 
 // Errorf returns an error that begins with the line, if there is one.
+//
+// Deprecated: It is meant for fdtframe's own packages.
 func (l Line) Errorf(format string, args ...any) error {
 	err := fmt.Errorf(format, args...)
 	if l == 0 {
@@ -37,6 +40,8 @@ func (l Line) Errorf(format string, args ...any) error {
 }
 
 // Parse returns the root of the one YAML document in text, free of aliases.
+//
+// Deprecated: It is meant for fdtframe's own packages.
 func Parse(text []byte) (*yaml.Node, error) {
 	if len(text) > MaxSize {
 		return nil, fmt.Errorf("larger than the limit of %d MiB", MaxSize>>20)
@@ -127,6 +132,8 @@ func merge(mapping *yaml.Node) error {
 }
 
 // Pairs yields the keys and values of a mapping in the order of the file.
+//
+// Deprecated: It is meant for fdtframe's own packages.
 func Pairs(mapping *yaml.Node) func(yield func(key, value *yaml.Node) bool) {
 	return func(yield func(key, value *yaml.Node) bool) {
 		for pair := range slices.Chunk(mapping.Content, 2) {
@@ -139,6 +146,8 @@ func Pairs(mapping *yaml.Node) func(yield func(key, value *yaml.Node) bool) {
 
 // Decode fills the value that target points to from a node that Parse made.
 // Struct fields go by their yaml tags; a field of type yaml.Node is kept as it is.
+//
+// Deprecated: It is meant for fdtframe's own packages.
 func Decode(node *yaml.Node, target any) error {
 	return decode(node, reflect.ValueOf(target).Elem())
 }

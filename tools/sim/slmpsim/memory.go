@@ -61,6 +61,8 @@ func (m memory) access(a slmpwire.Access) ([]byte, slmpwire.EndCode) {
 }
 
 // Set changes words of the PLC's memory, as its program would.
+//
+// Deprecated: It shows an internal type, and is meant for fdtframe's own packages.
 func (p *PLC) Set(d slmpwire.Device, words ...uint16) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -69,6 +71,8 @@ func (p *PLC) Set(d slmpwire.Device, words ...uint16) {
 }
 
 // Get returns words of the PLC's memory.
+//
+// Deprecated: It shows an internal type, and is meant for fdtframe's own packages.
 func (p *PLC) Get(d slmpwire.Device, count int) []uint16 {
 	p.mu.Lock()
 	defer p.mu.Unlock()

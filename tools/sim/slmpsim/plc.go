@@ -98,6 +98,8 @@ func (p *PLC) Close() error {
 func (p *PLC) HangUp() { p.server.HangUp() }
 
 // SetSilent makes the PLC carry out, and not answer, each request for which silent is true.
+//
+// Deprecated: It shows an internal type, and is meant for fdtframe's own packages.
 func (p *PLC) SetSilent(silent func(slmpwire.Request) bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()

@@ -60,6 +60,8 @@ func Demo() Config {
 }
 
 // NewDevice makes a station's device. Points is a packed line's point mode, or 0.
+//
+// Deprecated: It is meant for fdtframe's own packages.
 func NewDevice(c StationConfig, points int) (*Device, error) {
 	m, ok := models[strings.ToLower(c.Device)]
 	if !ok {

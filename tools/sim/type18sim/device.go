@@ -15,7 +15,9 @@ const memoryWords = 2048
 
 // Device is the application of a slave station. It is safe for concurrent use.
 type Device struct {
-	Station  wire.Station
+	// Deprecated: It shows an internal type, and is meant for fdtframe's own packages.
+	Station wire.Station
+	// Deprecated: It shows an internal type, and is meant for fdtframe's own packages.
 	Identity wire.Identity
 
 	config  StationConfig
@@ -61,6 +63,7 @@ func (d *Device) SetFault(fault string) error {
 	return nil
 }
 
+// Deprecated: It shows an internal type, and is meant for fdtframe's own packages.
 func (d *Device) Status() wire.SlaveStatus {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -68,12 +71,15 @@ func (d *Device) Status() wire.SlaveStatus {
 }
 
 // Outputs is what the device acts on.
+//
+// Deprecated: It shows an internal type, and is meant for fdtframe's own packages.
 func (d *Device) Outputs() wire.Image {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	return d.outputs.Clone()
 }
 
+// Deprecated: It shows an internal type, and is meant for fdtframe's own packages.
 func (d *Device) SetOutputs(outputs wire.Image) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -88,6 +94,7 @@ func (d *Device) SetOutputs(outputs wire.Image) {
 	}
 }
 
+// Deprecated: It shows an internal type, and is meant for fdtframe's own packages.
 func (d *Device) Inputs() wire.Image {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -104,6 +111,7 @@ func (d *Device) Inputs() wire.Image {
 	return inputs
 }
 
+// Deprecated: It shows an internal type, and is meant for fdtframe's own packages.
 func (d *Device) Serve(request wire.Message) wire.Message {
 	d.mu.Lock()
 	defer d.mu.Unlock()

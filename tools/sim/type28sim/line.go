@@ -124,6 +124,8 @@ func (l *Line) Node(tag string) *Node {
 }
 
 // Lose drops the next count APDUs that nodes send under a flag.
+//
+// Deprecated: It shows an internal type, and is meant for fdtframe's own packages.
 func (l *Line) Lose(service wire.Service, count int) {
 	l.mu.Lock()
 	defer l.mu.Unlock()

@@ -13,6 +13,7 @@ import (
 
 // Node is a terminal node. The line's lock guards it.
 type Node struct {
+	// Deprecated: It shows an internal type, and is meant for fdtframe's own packages.
 	MAC wire.MAC
 
 	line    *Line
