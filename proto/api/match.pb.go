@@ -29,7 +29,7 @@ type MatchRequest struct {
 	Wanted *Wanted `protobuf:"bytes,1,opt,name=wanted,proto3" json:"wanted,omitempty"`
 	// What the user knows. One that cannot be right fails the call.
 	Pairings []*Pairing `protobuf:"bytes,2,rep,name=pairings,proto3" json:"pairings,omitempty"`
-	// Pair nothing else, even where only one device fits.
+	// Pair no device just because it is the only one that fits.
 	PairingsOnly  bool `protobuf:"varint,3,opt,name=pairings_only,json=pairingsOnly,proto3" json:"pairings_only,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -333,9 +333,7 @@ type OpenDevice struct {
 	// The ids of the waiting devices that fit.
 	Candidates []string `protobuf:"bytes,4,rep,name=candidates,proto3" json:"candidates,omitempty"`
 	// Why it was not paired.
-	Reason string `protobuf:"bytes,5,opt,name=reason,proto3" json:"reason,omitempty"`
-	// The segments that it may be on.
-	Segments      []string `protobuf:"bytes,6,rep,name=segments,proto3" json:"segments,omitempty"`
+	Reason        string `protobuf:"bytes,5,opt,name=reason,proto3" json:"reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -403,13 +401,6 @@ func (x *OpenDevice) GetReason() string {
 		return x.Reason
 	}
 	return ""
-}
-
-func (x *OpenDevice) GetSegments() []string {
-	if x != nil {
-		return x.Segments
-	}
-	return nil
 }
 
 type WaitingDevice struct {
@@ -691,7 +682,7 @@ const file_fdtframe_api_v1_match_proto_rawDesc = "" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12\x18\n" +
 	"\asegment\x18\x03 \x01(\tR\asegment\x12\x0e\n" +
 	"\x02by\x18\x04 \x01(\tR\x02by\x12'\n" +
-	"\x0fmodel_unchecked\x18\x05 \x01(\bR\x0emodelUnchecked\"\xa2\x01\n" +
+	"\x0fmodel_unchecked\x18\x05 \x01(\bR\x0emodelUnchecked\"\x86\x01\n" +
 	"\n" +
 	"OpenDevice\x12\x10\n" +
 	"\x03tag\x18\x01 \x01(\tR\x03tag\x12\x18\n" +
@@ -700,8 +691,7 @@ const file_fdtframe_api_v1_match_proto_rawDesc = "" +
 	"\n" +
 	"candidates\x18\x04 \x03(\tR\n" +
 	"candidates\x12\x16\n" +
-	"\x06reason\x18\x05 \x01(\tR\x06reason\x12\x1a\n" +
-	"\bsegments\x18\x06 \x03(\tR\bsegments\"u\n" +
+	"\x06reason\x18\x05 \x01(\tR\x06reason\"u\n" +
 	"\rWaitingDevice\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\asegment\x18\x02 \x01(\tR\asegment\x12\x14\n" +

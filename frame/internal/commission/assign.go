@@ -92,11 +92,7 @@ func (d *deviceGoal) checkAssignment(ctx context.Context) {
 	d.assignment = &instances.Assignment{Tag: wantedTag(d, d.node), Address: d.Address}
 	switch checked, err := d.node.CheckAssign(ctx, *d.assignment); {
 	case isFileFault(err) || errors.Is(err, fault.Unsupported):
-		pos := d.Pos
-		if d.Address != "" && strings.Contains(err.Error(), addressItem) {
-			pos = d.AddressPos
-		}
-		d.problems.Addf(pos, "%s: %v", d.Tag, err)
+		d.problems.Addf(d.placeOfRefusal(err), "%s: %v", d.Tag, err)
 	case err != nil:
 		d.err = err
 	case d.Address != "":
@@ -105,6 +101,14 @@ func (d *deviceGoal) checkAssignment(ctx context.Context) {
 			d.assignment = nil
 		}
 	}
+}
+
+// placeOfRefusal guesses whether a DTM has refused the device's address or its tag.
+func (d *deviceGoal) placeOfRefusal(err error) plantfile.Position {
+	if d.Address != "" && strings.Contains(err.Error(), addressItem) {
+		return d.AddressPos
+	}
+	return d.Pos
 }
 
 func (d *deviceGoal) assignmentChanges() (changes []*data.Change) {
@@ -175,7 +179,7 @@ func (j *job) assignAll(ctx context.Context, r *run) {
 				return
 			}
 			d.assignment.Reserved = slices.Concat(reserved[d.node.Segment()], reserved[topology.Segment{}])
-			if *conflicts[d] = j.assign(ctx, r, d); *conflicts[d] == nil {
+			if *conflicts[d] = j.assignIfRight(ctx, r, d); *conflicts[d] == nil {
 				assigned.Store(true)
 				done(d.Tag)
 			}
@@ -190,11 +194,12 @@ func (j *job) assignAll(ctx context.Context, r *run) {
 		if r.stopped() {
 			state, err = api.UnitState_UNIT_STATE_NOT_STARTED, nil
 		} else if d.node == nil {
-			err = fault.New(fault.NoConnection, "%s: no device with id %s answers", d.IDPos, d.serial)
+			err = j.noSuchID(d)
 		}
 		r.report(d.Tag, state, slices.Concat(d.changes, d.expected), err)
 		d.err = errReported
 	}
+	j.takeTagsBack(ctx, r)
 }
 
 func rank(d *deviceGoal) int {

@@ -20,6 +20,12 @@ type deviceGoal struct {
 	node *topology.Node
 	// serial is the id to look for, which a replacement changes from the file's.
 	serial string
+	// onSegment is the one that the file names, or the zero one.
+	onSegment topology.Segment
+	// modelUnchecked says that the file names a model, and the device has not told its own.
+	modelUnchecked bool
+	// untag marks a device that turned out to be of another model once it had its tag.
+	untag bool
 	// assignment is set while the device needs a tag or address.
 	assignment *instances.Assignment
 	// openAssignment is one that an earlier run began.

@@ -21,7 +21,8 @@ type job struct {
 	full     bool
 	only     *topology.Only
 
-	file *plantfile.File
+	models modelNames
+	file   *plantfile.File
 	// saved is the reviewed plan that the file came in, if any.
 	saved *savedPlan
 	// replacing is the device that a spare takes the place of, if any.
@@ -130,8 +131,12 @@ func (j *job) addBuses(ctx context.Context) error {
 
 // eachGoal works on all segments at once. In a large plant it closes the DTMs of each device behind it.
 func (j *job) eachGoal(ctx context.Context, work func(context.Context, *deviceGoal)) {
+	j.eachOf(ctx, j.devices, work)
+}
+
+func (j *job) eachOf(ctx context.Context, devices []*deviceGoal, work func(context.Context, *deviceGoal)) {
 	ctx = instances.WithSweep(ctx)
-	topology.OnSegments(j.devices, (*deviceGoal).segment, topology.DevicesPerSegment, func(_ int, d *deviceGoal) {
+	topology.OnSegments(devices, (*deviceGoal).segment, topology.DevicesPerSegment, func(_ int, d *deviceGoal) {
 		work(ctx, d)
 		j.plant.Swept(ctx, d.node)
 	})

@@ -7,15 +7,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
-	"github.com/fdtframe/fdtframe/internal/text/nearest"
 	"github.com/fdtframe/fdtframe/proto/data"
-	"github.com/fdtframe/fdtframe/schemas/fault"
 )
-
-// maxHints bounds the searches for a nearest name, each of which goes through the whole plant.
-const maxHints = 50
 
 // locate finds each device where it is now. It lists the segments even for known
 // devices, since a tag can have moved to another device since the last scan.
@@ -31,10 +25,13 @@ func (j *job) locate(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	j.resolveSegments(failures.all)
+	j.checkIdentities(ctx)
 	missing := j.newMissing(failures.all)
 	claimed := map[*topology.Node]*deviceGoal{}
 	for _, d := range j.devices {
 		switch other := claimed[d.node]; {
+		case d.node == nil && d.err != nil:
 		case d.node == nil:
 			missing.explain(d)
 		case other != nil:
@@ -75,7 +72,7 @@ func (j *job) knownOwners() (owners []*topology.Node) {
 	for _, d := range j.devices {
 		found := j.candidates(d)
 		// An assignment must know every tag in use.
-		if len(found) != 1 || !found[0].Present() || wantsAssignment(d, found[0]) {
+		if len(found) != 1 || !found[0].Present() || wantsAssignment(d, found[0]) || d.Segment != "" && !found[0].Segment().IsCalled(d.Segment) {
 			return nil
 		}
 		if owner := found[0].Parent(); !seen[owner] {
@@ -112,76 +109,4 @@ func (j *job) find(ctx context.Context, d *deviceGoal) bool {
 		d.node = found[0]
 	}
 	return d.node != nil
-}
-
-// missing tells a slip in the file from a device that is away.
-type missing struct {
-	*job
-	failures []topology.Failure
-	// unnamed are the tags and ids of the present devices that the file does not name.
-	unnamedTags, unnamedIDs []string
-	// queue says that devices may be waiting for a default address to come free.
-	queue bool
-	hints int
-}
-
-func (j *job) newMissing(failures []topology.Failure) *missing {
-	m := &missing{job: j, failures: failures}
-	named := map[string]bool{}
-	for _, device := range j.file.Devices {
-		named[strings.ToLower(device.Tag)], named[strings.ToLower(device.ID)] = true, true
-	}
-	for _, d := range j.devices {
-		m.queue = m.queue || d.node != nil && d.node.Identity().GetUnassigned()
-	}
-	for _, n := range j.plant.KnownDevices(nil) {
-		if tag := n.Identity().GetTag(); n.Present() && tag != "" && !named[strings.ToLower(tag)] {
-			m.unnamedTags = append(m.unnamedTags, tag)
-		}
-		if id := n.Identity().GetSerial(); n.Present() && id != "" && !named[strings.ToLower(id)] {
-			m.unnamedIDs = append(m.unnamedIDs, id)
-		}
-	}
-	return m
-}
-
-func (m *missing) hint(name string, names []string) string {
-	if m.hints++; m.hints > maxHints {
-		return ""
-	}
-	return nearest.Hint(name, names)
-}
-
-func (m *missing) explain(d *deviceGoal) {
-	switch found := m.candidates(d); {
-	case len(found) > 1 && found[0].Present():
-		_, err := m.plant.Find(cmp.Or(d.serial, d.Tag))
-		d.problems.Addf(d.Pos, "%v, or give its id", err)
-	case d.ID != "" && m.queue:
-		// The assignment looks for it again as default addresses come free.
-		d.assignment = &instances.Assignment{Tag: d.Tag, Address: d.Address}
-	case len(found) > 0:
-		d.err = usable(found[0])
-	case d.ID != "":
-		d.err = fault.New(fault.NoConnection, "%s: no device with id %s answers%s", d.IDPos, d.ID, m.hint(d.ID, m.unnamedIDs))
-	default:
-		m.explainTag(d)
-	}
-}
-
-func (m *missing) explainTag(d *deviceGoal) {
-	hint := m.hint(d.Tag, m.unnamedTags)
-	if len(m.failures) > 0 && hint == "" {
-		first := m.failures[0]
-		d.err = fault.New(fault.NoConnection, "%s: it was not found, and %s did not answer: %w", d.Pos, first.Path, first.Err)
-		return
-	}
-	if hint == "" {
-		var tags []string
-		for _, n := range m.plant.KnownDevices(nil) {
-			tags = append(tags, n.Name())
-		}
-		hint = cmp.Or(m.hint(d.Tag, tags), "; to give a new device this tag, state its id")
-	}
-	d.problems.Addf(d.Pos, "no device %q%s", d.Tag, hint)
 }

@@ -16,14 +16,7 @@ import (
 // the BTMs that could stand at each place, and is content if one of them is.
 func (d *deviceGoal) preview(ctx context.Context, specimens *topology.Specimens) {
 	for _, block := range d.Blocks {
-		var best *blockGoal
-		var fewest plantfile.Problems
-		for _, specimen := range specimens.AtPlace(strings.TrimRight(block.Name, "0123456789")) {
-			goal, problems := d.tryOn(ctx, specimen, block)
-			if goal != nil && (best == nil || len(problems) < len(fewest)) {
-				best, fewest = goal, problems
-			}
-		}
+		best, fewest := d.tryOnBest(ctx, specimens.AtPlace(placePrefix(block.Name)), block)
 		d.problems = append(d.problems, fewest...)
 		if best == nil {
 			d.expect(d.Tag+"/"+block.Name, block.Settings)
@@ -37,11 +30,25 @@ func (d *deviceGoal) preview(ctx context.Context, specimens *topology.Specimens)
 	d.expect(d.Tag, d.Items)
 }
 
+// placePrefix returns AI for AI1.
+func placePrefix(block string) string { return strings.TrimRight(block, "0123456789") }
+
+// tryOnBest returns the block's goal on the specimen that objects least, or nil if none could be asked.
+func (d *deviceGoal) tryOnBest(ctx context.Context, specimens []*topology.Node, block plantfile.Block) (best *blockGoal, fewest plantfile.Problems) {
+	for _, specimen := range specimens {
+		goal, problems := d.tryOn(ctx, specimen, block)
+		if goal != nil && (best == nil || len(problems) < len(fewest)) {
+			best, fewest = goal, problems
+		}
+	}
+	return best, fewest
+}
+
 // isAddress reports whether a setting names a place in the device, which only the device can confirm.
 func isAddress(s plantfile.Setting) bool { return strings.Contains(s.Item, ":") }
 
 func (d *deviceGoal) tryOn(ctx context.Context, specimen *topology.Node, block plantfile.Block) (*blockGoal, plantfile.Problems) {
-	goal := &blockGoal{node: specimen, path: d.Tag + "/" + strings.ToUpper(block.Name)}
+	goal := &blockGoal{node: specimen, path: strings.TrimSuffix(d.Tag+"/"+strings.ToUpper(block.Name), "/")}
 	block.Settings = slices.DeleteFunc(slices.Clone(block.Settings), isAddress)
 	var problems plantfile.Problems
 	if goal.take(ctx, block, &problems) != nil {

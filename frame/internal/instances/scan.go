@@ -83,7 +83,11 @@ func (d *DTM) assign(ctx context.Context, a Assignment, check bool) (*data.Ident
 	if spec.Parent == nil {
 		return nil, fault.New(fault.Unsupported, "%s is on no channel that could give it a tag or address", d.node.DeviceName())
 	}
-	parent, err := spec.Parent.online(ctx)
+	reach := spec.Parent.online
+	if check && spec.Temporary { // a specimen's bus is never contacted
+		reach = func(ctx context.Context) (*instance, error) { return spec.Parent.reach(ctx, Configured) }
+	}
+	parent, err := reach(ctx)
 	if err != nil {
 		return nil, err
 	}

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/fdtframe/fdtframe/frame/internal/store"
+	"github.com/fdtframe/fdtframe/internal/host/catalog"
 	"github.com/fdtframe/fdtframe/internal/text/nearest"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -41,21 +42,17 @@ func (p *Plant) AddBus(ctx context.Context, name, url string) (*Node, error) {
 	if bus, err := p.Bus(url); err == nil && (name == "" || name == bus.Name()) {
 		return bus, nil
 	}
-	scheme := busScheme.FindStringSubmatch(url)
-	if scheme == nil {
-		return nil, fault.New(fault.Invalid, "bus %q is neither a URL like TYPE://HOST nor a layer id like TYPE[].udp[HOST]", url)
+	dtm, err := p.busDTM(url)
+	if err != nil {
+		return nil, err
 	}
 	if strings.ContainsAny(name, "/#") {
 		return nil, fault.New(fault.Invalid, "bus name %q must not hold / or #", name)
 	}
-	dtm, err := p.catalog.ForScheme(scheme[1])
-	if err != nil {
-		return nil, err
-	}
 	p.addingBus.Lock()
 	defer p.addingBus.Unlock()
 	if name == "" {
-		name = p.freeBusName(strings.ToLower(scheme[1]), url)
+		name = p.freeBusName(strings.ToLower(busScheme.FindStringSubmatch(url)[1]), url)
 	}
 	wanted := Info{Kind: Bus, Presence: store.Planned, Identity: &data.Identity{Name: name, Address: url}}
 	wanted.use(dtm)
@@ -81,6 +78,15 @@ func (p *Plant) AddBus(ctx context.Context, name, url string) (*Node, error) {
 		return nil, err
 	}
 	return bus, nil
+}
+
+// busDTM returns the communication DTM for a URL.
+func (p *Plant) busDTM(url string) (*catalog.Type, error) {
+	scheme := busScheme.FindStringSubmatch(url)
+	if scheme == nil {
+		return nil, fault.New(fault.Invalid, "bus %q is neither a URL like TYPE://HOST nor a layer id like TYPE[].udp[HOST]", url)
+	}
+	return p.catalog.ForScheme(scheme[1])
 }
 
 // freeBusName returns the name of the bus with this URL, or of the only one that

@@ -10,12 +10,14 @@ import (
 	"github.com/fdtframe/fdtframe/proto/data"
 )
 
-// Specimens are BTM instances outside the topology. They list items and check
-// values for blocks that cannot be reached yet.
+// Specimens are DTM instances outside the topology. They list items and check
+// values for devices and blocks that cannot be reached yet.
 type Specimens struct {
 	plant   *Plant
 	mu      sync.Mutex
 	byPlace map[string][]*Node
+	// others are the devices, gateways and buses.
+	others []*Node
 }
 
 // NewSpecimens returns an empty set, which the caller closes.
@@ -46,4 +48,5 @@ func (s *Specimens) Close(ctx context.Context) {
 	for _, nodes := range s.byPlace {
 		instances.Release(ctx, dtmsOf(nodes)...)
 	}
+	instances.Release(ctx, dtmsOf(s.others)...)
 }
