@@ -21,8 +21,10 @@ type job struct {
 	full     bool
 	only     *topology.Only
 
-	models modelNames
-	file   *plantfile.File
+	// segments are those of the plant once it has been listed.
+	segments []topology.Segment
+	models   modelNames
+	file     *plantfile.File
 	// saved is the reviewed plan that the file came in, if any.
 	saved *savedPlan
 	// replacing is the device that a spare takes the place of, if any.

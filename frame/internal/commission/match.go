@@ -23,7 +23,7 @@ type matching struct {
 	request  *api.MatchRequest
 	failures []topology.Failure
 
-	segments     map[topology.Segment]*pairing.Segment
+	listed       map[topology.Segment]*pairing.Segment
 	everySegment []*pairing.Segment
 	present      []*pairing.Device
 	nodes        map[*pairing.Device]*topology.Node
@@ -87,8 +87,8 @@ func (m *matching) survey(ctx context.Context) error {
 }
 
 func (m *matching) gatherDevices() {
-	m.segments, m.nodes = map[topology.Segment]*pairing.Segment{}, map[*pairing.Device]*topology.Node{}
-	for _, s := range m.plant.Segments() {
+	m.listed, m.nodes = map[topology.Segment]*pairing.Segment{}, map[*pairing.Device]*topology.Node{}
+	for _, s := range m.segments {
 		segment, occupancy := &pairing.Segment{Name: s.Name()}, s.Occupancy()
 		if occupancy.Full() {
 			segment.Full = allTaken(s)
@@ -98,7 +98,7 @@ func (m *matching) gatherDevices() {
 		} else if occupancy.Unidentified > 0 {
 			segment.Doubt = "a device that waits on " + segment.Name + " did not say who it is"
 		}
-		m.segments[s], m.everySegment = segment, append(m.everySegment, segment)
+		m.listed[s], m.everySegment = segment, append(m.everySegment, segment)
 	}
 	owners := map[*topology.Node]string{}
 	for _, d := range m.devices {
@@ -108,12 +108,12 @@ func (m *matching) gatherDevices() {
 	}
 	for _, n := range m.plant.KnownDevices(nil) {
 		id := n.Identity()
-		if !n.Present() || id.GetSerial() == "" || m.segments[n.Segment()] == nil {
+		if !n.Present() || id.GetSerial() == "" || m.listed[n.Segment()] == nil {
 			continue
 		}
 		d := &pairing.Device{
 			ID: id.GetSerial(), Serial: ownSerial(id), Tag: id.GetTag(), Type: typeCode(id),
-			Segment: m.segments[n.Segment()], Waiting: id.GetUnassigned(), Owner: owners[n],
+			Segment: m.listed[n.Segment()], Waiting: id.GetUnassigned(), Owner: owners[n],
 		}
 		if !d.Waiting {
 			d.Owner = cmp.Or(d.Owner, n.Name())
@@ -193,7 +193,7 @@ func (m *matching) rowOf(d *deviceGoal, serial string) *pairing.Row {
 	if d.err != nil {
 		row.Segments = []*pairing.Segment{{Name: d.Segment, Doubt: d.err.Error()}}
 	} else if d.Segment != "" {
-		row.Segments = []*pairing.Segment{m.segments[d.onSegment]}
+		row.Segments = []*pairing.Segment{m.listed[d.onSegment]}
 	}
 	for _, n := range m.plant.Tagged(d.Tag) {
 		if !n.Present() && !n.Planned() {

@@ -3,7 +3,6 @@ package commission
 import (
 	"cmp"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/fdtframe/fdtframe/frame/internal/instances"
@@ -102,7 +101,7 @@ func (m *missing) explainTag(d *deviceGoal) {
 
 // noSuchID is the error for a device whose id no scan has seen.
 func (j *job) noSuchID(d *deviceGoal) error {
-	full := slices.DeleteFunc(j.segmentsOf(d), func(s topology.Segment) bool { return !s.Occupancy().Full() })
+	full := keep(j.segmentsOf(d), func(s topology.Segment) bool { return s.Occupancy().Full() })
 	if len(full) == 0 {
 		return fault.New(fault.NoConnection, "%s: no device with id %s answers", d.IDPos, d.ID)
 	}

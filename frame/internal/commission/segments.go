@@ -17,17 +17,14 @@ func (j *job) resolveSegments(failures []topology.Failure) {
 		err     error
 	}
 	answers := map[string]answer{}
-	var all []topology.Segment
+	j.segments = j.plant.Segments()
 	for _, d := range j.devices {
 		if d.Segment == "" {
 			continue
 		}
-		if all == nil {
-			all = j.plant.Segments()
-		}
 		found, known := answers[d.Segment]
 		if !known {
-			found.segment, found.err = j.segmentCalled(d.Segment, all)
+			found.segment, found.err = j.segmentCalled(d.Segment)
 			if silent := j.unlisted(d.Segment, failures); fault.KindOf(found.err) == fault.NotFound && silent != nil {
 				found.err = fault.New(fault.NoConnection, "its segment %s was not found, and %s did not answer: %w", d.Segment, silent.Path, silent.Err)
 			} else if found.err != nil {
@@ -61,7 +58,8 @@ func (j *job) busCalled(name string) *topology.Node {
 	return bus
 }
 
-func (j *job) segmentCalled(name string, all []topology.Segment) (topology.Segment, error) {
+func (j *job) segmentCalled(name string) (topology.Segment, error) {
+	all := j.segments
 	// The project may know the file's buses under other names.
 	aliases := map[*topology.Node][]string{}
 	for _, bus := range j.file.Buses {
@@ -93,7 +91,7 @@ func (j *job) segmentsOf(d *deviceGoal) []topology.Segment {
 	if d.Segment != "" {
 		return []topology.Segment{d.onSegment}
 	}
-	return j.plant.Segments()
+	return j.segments
 }
 
 func segmentNames(segments []topology.Segment) string {

@@ -187,3 +187,19 @@ if not dry_run:
 	s.run(0, "run", "job.star", "--yes")
 	s.tagsAre("PT-B PT-A")
 }
+
+func TestSegmentNamesWithTwoBuses(t *testing.T) {
+	s := newSite(t, sim.Options{Text: "buses:\n  hse: {links: [{devices: [{serial: 1}]}]}\n  hse2: {tag: LD-2, links: [{devices: [{serial: 2}]}, {devices: [{serial: 3}]}]}\n"})
+	s.run(2, "match", s.file("plant.yaml", "devices: {A: {segment: 1}}")).says("is ambiguous; write one of hse/0x0001, hse2/0x0001")
+	// The file has its own name for a bus, and its own buses go first.
+	s.file("plant.yaml", "buses: {east: '"+s.Buses()["hse2"]+"'}\ndevices: {A: {segment: 1}, B: {segment: East/0x2}, C: {segment: hse/1}}")
+	s.run(0, "match", "plant.yaml")
+	s.run(0, applyAll...)
+	for n, tag := range map[int]string{1: "C", 2: "A", 3: "B"} {
+		if got := s.Device(serial(n)).Identity().Tag; got != tag {
+			t.Errorf("device %d is %q, want %s", n, got, tag)
+		}
+	}
+	s.run(0, "device", "list").says("hse2/0x0002")
+	s.run(0, "report", "--offline").says("segment hse2/0x0002")
+}

@@ -52,7 +52,7 @@ export function deviceTable(devices, signal) {
   /** @type {Table<PlantNode>} */
   const list = new Table([
     ['Tag', nodeLink],
-    ['Segment', (node) => node.segment ?? node.bus],
+    ['Segment', (node) => [node.segment ?? node.bus, node.segmentFull && [' ', chip('warn', 'All default addresses taken')]].flat()],
     ['Address', (node) => node.identity.address],
     ['Model', (node) => node.identity.model],
     ['Device id', (node) => node.identity.serial, 'muted'],
