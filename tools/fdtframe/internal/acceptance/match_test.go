@@ -201,5 +201,5 @@ func TestSegmentNamesWithTwoBuses(t *testing.T) {
 		}
 	}
 	s.run(0, "device", "list").says("hse2/0x0002")
-	s.run(0, "report", "--offline").says("segment hse2/0x0002")
+	s.run(0, "report", "--offline", "--out", "-").says("segment hse2/0x0002")
 }
