@@ -29,7 +29,7 @@ var (
 	infinity      = regexp.MustCompile(`^(?i)([+-]?)(inf|infinity|∞)$`)
 	numbers       = regexp.MustCompile(`\d+(?:[.,]\d+)*`)
 	// moreThanUnit finds a second number, a sum or a factor in what follows a number.
-	moreThanUnit = regexp.MustCompile(`[ =@x×:;-]\d|^k$|^[eE]$`)
+	moreThanUnit = regexp.MustCompile(`[ =@x×:;(\[-]\d|^k$|^[eE]$`)
 
 	dashes = strings.NewReplacer("\u2212", "-", "\u2013", "-", "\u2014", "-", "\u2010", "-", "\u2011", "-", "…", "...", "\u2019", "'", "\u301C", "~")
 )

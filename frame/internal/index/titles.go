@@ -226,7 +226,8 @@ func splitUnit(title string) (name, unit string) {
 			rest = rest[1 : len(rest)-1]
 		}
 		// These end titles as words more often than as units.
-		if symbol, ok := units.Symbol(rest); ok && !slices.Contains([]string{"min", "l", "h", "in"}, strings.ToLower(rest)) {
+		isWord := slices.Contains([]string{"min", "l", "h", "in", "a"}, strings.ToLower(rest))
+		if symbol, ok := units.Symbol(rest); ok && !isWord && strings.Count(rest, "(") == strings.Count(rest, ")") {
 			return strings.TrimSuffix(title[:i], " in"), symbol
 		}
 	}
