@@ -86,8 +86,11 @@ func (Level) EnumDescriptor() ([]byte, []int) {
 type File struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// For messages, and to tell the format by.
-	Name          string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	Content       []byte `protobuf:"bytes,2,opt,name=content,proto3" json:"content,omitempty"`
+	Name    string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Content []byte `protobuf:"bytes,2,opt,name=content,proto3" json:"content,omitempty"`
+	// Of a plant file: every file that it includes, at any depth. The frame opens none itself.
+	// Each is named by its path as seen from where the plant file's name is, or all by their bare names.
+	Included      []*File `protobuf:"bytes,3,rep,name=included,proto3" json:"included,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -132,6 +135,13 @@ func (x *File) GetName() string {
 func (x *File) GetContent() []byte {
 	if x != nil {
 		return x.Content
+	}
+	return nil
+}
+
+func (x *File) GetIncluded() []*File {
+	if x != nil {
+		return x.Included
 	}
 	return nil
 }
@@ -193,10 +203,11 @@ var File_fdtframe_api_v1_common_proto protoreflect.FileDescriptor
 
 const file_fdtframe_api_v1_common_proto_rawDesc = "" +
 	"\n" +
-	"\x1cfdtframe/api/v1/common.proto\x12\x0ffdtframe.api.v1\x1a\x1bfdtframe/data/v1/data.proto\"4\n" +
+	"\x1cfdtframe/api/v1/common.proto\x12\x0ffdtframe.api.v1\x1a\x1bfdtframe/data/v1/data.proto\"g\n" +
 	"\x04File\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
-	"\acontent\x18\x02 \x01(\fR\acontent\"L\n" +
+	"\acontent\x18\x02 \x01(\fR\acontent\x121\n" +
+	"\bincluded\x18\x03 \x03(\v2\x15.fdtframe.api.v1.FileR\bincluded\"L\n" +
 	"\aFailure\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12-\n" +
 	"\x05error\x18\x02 \x01(\v2\x17.fdtframe.data.v1.ErrorR\x05error*\x93\x01\n" +
@@ -229,12 +240,13 @@ var file_fdtframe_api_v1_common_proto_goTypes = []any{
 	(*data.Error)(nil), // 3: fdtframe.data.v1.Error
 }
 var file_fdtframe_api_v1_common_proto_depIdxs = []int32{
-	3, // 0: fdtframe.api.v1.Failure.error:type_name -> fdtframe.data.v1.Error
-	1, // [1:1] is the sub-list for method output_type
-	1, // [1:1] is the sub-list for method input_type
-	1, // [1:1] is the sub-list for extension type_name
-	1, // [1:1] is the sub-list for extension extendee
-	0, // [0:1] is the sub-list for field type_name
+	1, // 0: fdtframe.api.v1.File.included:type_name -> fdtframe.api.v1.File
+	3, // 1: fdtframe.api.v1.Failure.error:type_name -> fdtframe.data.v1.Error
+	2, // [2:2] is the sub-list for method output_type
+	2, // [2:2] is the sub-list for method input_type
+	2, // [2:2] is the sub-list for extension type_name
+	2, // [2:2] is the sub-list for extension extendee
+	0, // [0:2] is the sub-list for field type_name
 }
 
 func init() { file_fdtframe_api_v1_common_proto_init() }

@@ -99,10 +99,14 @@ func (b *blockGoal) takeSetting(ctx context.Context, setting plantfile.Setting) 
 	if err != nil {
 		return fault.New(fault.Invalid, "%s: %w", target.ID, err)
 	}
+	unit := setting.OwnUnit(target.Type)
+	if unit != "" && target.Unit == "" && target.UnitItem == "" {
+		return fault.New(fault.Invalid, "%s: the device states no unit to compare %s with; write the number alone", target.ID, unit)
+	}
 	known := len(b.wanted)
 	err = b.want(ctx, target, value, setting.Pos)
 	for i := known; i < len(b.wanted); i++ {
-		b.wanted[i].unit = setting.Unit()
+		b.wanted[i].unit = cmp.Or(unit, setting.Unit())
 	}
 	return err
 }

@@ -1,6 +1,10 @@
 package plantfile
 
-import "github.com/fdtframe/fdtframe/frame/internal/sheet"
+import (
+	"strings"
+
+	"github.com/fdtframe/fdtframe/frame/internal/sheet"
+)
 
 // builder gathers what a reader of any format finds, and refuses what is said twice.
 type builder struct {
@@ -9,6 +13,9 @@ type builder struct {
 	buses              ordered[Bus]
 	devices, templates ordered[entry]
 	values             int
+	inclusions         inclusions
+	// titles are those of the columns that sheets have for parameters.
+	titles []string
 	// asciiOnly says that the file's code page is not known.
 	asciiOnly bool
 	// marks is apart, since the settings keep it and must not keep the builder.
@@ -43,13 +50,22 @@ type field struct {
 type ordered[T any] struct {
 	list  []*T
 	index map[string]*T
+	// byTag makes blanks count: "A B" and "A_B" can be the tags of two devices.
+	byTag bool
 }
 
-func (o *ordered[T]) find(name string) *T { return o.index[Fold(name)] }
+func (o *ordered[T]) key(name string) string {
+	if o.byTag {
+		return strings.ToLower(name)
+	}
+	return Fold(name)
+}
+
+func (o *ordered[T]) find(name string) *T { return o.index[o.key(name)] }
 
 // obtain returns the thing of that name, adding a zero one if it is new.
 func (o *ordered[T]) obtain(name string) (thing *T, isNew bool) {
-	key := Fold(name)
+	key := o.key(name)
 	if thing := o.index[key]; thing != nil {
 		return thing, false
 	}
@@ -63,7 +79,7 @@ func (o *ordered[T]) obtain(name string) (thing *T, isNew bool) {
 }
 
 func newBuilder(name string) *builder {
-	return &builder{whole: Position{File: name}, marks: &sheet.DecimalMarks{}}
+	return &builder{whole: Position{File: name}, marks: &sheet.DecimalMarks{}, devices: ordered[entry]{byTag: true}}
 }
 
 // spend counts n values against the limit and reports whether reading may go on.
@@ -77,8 +93,11 @@ func (b *builder) spend(n int) bool {
 
 func (b *builder) addBus(name, url field) {
 	bus, isNew := b.buses.obtain(name.text)
+	if !isNew && bus.URL == url.text && bus.Pos.File != name.pos.File {
+		return
+	}
 	if !isNew {
-		b.problems.Addf(name.pos, "duplicate bus %q, first given at %s", name.text, bus.Pos.place())
+		b.problems.Addf(name.pos, "duplicate bus %q, first given at %s", name.text, bus.Pos.placeFrom(name.pos))
 		return
 	}
 	*bus = Bus{Name: name.text, URL: url.text, Pos: name.pos}
@@ -89,7 +108,7 @@ func (b *builder) device(tag field) *entry {
 	if isNew {
 		e.name, e.pos = tag.text, tag.pos
 	} else if e.name != tag.text {
-		b.problems.Addf(tag.pos, "duplicate tag: %q differs from %q at %s only in spelling", tag.text, e.name, e.pos.place())
+		b.problems.Addf(tag.pos, "duplicate tag: %q differs from %q at %s only in spelling", tag.text, e.name, e.pos.placeFrom(tag.pos))
 	}
 	return e
 }
@@ -133,7 +152,7 @@ func (b *builder) setOnce(to *field, what string, value field) {
 		*to = value
 	case value.text:
 	default:
-		b.problems.Addf(value.pos, "the %s is %q here but %q at %s", what, value.text, to.text, to.pos.place())
+		b.problems.Addf(value.pos, "the %s is %q here but %q at %s", what, value.text, to.text, to.pos.placeFrom(value.pos))
 	}
 }
 
@@ -149,7 +168,7 @@ func (s *scope) use(template field) {
 func (b *builder) addSetting(s *scope, id string, pos Position, value raw) {
 	setting, isNew := s.settings.obtain(id)
 	if !isNew {
-		b.problems.Addf(pos, "duplicate setting %s of %s, first given at %s", id, s.name, setting.Pos.place())
+		b.problems.Addf(pos, "duplicate setting %s of %s, first given at %s", id, s.name, setting.Pos.placeFrom(pos))
 		return
 	}
 	value.marks = b.marks

@@ -10,6 +10,8 @@ import (
 func (b *builder) readDocument(root *yaml.Node) {
 	for _, section := range b.pairs(root, "a plant file", "key") {
 		switch Fold(section.key.text) {
+		case keyInclude:
+			b.readIncludes(section)
 		case keyBuses:
 			for _, p := range b.pairs(section.value, keyBuses, "bus") {
 				if url, ok := b.scalar(p); ok {
@@ -25,7 +27,7 @@ func (b *builder) readDocument(root *yaml.Node) {
 				b.readEntry(b.device(p.key), p.value)
 			}
 		default:
-			b.unknownKey(section.key, keyBuses, keyTemplates, keyDevices)
+			b.unknownKey(section.key, keyInclude, keyBuses, keyTemplates, keyDevices)
 		}
 	}
 }

@@ -95,6 +95,8 @@ func (b *builder) checkHeader(h *header, pos Position) bool {
 			b.problems.Addf(pos, "duplicate column %q, first given in column %s", title, sheet.ColumnName(first))
 		case h.roles[i] == "" && h.isLong():
 			b.passOverColumn(title, pos)
+		case h.roles[i] == "":
+			b.titles = append(b.titles, title)
 		}
 		seen[key] = i + 1
 	}

@@ -71,7 +71,7 @@ func (p *jsonParser) node(depth int) (*yaml.Node, error) {
 		}
 		return node, p.children(node, depth+1)
 	default:
-		node.Value = fmt.Sprint(token)
+		node.Value, node.Style = fmt.Sprint(token), yaml.DoubleQuotedStyle
 	}
 	return node, nil
 }

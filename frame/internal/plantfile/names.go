@@ -4,11 +4,13 @@ import (
 	"strings"
 
 	"github.com/fdtframe/fdtframe/frame/internal/sheet"
+	"github.com/fdtframe/fdtframe/internal/text/include"
 	"github.com/fdtframe/fdtframe/internal/text/nearest"
 )
 
 // The keys that mean something to the file itself.
 const (
+	keyInclude   = include.Key
 	keyBuses     = "buses"
 	keyTemplates = "templates"
 	keyDevices   = "devices"
@@ -30,6 +32,9 @@ func Fold(name string) string {
 }
 
 func trim(text string) string { return sheet.Trim(text) }
+
+// exactName keeps the blanks that a quoted name begins with, since a device's tag can. Spaces at its end are padding.
+func exactName(text string) string { return strings.TrimRight(text, " ") }
 
 // hint ends a message about an unknown name.
 func hint(name string, known []string) string {

@@ -24,7 +24,7 @@ func isNull(node *yaml.Node) bool {
 // pairs lists a mapping, after what it merges with "<<". An empty value counts
 // as an empty mapping. What and keyKind name the mapping and its keys in messages.
 func (b *builder) pairs(node *yaml.Node, what, keyKind string) []pair {
-	var all ordered[pair]
+	all := ordered[pair]{byTag: keyKind == keyTag}
 	b.collectPairs(&all, node, what, keyKind, 0)
 	pairs := make([]pair, len(all.list))
 	for i, p := range all.list {
@@ -53,18 +53,29 @@ func (b *builder) collectPairs(all *ordered[pair], node *yaml.Node, what, keyKin
 	for i := 0; i+1 < len(node.Content); i += 2 {
 		keyNode := target(node.Content[i])
 		key := field{trim(keyNode.Value), b.at(node.Content[i])}
-		switch first, twice := seen[Fold(key.text)]; {
+		if all.byTag {
+			key.text = tagIn(keyNode)
+		}
+		switch first, twice := seen[all.key(key.text)]; {
 		case keyNode.ShortTag() == "!!merge":
 		case key.text == "":
 			b.problems.Addf(key.pos, "a %s of %s has no name", keyKind, what)
 		case twice:
 			b.problems.Addf(key.pos, "duplicate %s %q, first given at %s", keyKind, key.text, first.place())
 		default:
-			seen[Fold(key.text)] = key.pos
+			seen[all.key(key.text)] = key.pos
 			slot, _ := all.obtain(key.text)
 			*slot = pair{key, target(node.Content[i+1])}
 		}
 	}
+}
+
+// tagIn returns a device's or block's tag, exactly if it is in quotes.
+func tagIn(node *yaml.Node) string {
+	if node.Style&(yaml.SingleQuotedStyle|yaml.DoubleQuotedStyle) != 0 {
+		return exactName(node.Value)
+	}
+	return trim(node.Value)
 }
 
 // mergedMappings returns the weakest first; in YAML the first of a list wins.
@@ -89,6 +100,9 @@ func mergedMappings(node *yaml.Node) []*yaml.Node {
 // scalar takes a value that must be one piece of text.
 func (b *builder) scalar(p pair) (field, bool) {
 	text := trim(p.value.Value)
+	if key := Fold(p.key.text); key == keyTag || key == keyID {
+		text = tagIn(p.value)
+	}
 	switch {
 	case p.value.Kind != yaml.ScalarNode:
 		b.problems.Addf(p.key.pos, "%s must be a single value; put it in quotes if it starts with a bracket", p.key.text)

@@ -15,6 +15,8 @@ type File struct {
 	Devices []Device
 	// Warnings name the sheets and columns that were passed over.
 	Warnings []Problem
+	// Titles are those of the sheets' columns that were taken for parameters.
+	Titles []string
 }
 
 // Bus is a named bus URL or layer id.
@@ -75,6 +77,14 @@ func (p Position) String() string {
 		return p.File + place
 	}
 	return p.File + ": " + place
+}
+
+// placeFrom names the file only if it is another than that of here.
+func (p Position) placeFrom(here Position) string {
+	if p.File != here.File {
+		return p.String()
+	}
+	return p.place()
 }
 
 func (p Position) place() string {

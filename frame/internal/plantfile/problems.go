@@ -3,6 +3,7 @@ package plantfile
 import (
 	"cmp"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -25,7 +26,8 @@ func (ps *Problems) Addf(pos Position, format string, args ...any) {
 	}
 }
 
-// Err returns the problems in file order, each once, or nil if there are none.
+// Err returns the problems in file order, or nil if there are none. A fault of
+// a column or of a template, which every device that uses it has, is there once.
 func (ps Problems) Err() error {
 	if len(ps) == 0 {
 		return nil
@@ -33,15 +35,51 @@ func (ps Problems) Err() error {
 	sorted := slices.Clone(ps)
 	slices.SortStableFunc(sorted, func(a, b Problem) int {
 		return cmp.Or(
+			cmp.Compare(a.Pos.File, b.Pos.File),
 			cmp.Compare(a.Pos.Sheet, b.Pos.Sheet),
 			cmp.Compare(a.Pos.Line+a.Pos.Row, b.Pos.Line+b.Pos.Row),
 			cmp.Compare(a.Pos.Column, b.Pos.Column))
 	})
-	sorted = slices.Compact(sorted)
-	if len(ps) > maxProblems {
-		sorted = append(sorted, Problem{Position{File: ps[0].Pos.File}, fmt.Sprintf("stopped counting at %d problems", maxProblems)})
+	sorted = slices.Compact(sorted).withoutRepeats()
+	// Addf stops one past the limit.
+	if len(ps) == maxProblems+1 || len(sorted) > maxProblems {
+		sorted = append(sorted[:min(len(sorted), maxProblems)], Problem{Position{File: ps[0].Pos.File}, fmt.Sprintf("stopped counting at %d problems", maxProblems)})
 	}
 	return sorted
+}
+
+// subject matches the path of a device or block that a message begins with, and gives the device.
+var subject = regexp.MustCompile(`^([^"/:]+)(/[^":]*)?: `)
+
+// withoutRepeats keeps the first of the problems of one column or line that differ only in their device.
+func (ps Problems) withoutRepeats() (kept Problems) {
+	first, more := map[Problem]int{}, map[int]int{}
+	for _, p := range ps {
+		kind := p
+		if kind.Pos.Column > 0 {
+			kind.Pos.Row = 0
+		}
+		if parts := subject.FindStringSubmatch(p.Message); parts != nil && !strings.HasPrefix(p.Message, "duplicate ") {
+			path := parts[1] + parts[2]
+			kind.Message = strings.NewReplacer(path, "", parts[1], "").Replace(p.Message)
+			if strings.Count(path, "/") > 1 { // it ends in the parameter
+				kind.Message += path[strings.LastIndex(path, "/"):]
+			}
+		}
+		if at, repeated := first[kind]; repeated {
+			more[at]++
+		} else {
+			first[kind], kept = len(kept), append(kept, p)
+		}
+	}
+	for at, n := range more {
+		what := map[bool]string{true: "in %d more row", false: "for %d more device"}[kept[at].Pos.Column > 0]
+		if n > 1 {
+			what += "s"
+		}
+		kept[at].Message += fmt.Sprintf(" (likewise "+what+")", n)
+	}
+	return kept
 }
 
 func (ps Problems) Error() string {

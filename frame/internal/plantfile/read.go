@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/fdtframe/fdtframe/frame/internal/sheet"
+	"github.com/fdtframe/fdtframe/internal/text/include"
 	"github.com/fdtframe/fdtframe/internal/text/textfile"
 )
 
@@ -39,8 +40,9 @@ func ParseFormat(name string) (Format, error) {
 // Read reads a plant file. The name's extension tells the format, or else the
 // content does. An error is always Problems, and comes with a File of all that
 // could be read, so that a caller can go on looking for more.
-func Read(name string, data []byte) (*File, error) {
+func Read(name string, data []byte, included ...Source) (*File, error) {
 	b := newBuilder(name)
+	b.inclusions = inclusions{sources: included, chain: []string{include.Clean(name)}, pathOf: map[int]string{}, size: len(data)}
 	b.read(data)
 	file := b.resolve()
 	return file, b.problems.Err()
@@ -89,7 +91,7 @@ func (b *builder) readText(data []byte) {
 	}
 }
 
-var yamlSection = regexp.MustCompile(`(?im)^\s*["']?(devices|buses|templates)["']?\s*:`)
+var yamlSection = regexp.MustCompile(`(?im)^\s*["']?(devices|buses|templates|include)["']?\s*:`)
 
 func textFormat(name, content string) Format {
 	if format, err := ParseFormat(filepath.Ext(name)); err == nil && format != XLSX {

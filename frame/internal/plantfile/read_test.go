@@ -187,7 +187,7 @@ func TestNumbers(t *testing.T) {
 		{";", "1", "1.500", "ambiguous"},
 		{",", "8,5", "1.500", "ambiguous"},
 		{",", "1", "1,2,3", "not a number"},
-		{",", "1", "8.5 bar", "not a number"},
+		{",", "1", "8.5 bars of soap", "not a number"},
 	} {
 		content := strings.ReplaceAll(fmt.Sprintf("device|block|LO_LIM|HI_LIM|TAG_DESC\nA|B|\"%s\"|\"%s\"|\"1,500\"", c.other, c.text), "|", c.separator)
 		lines := strings.Split(dump(mustRead(t, "p.csv", content)), "\n")
@@ -273,4 +273,17 @@ func TestAnAddressIsUniqueOnItsSegmentOnly(t *testing.T) {
 	f := mustRead(t, "p.csv", "device,address\nA1,0x20\nB1,32\nA2,32\nA3,\nA4,\n")
 	err := f.CheckAddresses(func(d *Device) (string, bool) { return d.Tag[:1], true }).Err()
 	expect(t, fmt.Sprint(err), "p.csv: row 4, column B: duplicate address 32: A2 and A1 (row 2, column B) both have it")
+}
+
+func TestAUnitMayFollowANumber(t *testing.T) {
+	settings := mustRead(t, "p.csv", "device;block;HI_LIM;LO_LIM;TAG_DESC\n;;;kPa;\nA;B;8,5 bar(g);2 bar;5 bar").Devices[0].Blocks[0].Settings
+	if value, err := settings[0].Value(item.FloatType()); err != nil || value.Float() != 8.5 || settings[0].OwnUnit(item.FloatType()) != "barg" {
+		t.Errorf("got %v %s, %v", value, settings[0].OwnUnit(item.FloatType()), err)
+	}
+	if _, err := settings[1].Value(item.FloatType()); err == nil {
+		t.Error("2 bar was taken in a column of kPa")
+	}
+	if unit := settings[2].OwnUnit(item.TextType(0)); unit != "" {
+		t.Errorf("a text has the unit %s", unit)
+	}
 }

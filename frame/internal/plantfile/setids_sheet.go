@@ -46,7 +46,7 @@ func idCells(rows []row, ids []NewID) sheetEdits {
 		column = len(h.titles)
 	}
 	for _, r := range rows[start+1:] {
-		id, wanted := byTag[Fold(unescapeCell(trim(r.cell(deviceColumn).text)))]
+		id, wanted := byTag[Fold(nameIn(r.cell(deviceColumn).text))]
 		switch first := id.Device; {
 		case !wanted:
 		case first.ID == "" && first.Pos.Row == r.pos.Row && first.Pos.Sheet == r.pos.Sheet:

@@ -14,7 +14,10 @@ const (
 	itemsPrefix = "items."
 )
 
-const noHeader = `found no header row: a sheet needs the columns "device, block, parameter, value", or "device, block" and a column for each parameter`
+const noHeader = `found no header row: a sheet needs the columns "device, block, parameter, value", or "device, block" and a column for each parameter; ` + UseImport
+
+// UseImport ends a message about a sheet that may be an instrument index.
+const UseImport = `an instrument index is turned into a plant file with "fdtframe import", or on the workstation's Commission page`
 
 // row is one row of a CSV file or a worksheet.
 type row struct {
@@ -115,7 +118,7 @@ func (b *builder) name(r row, column int) field {
 	if cell.fault != "" {
 		b.problems.Addf(r.at(column), "%s", cell.fault)
 	}
-	return field{trim(unescapeCell(trim(cell.text))), r.at(column)}
+	return field{nameIn(cell.text), r.at(column)}
 }
 
 func (b *builder) readRow(h *header, r row) {
@@ -131,6 +134,8 @@ func (b *builder) readRow(h *header, r row) {
 	switch prefix = Fold(prefix) + ":"; {
 	case device.text == "":
 		b.problems.Addf(device.pos, "the device is missing; every row needs one")
+	case strings.HasPrefix(trim(r.cell(h.column(columnDevice)).text), `'"`): // a tag that only looks like one of these
+		b.readEntryRow(h, r, b.device(device))
 	case prefix == busPrefix && named.text != "":
 		b.readBusRow(h, r, named)
 	case prefix == templatePrefix && named.text != "":

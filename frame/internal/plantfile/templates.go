@@ -6,7 +6,18 @@ import (
 )
 
 // devicePlaceholder in a block's tag stands for the device's tag.
-const devicePlaceholder = "{device}"
+// With doubled braces it stands for itself.
+const (
+	devicePlaceholder  = "{device}"
+	literalPlaceholder = "{{device}}"
+)
+
+func expandTag(tag, device string) string {
+	if !strings.Contains(tag, devicePlaceholder) {
+		return tag
+	}
+	return strings.NewReplacer(literalPlaceholder, devicePlaceholder, devicePlaceholder, device).Replace(tag)
+}
 
 // resolve expands templates and checks what must be unique in the whole file.
 func (b *builder) resolve() *File {
@@ -24,7 +35,7 @@ func (b *builder) resolve() *File {
 		file.Devices = append(file.Devices, toDevice(e, flat))
 	}
 	b.checkUnique(file)
-	file.Warnings = b.warnings
+	file.Warnings, file.Titles = b.warnings, b.titles
 	return file
 }
 
@@ -118,7 +129,7 @@ func toDevice(e, flat *entry) Device {
 	for _, block := range flat.blocks.list {
 		device.Blocks = append(device.Blocks, Block{
 			Name: block.name, Pos: block.pos,
-			Tag: strings.ReplaceAll(block.tag.text, devicePlaceholder, e.name), TagPos: block.tag.pos,
+			Tag: expandTag(block.tag.text, e.name), TagPos: block.tag.pos,
 			Settings: block.flatSettings(),
 		})
 	}

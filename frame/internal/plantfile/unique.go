@@ -1,6 +1,7 @@
 package plantfile
 
 import (
+	"iter"
 	"strconv"
 	"strings"
 
@@ -15,7 +16,7 @@ func (o owners) claim(problems *Problems, kind, value string, key string, owner 
 		return
 	}
 	if first, taken := o[[2]string{kind, key}]; taken {
-		problems.Addf(owner.pos, "duplicate %s %s: %s and %s (%s) both have it", kind, value, owner.text, first.text, first.pos.place())
+		problems.Addf(owner.pos, "duplicate %s %s: %s and %s (%s) both have it", kind, value, owner.text, first.text, first.pos.placeFrom(owner.pos))
 		return
 	}
 	o[[2]string{kind, key}] = owner
@@ -24,12 +25,31 @@ func (o owners) claim(problems *Problems, kind, value string, key string, owner 
 // checkUnique compares block tags within a device only: devices leave the
 // factory with equal block tags, and an export of them must read back.
 func (b *builder) checkUnique(file *File) {
+	for first, d := range alikeTags(file) {
+		b.problems.Addf(d.Pos, "duplicate tag: %q differs from %q at %s only in spelling", d.Tag, first.Tag, first.Pos.placeFrom(d.Pos))
+	}
 	ids := owners{}
 	for _, d := range file.Devices {
 		ids.claim(&b.problems, "id", d.ID, d.ID, field{d.Tag, d.IDPos})
 		tags := owners{}
 		for _, block := range d.Blocks {
 			tags.claim(&b.problems, "block tag", block.Tag, Fold(block.Tag), field{d.Tag + "/" + block.Name, block.TagPos})
+		}
+	}
+}
+
+// alikeTags finds tags that differ only in blanks and underscores. Unless
+// ids tell them apart, they are one device whose tag was mistyped.
+func alikeTags(file *File) iter.Seq2[*Device, *Device] {
+	return func(yield func(first, second *Device) bool) {
+		seen := map[string]*Device{}
+		for i := range file.Devices {
+			d := &file.Devices[i]
+			if first := seen[Fold(d.Tag)]; first == nil {
+				seen[Fold(d.Tag)] = d
+			} else if (first.ID == "" || d.ID == "" || strings.EqualFold(first.Tag, d.Tag)) && !yield(first, d) {
+				return
+			}
 		}
 	}
 }

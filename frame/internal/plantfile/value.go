@@ -5,6 +5,7 @@ import (
 	"regexp"
 
 	"github.com/fdtframe/fdtframe/frame/internal/sheet"
+	"github.com/fdtframe/fdtframe/internal/text/units"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
@@ -45,6 +46,12 @@ func rawOf(value item.Value) raw {
 // Value returns the setting's value for an item of type t, as t.Coerce gives
 // it. An error is of kind fault.Invalid and does not name the position.
 func (s Setting) Value(t item.Type) (item.Value, error) {
+	if number, unit := s.raw.withUnit(t); unit != "" {
+		if s.raw.unit != "" && !SameUnit(unit, s.raw.unit) {
+			return item.Value{}, fault.New(fault.Invalid, "%q contradicts the column's unit %s; values are not converted", s.raw.text, s.raw.unit)
+		}
+		s.raw.text = number
+	}
 	value, err := s.raw.value(t, s.raw.marks)
 	if err != nil {
 		return item.Value{}, err
@@ -54,6 +61,27 @@ func (s Setting) Value(t item.Type) (item.Value, error) {
 
 // Unit returns the unit that the file states for the value, or "".
 func (s Setting) Unit() string { return s.raw.unit }
+
+// OwnUnit returns the unit that follows the value, as in "60 kPa", or "". Whoever
+// takes the value must make sure that the item is in that unit.
+func (s Setting) OwnUnit(t item.Type) string {
+	_, unit := s.raw.withUnit(t)
+	return unit
+}
+
+var numberWithUnit = regexp.MustCompile(`^([+−-]?[\d.,]*\d(?:[eE][+-]?\d+)?)[ \x{A0}]*([^\d.,].*)$`)
+
+func (r raw) withUnit(t item.Type) (number, unit string) {
+	if t.Kind != item.KindFloat || r.number != "" {
+		return "", ""
+	}
+	// A percentage may be a spreadsheet's way to show 0.5, so it needs its space.
+	if parts := numberWithUnit.FindStringSubmatch(r.text); parts != nil && r.text != parts[1]+"%" {
+		unit, _ = units.Symbol(parts[2])
+		return parts[1], unit
+	}
+	return "", ""
+}
 
 var commaBetweenDigits = regexp.MustCompile(`\d,\d`)
 

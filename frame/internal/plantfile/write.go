@@ -11,16 +11,17 @@ import (
 	"strings"
 )
 
-// Write writes f so that Read gives the same values back.
+// Write writes f so that Read gives the same values back. It refuses what Read would.
 func Write(w io.Writer, f *File, format Format) error {
+	for first, second := range alikeTags(f) {
+		return fmt.Errorf("a plant file could not tell %q from %q; leave one out with --only", second.Tag, first.Tag)
+	}
+	f = withoutRepeatedBlockTags(f)
 	out := new(bytes.Buffer)
 	var err error
 	switch format {
-	case YAML:
-		writeYAML(out, documentOf(f), "")
-	case JSON:
-		writeJSON(out, documentOf(f), "")
-		out.WriteString("\n")
+	case YAML, JSON:
+		err = writeDocument(out, f, format)
 	case CSV:
 		err = writeCSV(out, f)
 	case XLSX:
@@ -31,8 +32,60 @@ func Write(w io.Writer, f *File, format Format) error {
 	if err != nil {
 		return err
 	}
+	if out.Len() > MaxSize {
+		return tooLarge(format)
+	}
 	_, err = out.WriteTo(w)
 	return err
+}
+
+func tooLarge(format Format) error {
+	return fmt.Errorf("as %s the plant is past the limits of a plant file, and could not be read again; write it in parts, with --only", format)
+}
+
+// withoutRepeatedBlockTags leaves a block's tag alone where an earlier block of the device has the same, since no file may ask for that.
+func withoutRepeatedBlockTags(f *File) *File {
+	copied := *f
+	copied.Devices = slices.Clone(f.Devices)
+	for i, d := range f.Devices {
+		copied.Devices[i].Blocks = slices.Clone(d.Blocks)
+		seen := map[string]bool{}
+		for j, block := range d.Blocks {
+			if seen[Fold(block.Tag)] {
+				copied.Devices[i].Blocks[j].Tag = ""
+			}
+			seen[Fold(block.Tag)] = true
+		}
+	}
+	return &copied
+}
+
+func writeDocument(out *bytes.Buffer, f *File, format Format) error {
+	document := documentOf(f)
+	if format == YAML {
+		writeYAML(out, document, "")
+	} else {
+		writeJSON(out, document, "")
+		out.WriteString("\n")
+	}
+	marks := 0
+	for _, mark := range []string{":", ",", "?", "- ", "[", "{"} {
+		marks += bytes.Count(out.Bytes(), []byte(mark))
+	}
+	if max(marks, countValues(document)) > maxValues {
+		return tooLarge(format)
+	}
+	return nil
+}
+
+// countValues counts as Read does: each key, each element of a list, and each setting once more as it goes to its device.
+func countValues(members []member) (n int) {
+	for _, m := range members {
+		if n += 1 + countValues(m.members); m.value != nil {
+			n += 1 + len(m.value.list)
+		}
+	}
+	return n
 }
 
 // member is a key of a YAML or JSON document, with a value or with members of its own.
@@ -50,12 +103,16 @@ func documentOf(f *File) []member {
 	for _, d := range f.Devices {
 		var blocks []member
 		for _, block := range d.Blocks {
-			blocks = append(blocks, member{key: block.Name, members: appendSettings(appendText(nil, keyTag, block.Tag), block.Settings)})
+			blocks = append(blocks, member{key: block.Name, members: blockMembers(block)})
 		}
 		device := appendSection(appendSection(identityOf(d), keyItems, appendSettings(nil, d.Items)), keyBlocks, blocks)
 		devices = append(devices, member{key: d.Tag, members: device})
 	}
 	return append(appendSection(nil, keyBuses, buses), member{key: keyDevices, members: devices})
+}
+
+func blockMembers(block Block) []member {
+	return appendSettings(appendText(nil, keyTag, strings.ReplaceAll(block.Tag, devicePlaceholder, literalPlaceholder)), block.Settings)
 }
 
 func identityOf(d Device) []member {

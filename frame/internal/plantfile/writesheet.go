@@ -1,123 +1,170 @@
 package plantfile
 
 import (
+	"archive/zip"
+	"bytes"
 	"encoding/csv"
-	"io"
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/xuri/excelize/v2"
+
+	"github.com/fdtframe/fdtframe/frame/internal/sheet"
 )
 
-var longHeader = []string{columnDevice, columnBlock, columnParameter, columnValue}
-
-// longRow is a row of the long form, its cells escaped.
-type longRow struct {
-	cells    []string
+// sheetCell is a cell to write, its text escaped.
+type sheetCell struct {
+	text     string
 	isNumber bool
 }
 
-func longRows(f *File) []longRow {
-	rows := []longRow{{cells: longHeader}}
+func valueCell(value *raw) sheetCell {
+	if value.number != "" {
+		return sheetCell{value.number, true}
+	}
+	return sheetCell{text: escapeCell(value.spelling())}
+}
+
+// longRows begins with the header.
+func longRows(f *File) [][]sheetCell {
+	rows := [][]sheetCell{{{text: columnDevice}, {text: columnBlock}, {text: columnParameter}, {text: columnValue}}}
 	add := func(device, block string, members []member) {
-		if len(members) == 0 {
-			rows = append(rows, longRow{cells: []string{escapeName(device), escapeName(block), "", ""}})
+		if block = escapeName(block); len(members) == 0 {
+			rows = append(rows, []sheetCell{{text: device}, {text: block}, {}, {}})
 		}
 		for _, m := range members {
-			value := m.value.number
-			if value == "" {
-				value = escapeCell(m.value.spelling())
-			}
-			rows = append(rows, longRow{[]string{escapeName(device), escapeName(block), escapeName(m.key), value}, m.value.number != ""})
+			rows = append(rows, []sheetCell{{text: device}, {text: block}, {text: escapeName(m.key)}, valueCell(m.value)})
 		}
 	}
 	for _, bus := range f.Buses {
 		add(busPrefix+bus.Name, "", appendText(nil, keyURL, bus.URL))
 	}
 	for _, d := range f.Devices {
-		own := appendSettings(identityOf(d), d.Items)
+		own, tag := appendSettings(identityOf(d), d.Items), escapeTag(d.Tag)
 		if len(own) > 0 || len(d.Blocks) == 0 {
-			add(d.Tag, "", own)
+			add(tag, "", own)
 		}
 		for _, block := range d.Blocks {
-			add(d.Tag, block.Name, appendSettings(appendText(nil, keyTag, block.Tag), block.Settings))
+			add(tag, block.Name, blockMembers(block))
 		}
 	}
 	return rows
 }
 
-func escapeName(name string) string {
-	if name == "" {
-		return ""
-	}
-	return escapeCell(name)
-}
-
-func writeCSV(w io.Writer, f *File) error {
-	var records [][]string
-	ascii := true
-	for _, r := range longRows(f) {
-		records = append(records, r.cells)
-		ascii = ascii && !slices.ContainsFunc(r.cells, beyondASCII)
-	}
+func writeCSV(out *bytes.Buffer, f *File) error {
+	rows := longRows(f)
 	// Without the mark Excel takes the file for its own code page.
-	if !ascii {
-		if _, err := io.WriteString(w, "\uFEFF"); err != nil {
+	if slices.ContainsFunc(rows, func(row []sheetCell) bool { return slices.ContainsFunc(row, beyondASCII) }) {
+		out.WriteString("\uFEFF")
+	}
+	writer := csv.NewWriter(out)
+	for _, row := range rows {
+		if err := writer.Write([]string{row[0].text, row[1].text, row[2].text, row[3].text}); err != nil {
 			return err
 		}
 	}
-	return csv.NewWriter(w).WriteAll(records)
+	writer.Flush()
+	if len(rows) > sheet.MaxRows || bytes.Count(out.Bytes(), []byte(","))/cellsPerValue+len(rows) > maxValues {
+		return tooLarge(CSV)
+	}
+	return writer.Error()
 }
 
-func beyondASCII(text string) bool {
-	return strings.ContainsFunc(text, func(r rune) bool { return r > '~' })
+func beyondASCII(cell sheetCell) bool {
+	return strings.ContainsFunc(cell.text, func(r rune) bool { return r > '~' })
 }
 
-func writeWorkbook(w io.Writer, f *File) error {
-	const sheet, columnWidth = "Plant", 30
-	file := excelize.NewFile()
-	defer file.Close()
-	if err := file.SetSheetName(file.GetSheetName(0), sheet); err != nil {
+// maxLongRows is as many rows of the long form as a workbook can have, and be read. Each counts as five cells.
+const maxLongRows = sheet.MaxCells / 5
+
+// writeWorkbook writes the long form if it fits, and else the wide one, which needs a fifth of the cells.
+func writeWorkbook(out *bytes.Buffer, f *File) error {
+	if rows := longRows(f); len(rows) <= maxLongRows {
+		if err := writeSheets(out, []*sheetRows{{name: "Plant", rows: rows}}); err != nil || unpacksWithinLimit(out.Bytes()) {
+			return err
+		}
+		out.Reset()
+	}
+	sheets := wideSheets(f)
+	if !fitWorkbook(sheets) {
+		return tooLarge(XLSX)
+	}
+	if err := writeSheets(out, sheets); err != nil || unpacksWithinLimit(out.Bytes()) {
 		return err
 	}
-	stream, err := file.NewStreamWriter(sheet)
+	return tooLarge(XLSX)
+}
+
+func unpacksWithinLimit(workbook []byte) bool {
+	archive, err := zip.NewReader(bytes.NewReader(workbook), int64(len(workbook)))
+	if err != nil {
+		return false
+	}
+	var size uint64
+	for _, part := range archive.File {
+		size += part.UncompressedSize64
+	}
+	return size <= sheet.MaxUnpackedSize
+}
+
+func writeSheets(out *bytes.Buffer, sheets []*sheetRows) error {
+	file := excelize.NewFile()
+	defer file.Close()
+	if err := file.SetSheetName(file.GetSheetName(0), sheets[0].name); err != nil {
+		return err
+	}
+	for _, w := range sheets {
+		if err := writeSheet(file, w); err != nil {
+			return err
+		}
+	}
+	return file.Write(out)
+}
+
+func writeSheet(file *excelize.File, w *sheetRows) error {
+	const columnWidth = 30
+	if _, err := file.NewSheet(w.name); err != nil {
+		return err
+	}
+	stream, err := file.NewStreamWriter(w.name)
 	if err != nil {
 		return err
 	}
-	if err := stream.SetColWidth(1, len(longHeader), columnWidth); err != nil {
+	if err := stream.SetColWidth(1, len(w.rows[0]), columnWidth); err != nil {
 		return err
 	}
 	if err := stream.SetPanes(&excelize.Panes{Freeze: true, YSplit: 1, TopLeftCell: "A2", ActivePane: "bottomLeft"}); err != nil {
 		return err
 	}
-	for i, r := range longRows(f) {
-		if err := stream.SetRow("A"+strconv.Itoa(i+1), workbookCells(r)); err != nil {
+	for i, row := range w.rows {
+		cells := make([]any, len(row))
+		for x, cell := range row {
+			if len(cell.text) > excelize.TotalCellChars { // the library would cut it
+				return fmt.Errorf("a value of %s is longer than a workbook's cell can hold; write YAML", row[0].text)
+			}
+			cells[x] = workbookValue(cell)
+		}
+		if err := stream.SetRow("A"+strconv.Itoa(i+1), cells); err != nil {
 			return err
 		}
 	}
-	if err := stream.Flush(); err != nil {
-		return err
-	}
-	return file.Write(w)
+	return stream.Flush()
 }
 
-func workbookCells(r longRow) []any {
-	cells := make([]any, len(r.cells))
-	for i, text := range r.cells {
-		// A workbook's text is never taken for a formula or a number.
-		if bare := unescapeCell(text); text == "'"+bare && bare == trim(bare) && strings.IndexAny(bare, "=+-@0123456789") == 0 {
-			text = bare
-		}
-		if text != "" {
-			cells[i] = text
-		}
-	}
+func workbookValue(cell sheetCell) any {
 	// A spreadsheet keeps 15 digits, so a longer number stays text.
 	const exactLength = 15
-	last := len(cells) - 1
-	if number, err := strconv.ParseFloat(r.cells[last], 64); r.isNumber && err == nil && len(r.cells[last]) <= exactLength {
-		cells[last] = number
+	if number, err := strconv.ParseFloat(cell.text, 64); cell.isNumber && err == nil && len(cell.text) <= exactLength {
+		return number
 	}
-	return cells
+	// A workbook's text is never taken for a formula or a number.
+	if bare := unescapeCell(cell.text); cell.text == "'"+bare && bare == trim(bare) && strings.IndexAny(bare, "=+-@0123456789") == 0 && !strings.Contains(bare, ",") {
+		return bare
+	}
+	if cell.text == "" {
+		return nil
+	}
+	return cell.text
 }

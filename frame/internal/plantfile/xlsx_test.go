@@ -129,3 +129,34 @@ func TestWorkbookThatUnpacksTooFarIsRefusedUnread(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestFormulasThatWereNeverCalculated(t *testing.T) {
+	const row = `<row r="2"><c r="A2" t="str"><v>A</v></c><c r="B2" t="str"><v>B</v></c>%s</row><row r="3"><c r="A3" t="str"><v>#</v></c><c r="B3"><v>90</v></c><c r="C3"><f>B3+10</f></c></row>`
+	for cell, want := range map[string]string{
+		`<c r="C2" t="str"><f>B3*0.9</f></c>`:            "A/B/HI_LIM=81\n",
+		`<c r="C2"><f>-($C$3-B3)/4</f><v></v></c>`:       "A/B/HI_LIM=-2.5\n",
+		`<c r="C2"><f>B3*0.9</f><v>81</v></c>`:           "A/B/HI_LIM=81\n",
+		`<c r="C2"><f>MIN(B3,0)</f><v>0</v></c>`:         "A/B/HI_LIM=0\n",
+		`<c r="C2" t="str"><f>IF(1,"",2)</f><v></v></c>`: "A/B tag=\n",
+		`<c r="C2"><f>B3*0.9</f><v>0</v></c>`:            "gives 81, but its saved result is 0",
+		`<c r="C2" t="str"><f>ROUND(B3,0)</f></c>`:       "has no saved result",
+		`<c r="C2"><f>D9*0.9</f></c>`:                    "has no saved result",
+		`<c r="C2"><f>C2+1</f></c>`:                      "has no saved result",
+		`<c r="C2"><f>B3/0</f></c>`:                      "has no saved result",
+		`<c r="C2"><f>B3^2</f></c>`:                      "has no saved result",
+	} {
+		f, err := Read("p.xlsx", rewritten(t, fmt.Sprintf(row, cell)))
+		if got := dump(f); !strings.HasSuffix(got, want) && (err == nil || !strings.Contains(err.Error(), want)) || err != nil && strings.HasSuffix(want, "\n") {
+			t.Errorf("%s: got %q, %v; want %q", cell, got, err, want)
+		}
+	}
+	// A program that saves 0 for each formula asks for the workbook to be calculated when it is opened.
+	for formula, want := range map[string]string{"D2*0.9": "HI_LIM=81", "MAX(D2,1)": "has no saved result"} {
+		f, err := Read("p.xlsx", workbook(t, [][]any{{"device", "block", "HI_LIM", "#URV"}, {"A", "B", 0, 90}}, func(f *excelize.File) error {
+			return errors.Join(f.SetCellFormula(firstSheet, "C2", formula), f.SetCalcProps(&excelize.CalcPropsOptions{FullCalcOnLoad: new(true)}))
+		}))
+		if got := fmt.Sprint(dump(f), err); !strings.Contains(got, want) {
+			t.Errorf("%s: got %s, want %s", formula, got, want)
+		}
+	}
+}
