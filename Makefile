@@ -11,7 +11,14 @@ LINT := $(TOOLS)/golangci-lint-$(LINT_VERSION)
 RACE := $(shell command -v "$$(go env CC)" >/dev/null 2>&1 && [ "$$(go env CGO_ENABLED)" = 1 ] && echo -race)
 
 # These start thousands of processes, which the race detector slows several times over.
-END_TO_END := /tools/(fdtframe|bench)
+END_TO_END := /tools/(fdtframe|bench)|/examples/
+# These start no goroutines, so only a full run spends the race detector on them.
+SEQUENTIAL := /schemas/|/internal/text/|wire$$|/(plantfile|report|conformance|gen)$$
+WITHOUT_RACE := $(END_TO_END)$(if $(FDTFRAME_TEST_FULL),,|$(SEQUENTIAL))
+
+# Many tests wait for a bus or a process, so more run at once than two cores would suggest.
+# A program built with the race detector would otherwise sleep for a second as it exits. "make lint" vets.
+GO_TEST := GORACE="atexit_sleep_ms=0 $(GORACE)" go test -vet=off -timeout 30m -parallel 4
 
 .PHONY: build demo test lint cross generate check-generated
 
@@ -22,8 +29,8 @@ demo: build
 	./fdtframe demo
 
 test:
-	go test $(RACE) -timeout 30m $$(go list ./... | grep -Ev '$(END_TO_END)')
-	go test -p 1 -timeout 30m $$(go list ./... | grep -E '$(END_TO_END)')
+	$(GO_TEST) -p 4 $(RACE) $$(go list ./... | grep -Ev '$(WITHOUT_RACE)')
+	$(GO_TEST) -p 2 $$(go list ./... | grep -E '$(WITHOUT_RACE)')
 
 lint: $(BUF) $(LINT)
 	go vet ./...

@@ -1,4 +1,4 @@
-// Package testenv finds the outside programs that some tests check against.
+// Package testenv fits tests to where they run: it finds outside programs, makes namespaces and picks sizes.
 package testenv
 
 import (

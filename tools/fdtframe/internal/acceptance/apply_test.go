@@ -35,6 +35,7 @@ func rerangeSite(t *testing.T, devices int) *site {
 }
 
 func TestApplyGuardsTheModeAndThenHasNothingLeftToDo(t *testing.T) {
+	t.Parallel()
 	s := rerangeSite(t, 1)
 	s.run(3, "plan", "plant.yaml", "--check").says("100 kPa -> 10")
 	s.run(2, "apply", "plant.yaml", "--yes").says("PT-0001/AI1", "--allow-mode-change")
@@ -56,6 +57,7 @@ func TestApplyGuardsTheModeAndThenHasNothingLeftToDo(t *testing.T) {
 }
 
 func TestARefusedWriteLeavesTheOldValuesAndMode(t *testing.T) {
+	t.Parallel()
 	s := rerangeSite(t, 1)
 	// 80 fits only the old scale, so undoing in plain reverse order would be refused too.
 	s.must(s.Device("PT-0001").Set("AI1/HI_LIM", "80"))
@@ -66,6 +68,7 @@ func TestARefusedWriteLeavesTheOldValuesAndMode(t *testing.T) {
 }
 
 func TestAFailedRollbackLeavesTheBlockOutOfServiceUntilItIsMended(t *testing.T) {
+	t.Parallel()
 	s := rerangeSite(t, 1)
 	device := s.Device("PT-0001")
 	s.must(device.RefuseWrites("AI1/HI_PRI", 1))
@@ -83,6 +86,7 @@ func TestAFailedRollbackLeavesTheBlockOutOfServiceUntilItIsMended(t *testing.T) 
 }
 
 func TestALostAnswerIsReadBackAndNotWrittenAgain(t *testing.T) {
+	t.Parallel()
 	s := rerangeSite(t, 1)
 	s.must(s.Device("PT-0001").LoseAnswers("AI1/HI_LIM", 1))
 	s.run(0, applyAll...)
@@ -97,6 +101,7 @@ func TestALostAnswerIsReadBackAndNotWrittenAgain(t *testing.T) {
 }
 
 func TestEveryFaultOfAFileIsNamedAndNothingIsWritten(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, sim.Options{Devices: 3, Untagged: 1})
 	s.file("plant.yaml", `devices:
   PT-0001:
@@ -125,6 +130,7 @@ func TestEveryFaultOfAFileIsNamedAndNothingIsWritten(t *testing.T) {
 }
 
 func TestExportThenPlanShowsNoChangeInEveryFormat(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, sim.Options{Only: []string{"hse"}})
 	s.must(s.Device("PT-101").Set("AI1/PV_FTIME", "0.1"))
 	s.must(s.Device("PT-101").Set("AI1/TAG_DESC", "=1,500; a 'b'"))
@@ -142,6 +148,7 @@ func TestExportThenPlanShowsNoChangeInEveryFormat(t *testing.T) {
 }
 
 func TestTheWriteLockIsReleasedFirstAndSetLast(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, sim.Options{Devices: 1})
 	s.run(0, "apply", s.file("lock.yaml", "devices: {PT-0001: {blocks: {RB: {WRITE_LOCK: locked, STRATEGY: 2}, AI1: {HI_PRI: 3}}}}"), "--yes")
 	s.run(0, "apply", s.file("open.yaml", "devices: {PT-0001: {blocks: {AI1: {HI_PRI: 4}, RB: {WRITE_LOCK: unlocked}}}}"), "--yes")
@@ -151,6 +158,7 @@ func TestTheWriteLockIsReleasedFirstAndSetLast(t *testing.T) {
 }
 
 func TestASavedPlanIsRefusedOnceThePlantHasChanged(t *testing.T) {
+	t.Parallel()
 	s := rerangeSite(t, 1)
 	s.run(0, "plan", "plant.yaml", "--out", "review.plan")
 	s.must(s.Device("PT-0001").Set("AI1/LO_PRI", "2"))
@@ -163,6 +171,7 @@ func TestASavedPlanIsRefusedOnceThePlantHasChanged(t *testing.T) {
 }
 
 func TestTsharkSeesTheValuesThatApplyWrites(t *testing.T) {
+	t.Parallel()
 	tshark := testenv.Require(t, "tshark")
 	s := rerangeSite(t, 2)
 	s.run(0, "scan", "--capture", "scan.pcap")

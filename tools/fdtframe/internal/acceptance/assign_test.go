@@ -7,14 +7,17 @@ import (
 
 	"github.com/xuri/excelize/v2"
 
+	"github.com/fdtframe/fdtframe/internal/testenv"
 	"github.com/fdtframe/fdtframe/tools/sim"
 	"github.com/fdtframe/fdtframe/tools/sim/ffsim"
 )
 
 func serial(n int) string { return fmt.Sprintf("0000AA0002-PT-%06d", n) }
 
-func TestTwoHundredNewDevicesFromOneSheetOfWhichOneIsSilent(t *testing.T) {
-	const devices, silent = 200, 77
+func TestManyNewDevicesFromOneSheetOfWhichOneIsSilent(t *testing.T) {
+	t.Parallel()
+	const silent = 77
+	devices := testenv.Size(80, 200) // on two linking devices, or on four
 	s := newSite(t, sim.Options{Untagged: devices, Silent: []string{serial(silent)}})
 	book := excelize.NewFile()
 	s.must(book.SetSheetRow("Sheet1", "A1", &[]any{"Instrument index, area 1"}))
@@ -25,7 +28,7 @@ func TestTwoHundredNewDevicesFromOneSheetOfWhichOneIsSilent(t *testing.T) {
 		s.must(book.SetSheetRow("Sheet1", fmt.Sprint("A", 3+n), &row))
 	}
 	s.must(book.SaveAs(filepath.Join(s.dir, "index.xlsx")))
-	s.run(1, "apply", "index.xlsx", "--yes").says("199 of 200", "PT-1077", serial(silent))
+	s.run(1, "apply", "index.xlsx", "--yes").says(fmt.Sprint(devices-1, " of ", devices), "PT-1077", serial(silent))
 	for n := 1; n <= devices; n++ {
 		if n == silent {
 			continue
@@ -38,6 +41,7 @@ func TestTwoHundredNewDevicesFromOneSheetOfWhichOneIsSilent(t *testing.T) {
 }
 
 func TestADeviceTakesTheTagAndAddressThatAnotherLeaves(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, sim.Options{Devices: 2})
 	s.file("plant.yaml", fmt.Sprintf("devices:\n  PT-0002: {id: %s, address: 0x15}\n  PT-0003: {id: %s, address: 0x30}\n", serial(1), serial(2)))
 	s.run(0, applyAll...)
@@ -48,6 +52,7 @@ func TestADeviceTakesTheTagAndAddressThatAnotherLeaves(t *testing.T) {
 }
 
 func TestATagThatHasMovedIsWrittenWhereItIsNow(t *testing.T) {
+	t.Parallel()
 	s := rerangeSite(t, 2)
 	s.run(0, "scan")
 	s.file("move.yaml", fmt.Sprintf("devices:\n  OLD: {id: %s}\n  PT-0001: {id: %s}\n", serial(1), serial(2)))
@@ -79,6 +84,7 @@ buses:
 }
 
 func TestAReplacedDeviceMatchesThePlantFile(t *testing.T) {
+	t.Parallel()
 	s := replacementSite(t, "model: pressure-rev2")
 	s.run(0, "replace", "PT-0001", "--yes")
 	s.holds(serial(2), append(reranged, "AI2/LO_PRI", "6", "AI2/TAG_DESC", "by hand", "AI2/MODE_BLK.ACTUAL", "Auto")...)
@@ -89,6 +95,7 @@ func TestAReplacedDeviceMatchesThePlantFile(t *testing.T) {
 }
 
 func TestASpareOfAnUnfitRevisionOrTypeIsNotConfigured(t *testing.T) {
+	t.Parallel()
 	s := replacementSite(t, "model: pressure-rev2, blocks: {RB: {DEV_REV: 3, COMPATIBILITY_REV: 2}}")
 	other, err := s.HSE("hse").Add(1, ffsim.DeviceConfig{Model: "temperature", Serial: 9})
 	s.must(err)

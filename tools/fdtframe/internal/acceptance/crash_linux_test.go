@@ -35,6 +35,7 @@ func alive(pid int) bool {
 }
 
 func TestAKilledFrameLeavesNoPluginAndTheNextApplyFinishesItsRun(t *testing.T) {
+	t.Parallel()
 	for name, next := range map[string]string{"the same file": "plant.yaml", "another file": "other.yaml"} {
 		t.Run(name, func(t *testing.T) {
 			s := rerangeSite(t, 2)
@@ -66,6 +67,7 @@ func TestAKilledFrameLeavesNoPluginAndTheNextApplyFinishesItsRun(t *testing.T) {
 }
 
 func TestAKilledPluginIsNamedAndRestarted(t *testing.T) {
+	t.Parallel()
 	for _, plugin := range []string{"hse", "linking-device", "ff-device", "ff-blocks"} {
 		t.Run(plugin, func(t *testing.T) {
 			s := rerangeSite(t, 1)
@@ -88,6 +90,7 @@ func TestAKilledPluginIsNamedAndRestarted(t *testing.T) {
 }
 
 func TestAPluginKilledWhileComparingCostsNoDevice(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, sim.Options{Devices: 1, BusTime: 50 * time.Millisecond})
 	s.file("plant.yaml", rerange)
 	s.run(0, "scan")
@@ -102,6 +105,7 @@ func TestAPluginKilledWhileComparingCostsNoDevice(t *testing.T) {
 }
 
 func TestAnInterruptFinishesTheBlockInHandAndASecondApplyIsRefused(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, sim.Options{Devices: 1})
 	s.file("plant.yaml", rerange+"      AI2: {XD_SCALE.EU_100: 50}\n")
 	reached, release := s.holdAt("PT-0001", "AI1/OUT_SCALE")

@@ -40,6 +40,7 @@ func newH1Site(t *testing.T, keys string) *site {
 }
 
 func TestOnePlantFileGivesTheSameThroughDirectH1AsThroughALinkingDevice(t *testing.T) {
+	t.Parallel()
 	type outcome struct {
 		Changes, Devices any
 		Writes           map[string][]string
@@ -67,6 +68,7 @@ func TestOnePlantFileGivesTheSameThroughDirectH1AsThroughALinkingDevice(t *testi
 }
 
 func TestEveryCommandWorksOnDirectH1(t *testing.T) {
+	t.Parallel()
 	s := newH1Site(t, ", scheduler: true")
 	s.run(0, "scan").says("PT-1", "RB TB1 AI1 AI2 PID1", "0xF8", "3 devices")
 	s.must(s.Device("PT-1").Hold(1, 25))
@@ -92,6 +94,7 @@ func TestEveryCommandWorksOnDirectH1(t *testing.T) {
 }
 
 func TestAWatchOnDirectH1ShowsADropOutAndTheReturn(t *testing.T) {
+	t.Parallel()
 	s := newH1Site(t, "")
 	s.run(0, "scan")
 	device := s.Device("PT-1")

@@ -61,6 +61,7 @@ func (c *command) awaits(text string) {
 }
 
 func TestAnotherModelOrSegmentIsRefusedBeforeItIsTagged(t *testing.T) {
+	t.Parallel()
 	s := linksSite(t, "{tag: PT-1, serial: 1}, {tag: PT-2, serial: 2}, {serial: 3}, {serial: 4}, {serial: 5}", "")
 	s.file("plant.yaml", `devices:
   PT-1: {segment: 2, blocks: {AI1: {HI_LIM: 5}}}
@@ -78,6 +79,7 @@ func TestAnotherModelOrSegmentIsRefusedBeforeItIsTagged(t *testing.T) {
 }
 
 func TestAModelThatNothingTellsIsLearntFromOneDevice(t *testing.T) {
+	t.Parallel()
 	s := linksSite(t, "{serial: 1}, {serial: 2}")
 	s.file("plant.yaml", "devices:\n  TT-1: {"+temperatureModel+", blocks: {AI1: {HI_LIM: 5}}}\n  TT-2: {"+temperatureModel+"}\n")
 	s.run(0, "match", "plant.yaml", "TT-1=1").says("model not checked", "its model is not known")
@@ -89,6 +91,7 @@ func TestAModelThatNothingTellsIsLearntFromOneDevice(t *testing.T) {
 }
 
 func TestADeviceThatComesIntoSightDuringApplyIsCheckedToo(t *testing.T) {
+	t.Parallel()
 	s := linksSite(t, "{serial: 1}, {serial: 2}, {serial: 3}, {serial: 4}, {serial: 5}")
 	s.file("plant.yaml", "devices:\n  PT-5: {id: "+serial(5)+"}\n")
 	if output := s.run(1, applyAll...).says("all four default addresses are taken on hse/0x0001").output(); strings.Contains(output, serial(4)) || strings.Contains(output, "did you mean") {
@@ -101,6 +104,7 @@ func TestADeviceThatComesIntoSightDuringApplyIsCheckedToo(t *testing.T) {
 }
 
 func TestMatchWritesOnlySurePairs(t *testing.T) {
+	t.Parallel()
 	s := linksSite(t, "{serial: 1}, {serial: 2}, {serial: 3, model: temperature}", "{serial: 4}, {serial: 5, model: valve}")
 	const before = `# Area 1
 devices:
@@ -132,6 +136,7 @@ devices:
 }
 
 func TestMatchOneByOne(t *testing.T) {
+	t.Parallel()
 	const away = ", troubles: [unplugged]}"
 	s := linksSite(t, "{serial: 9}, {serial: 1"+away+", {serial: 2"+away+", {serial: 3"+away, "{serial: 4"+away)
 	s.file("plant.csv", "device,segment\nPT-A,1\nPT-B,1\nPT-C,1\nPT-D,1\n")
@@ -149,6 +154,7 @@ func TestMatchOneByOne(t *testing.T) {
 }
 
 func TestCheckNeedsNoBusAndNoProject(t *testing.T) {
+	t.Parallel()
 	s := &site{t: t, dir: t.TempDir(), added: true}
 	s.file("plant.yaml", `buses: {area1: "hse://127.0.0.1:1"}
 devices:
@@ -174,6 +180,7 @@ devices:
 }
 
 func TestAScriptChecksAndMatches(t *testing.T) {
+	t.Parallel()
 	s := linksSite(t, "{serial: 1}, {serial: 2}")
 	s.file("plant.yaml", "devices:\n  PT-A: {segment: 1}\n  PT-B: {segment: 1}\n")
 	s.file("job.star", `check("sound", not check_file("plant.yaml").problems)

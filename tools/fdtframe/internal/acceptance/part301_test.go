@@ -15,6 +15,7 @@ import (
 func newDemoSite(t *testing.T) *site { return newSite(t, sim.Options{Only: []string{"hse"}}) }
 
 func TestEveryExampleRequestIsAnsweredInBothForms(t *testing.T) {
+	t.Parallel()
 	examples := map[string]struct {
 		device string
 		says   []string
@@ -50,6 +51,7 @@ func TestEveryExampleRequestIsAnsweredInBothForms(t *testing.T) {
 }
 
 func TestTOP_3_ADirectH1TreeHasNoGateway(t *testing.T) {
+	t.Parallel()
 	s := newH1Site(t, "")
 	var found struct {
 		Gateways []any
@@ -67,6 +69,7 @@ func TestTOP_3_ADirectH1TreeHasNoGateway(t *testing.T) {
 }
 
 func TestTOP_4_SUB_4_SUB_13_ALinkingDevicesOwnBlocksAreLikeAnyOthers(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, sim.Options{Text: "buses: {hse: {macrocycle: 20ms, links: [{devices: []}]}}"})
 	own := s.HSE("hse").Local()
 	s.must(own.Hold(1, 25))
@@ -86,6 +89,7 @@ func TestTOP_4_SUB_4_SUB_13_ALinkingDevicesOwnBlocksAreLikeAnyOthers(t *testing.
 }
 
 func TestTOP_2_SEM_5_H1AndHSEHaveTheirOwnManagementData(t *testing.T) {
+	t.Parallel()
 	s := newDemoSite(t)
 	s.run(0, "read", "PT-101/SMIB.SmAgent", "LD-1/FDT.UserDefinedBus.HseNmaVfd.NMIB.NmCharacteristics.H1Timeout.h1Timeout").
 		says("PT-101/SMIB.SmAgent.T1.t1", "96000", "PT-101/SMIB.SmAgent.T3.t3", "500")
@@ -99,6 +103,7 @@ func TestTOP_2_SEM_5_H1AndHSEHaveTheirOwnManagementData(t *testing.T) {
 }
 
 func TestCHN_2_ShowPrintsTheFrameApplicationTag(t *testing.T) {
+	t.Parallel()
 	s := newDemoSite(t)
 	// In this order the project knows of PT-101 before it knows its blocks.
 	for _, owned := range [][2]string{{"LD-1", "0x0001"}, {"PT-101", "AI1.OUT"}} {
@@ -110,6 +115,7 @@ func TestCHN_2_ShowPrintsTheFrameApplicationTag(t *testing.T) {
 }
 
 func TestLVL_1_LVL_2_EachDTMNamesItsLevelAndServesSystemManagement(t *testing.T) {
+	t.Parallel()
 	s := newDemoSite(t)
 	s.run(0, "scan", "--only", "PT-101")
 	s.run(0, "plugin", "list").says("hse (level HSE-7)", "linking-device (level HSE-7)", "ff-device (level H1-3)", "h1 (level H1-")

@@ -9,6 +9,8 @@ import (
 	"strings"
 	"sync"
 	"testing"
+
+	"github.com/fdtframe/fdtframe/internal/testenv"
 )
 
 var (
@@ -58,7 +60,7 @@ func eachSeed(t *testing.T, short, long uint64, test func(*testing.T, trial)) {
 		}
 		report(t, "%d of %d seeds passed%s", outcomes.counts["passed"], outcomes.counts["ran"], figures)
 	})
-	for n := range shortOrLong(short, long) {
+	for n := range shortOrLong(testenv.Size(short, 3*short), long) {
 		seed := *firstSeed + n
 		t.Run(fmt.Sprint("seed", seed), func(t *testing.T) {
 			t.Parallel()

@@ -100,6 +100,7 @@ func (st *station) get(path string) string {
 }
 
 func TestCommandsAndScriptsThroughAServer(t *testing.T) {
+	t.Parallel()
 	st := newSite(t, sim.Options{Devices: 3, Untagged: 1}).serve()
 	st.client.run(0, "scan", "--server", st.Open).says("PT-0003")
 	st.client.file("plant.yaml", "devices: {PT-0001: {blocks: {AI1: {HI_LIM: 8, HI_PRI: 7}}}}")
@@ -135,6 +136,7 @@ func TestCommandsAndScriptsThroughAServer(t *testing.T) {
 }
 
 func TestAServerWithACertificateSavedByNotepad(t *testing.T) {
+	t.Parallel()
 	// This server only lends its certificate, which is for 127.0.0.1.
 	lender := httptest.NewTLSServer(nil)
 	lender.Close()
@@ -155,6 +157,7 @@ func TestAServerWithACertificateSavedByNotepad(t *testing.T) {
 }
 
 func TestClientsShareTheServersConnections(t *testing.T) {
+	t.Parallel()
 	st := newSite(t, sim.Options{Devices: 1}).serve()
 	var first [2]int
 	for i := range 3 {
@@ -171,6 +174,7 @@ func TestClientsShareTheServersConnections(t *testing.T) {
 }
 
 func TestStoppingTheServerFinishesTheBlocksInHand(t *testing.T) {
+	t.Parallel()
 	st := newSite(t, sim.Options{Devices: 1}).serve("--timeout", "2m")
 	pia, bob := st.newUser("pia", "planning-engineer"), st.newUser("bob", "maintenance")
 	reached, release := st.holdAt("PT-0001", "AI1/XD_SCALE")
@@ -190,6 +194,7 @@ func TestStoppingTheServerFinishesTheBlocksInHand(t *testing.T) {
 }
 
 func TestMetricsFollowThePlant(t *testing.T) {
+	t.Parallel()
 	st := newSite(t, sim.Options{Devices: 2}).serve()
 	shows := func(lines ...string) {
 		t.Helper()
@@ -224,6 +229,7 @@ func TestMetricsFollowThePlant(t *testing.T) {
 
 // TestTheDocsCurlExamples runs the console blocks of docs/api.md in one shell. In what they show, ... stands for any text.
 func TestTheDocsCurlExamples(t *testing.T) {
+	t.Parallel()
 	testenv.Require(t, "curl")
 	page, err := os.ReadFile("../../../../docs/api.md")
 	s := &site{t: t, dir: t.TempDir(), added: true}

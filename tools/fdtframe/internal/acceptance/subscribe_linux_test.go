@@ -12,6 +12,7 @@ import (
 )
 
 func TestTwoWatchersShareOneLinkObjectAndCtrlCLeavesNoTrace(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, sim.Options{Text: "buses: {hse: {macrocycle: 20ms, links: [{devices: [{tag: PT-1}]}]}}"})
 	s.run(0, "scan")
 	device := s.Device("PT-1")

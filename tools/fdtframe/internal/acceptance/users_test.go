@@ -71,6 +71,7 @@ func (st *station) engineered() (all string) {
 }
 
 func TestStrangersAreRefusedAndObserversChangeNothing(t *testing.T) {
+	t.Parallel()
 	st := newSite(t, sim.Options{Devices: 2, Untagged: 1}).serve()
 	observer := st.newUser("otto", "observer")
 	st.admin(0, "scan")
@@ -159,6 +160,7 @@ func (s *site) converse(prompt string, answer func() string, args ...string) (sh
 }
 
 func TestTwoPeopleEditOneDevice(t *testing.T) {
+	t.Parallel()
 	st := newSite(t, sim.Options{Devices: 2}).serve("--timeout", "2m")
 	pia, bob := st.newUser("pia", "planning-engineer"), st.newUser("bob", "maintenance")
 	file := st.client.file("plant.yaml", "devices: {PT-0001: {blocks: {AI1: {HI_LIM: 9}}}}")
@@ -206,6 +208,7 @@ func (s *site) fed(status int, input string, args ...string) *command {
 }
 
 func TestManagingUsers(t *testing.T) {
+	t.Parallel()
 	const password = "four green valves"
 	s := &site{t: t, dir: t.TempDir(), added: true}
 	s.fed(0, "\ufeff"+password+"\r\n", "user", "add", "Ann", "--level", "Planning Engineer").says("ann", "planning engineer")

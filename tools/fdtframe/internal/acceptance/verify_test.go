@@ -12,6 +12,7 @@ import (
 )
 
 func TestABlockThatTheNewValuesKeepOutOfServiceIsNotDone(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, sim.Options{Devices: 2})
 	s.must(s.Device("PT-0002").Stage("slow-modes"))
 	s.file("plant.yaml", `devices:
@@ -26,6 +27,7 @@ func TestABlockThatTheNewValuesKeepOutOfServiceIsNotDone(t *testing.T) {
 }
 
 func TestAValueThatAWriteToAnotherBlockChangesIsNotDone(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, sim.Options{Devices: 1})
 	device := s.Device("PT-0001")
 	device.OnWrite(func(write ffsim.Write) {
@@ -44,6 +46,7 @@ func TestAValueThatAWriteToAnotherBlockChangesIsNotDone(t *testing.T) {
 }
 
 func TestDiffAtATimeShowsOnlyWhatIsKnownToHaveChanged(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, sim.Options{Devices: 1})
 	s.run(0, "write", "PT-0001/AI1/HI_LIM", "5", "--yes")
 	then := time.Now().Format(time.RFC3339Nano)
@@ -53,6 +56,7 @@ func TestDiffAtATimeShowsOnlyWhatIsKnownToHaveChanged(t *testing.T) {
 }
 
 func TestADataSetIsEditedComparedAndAppliedFromASavedPlan(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, sim.Options{Devices: 1})
 	s.run(0, "scan")
 	s.run(2, "write", "--offline", "PT-0001/AI1/HI_LIM", "abc").says("not a number")
@@ -66,6 +70,7 @@ func TestADataSetIsEditedComparedAndAppliedFromASavedPlan(t *testing.T) {
 }
 
 func TestOnlyKeepsEveryChangeToTheMatchingTags(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, sim.Options{Devices: 2})
 	s.file("plant.csv", "Device;Block;HI_LIM\nPT-0001;AI1;1\nPT-0002;AI1;2\nTotal;;3\n")
 	s.run(0, "apply", "plant.csv", "--yes", "--only", "pt-*2")
@@ -80,6 +85,7 @@ func TestOnlyKeepsEveryChangeToTheMatchingTags(t *testing.T) {
 }
 
 func TestATagInUseIsFreedAsTheMessageSays(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, sim.Options{Devices: 1, Untagged: 1})
 	const wanted = "devices:\n  PT-0001: {id: 0000AA0002-PT-000002}\n"
 	s.run(2, "plan", s.file("plant.yaml", wanted)).says("in use by 0000AA0002-PT-000001", "another one under its id")
@@ -90,6 +96,7 @@ func TestATagInUseIsFreedAsTheMessageSays(t *testing.T) {
 }
 
 func TestAProjectFollowsAPlantToAnotherPort(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, sim.Options{Devices: 1})
 	s.run(0, "scan")
 	moved := newSite(t, sim.Options{Devices: 1})
@@ -101,6 +108,7 @@ func TestAProjectFollowsAPlantToAnotherPort(t *testing.T) {
 }
 
 func TestADeviceHasTheDefaultsOfAVendorsFile(t *testing.T) {
+	t.Parallel()
 	file := filepath.Join(t.TempDir(), "010101.CFF")
 	text := "[vfd 2 resource block]\r\nblock_index\t=\t256\r\n[VFD 2 Resource Block Defaults]\r\nMANUFAC_ID=0xAB\r\nDEV_TYPE=1\r\nDEV_REV=1\r\n" +
 		"[VFD 2 Function Block 1]\r\nBlock_Index=500\r\nProfile=0x0101\r\n" +

@@ -16,6 +16,7 @@ const (
 )
 
 func TestApplyASheet(t *testing.T) {
+	t.Parallel()
 	s := scannedStation(t, fieldbusDemo)
 	p := open(t, s.ready.Open)
 	p.visit("Plan and apply")
@@ -76,6 +77,7 @@ func TestApplyASheet(t *testing.T) {
 }
 
 func TestCommissionAndReplace(t *testing.T) {
+	t.Parallel()
 	s := scannedStation(t, sim.Options{Text: `version: 1
 buses:
   hse:

@@ -22,6 +22,7 @@ func capabilityFile(t *testing.T) (found string) {
 
 // TestEveryDTMOfTheDemoGetsItsPages opens one node of each bus, DTM and kind.
 func TestEveryDTMOfTheDemoGetsItsPages(t *testing.T) {
+	t.Parallel()
 	p := open(t, newServer(t, "--demo").ready.Open)
 	p.sees("main td", "PT-101")
 	p.shoot("demo")

@@ -39,6 +39,7 @@ func (s *station) kill(plugin string) {
 }
 
 func TestTrendHealthAndAKilledPlugin(t *testing.T) {
+	t.Parallel()
 	const pressure = "PT-101/AI1/OUT.VALUE"
 	s := scannedStation(t, fieldbusDemo)
 	p := open(t, s.ready.Open)
@@ -82,6 +83,7 @@ func TestTrendHealthAndAKilledPlugin(t *testing.T) {
 }
 
 func TestAcknowledgeAnAlarm(t *testing.T) {
+	t.Parallel()
 	s := scannedStation(t, fieldbusDemo)
 	device := s.Device("PT-101")
 	must(t, device.Hold(1, 50))
@@ -107,6 +109,7 @@ func TestAcknowledgeAnAlarm(t *testing.T) {
 }
 
 func TestBusMonitorSavesACapture(t *testing.T) {
+	t.Parallel()
 	s := scannedStation(t, fieldbusDemo)
 	p := open(t, s.ready.Open)
 	p.visit("Bus monitor")

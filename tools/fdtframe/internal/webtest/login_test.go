@@ -17,6 +17,7 @@ func (p *page) logIn(user, password string) {
 }
 
 func TestLogInAndLevels(t *testing.T) {
+	t.Parallel()
 	s := scannedStation(t, fieldbusDemo)
 	s.run(password, "user", "add", "guest", "--level", "observer")
 	s.run(password, "user", "add", "shift", "--level", "operator")
@@ -56,6 +57,7 @@ func TestLogInAndLevels(t *testing.T) {
 }
 
 func TestLostServerIsPlainToSee(t *testing.T) {
+	t.Parallel()
 	s := scannedStation(t, fieldbusDemo)
 	p := open(t, s.ready.Open)
 	p.openNode("PT-101", "AI1")

@@ -10,6 +10,7 @@ import (
 )
 
 func TestScanAndChangeParameters(t *testing.T) {
+	t.Parallel()
 	s := emptyStation(t, fieldbusDemo)
 	p := open(t, s.ready.Open)
 	p.sees(".empty", "no bus yet")
@@ -79,6 +80,7 @@ func TestScanAndChangeParameters(t *testing.T) {
 }
 
 func TestOfflineValuesAndDownload(t *testing.T) {
+	t.Parallel()
 	s := scannedStation(t, fieldbusDemo)
 	must(t, s.Device("TT-101").Stage(ffsim.OffSpecification))
 	s.run("", "health")
@@ -120,6 +122,7 @@ func TestOfflineValuesAndDownload(t *testing.T) {
 }
 
 func TestProceduresAndChannels(t *testing.T) {
+	t.Parallel()
 	s := scannedStation(t, fieldbusDemo)
 	p := open(t, s.ready.Open)
 	p.openNode("PT-101")

@@ -11,6 +11,7 @@ import (
 )
 
 func TestMarkupInATagStaysText(t *testing.T) {
+	t.Parallel()
 	const tag = "<img src=x onerror=alert(1)>"
 	s := scannedStation(t, sim.Options{Text: fmt.Sprintf(`version: 1
 buses:

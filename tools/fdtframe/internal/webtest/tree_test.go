@@ -8,14 +8,25 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
+	"github.com/fdtframe/fdtframe/internal/testenv"
 	"github.com/fdtframe/fdtframe/tools/sim"
 )
 
-// largePlant has 10,000 transmitters on 157 linking devices. Only one's blocks are explored.
-func largePlant(tb testing.TB) *page {
+// plantSize is a generated plant, and what the tree says of it. Only one transmitter's blocks are explored.
+type plantSize struct {
+	devices                          int
+	summary, matches, last, explored string
+}
+
+var (
+	thousand    = plantSize{1000, "1,016 devices on 16 buses", "1,000 matches", "PT-1000", "PT-0987"}
+	tenThousand = plantSize{10_000, "10,157 devices on 157 buses", "10,000 matches", "PT-10000", "PT-9876"}
+)
+
+func largePlant(tb testing.TB, size plantSize) *page {
 	tb.Helper()
-	p := open(tb, scannedStation(tb, sim.Options{Devices: 10_000}, "--only", "PT-9876").ready.Open)
-	p.sees(".tree-summary", "10,157 devices on 157 buses")
+	p := open(tb, scannedStation(tb, sim.Options{Devices: size.devices}, "--only", size.explored).ready.Open)
+	p.sees(".tree-summary", size.summary)
 	return p
 }
 
@@ -28,28 +39,30 @@ func (p *page) search(keys ...string) {
 	p.keys(keys...)
 }
 
-func TestTenThousandDevices(t *testing.T) {
-	p := largePlant(t)
+func TestTheTreeOfALargePlant(t *testing.T) {
+	t.Parallel()
+	size := testenv.Size(thousand, tenThousand)
+	p := largePlant(t, size)
 	const fewElements = "() => document.querySelectorAll('[role=treeitem]').length < 60 && document.querySelectorAll('*').length < 4000"
 	p.until(fewElements)
 
 	p.search("pt-")
-	p.sees(".tree-summary", "10,000 matches")
+	p.sees(".tree-summary", size.matches)
 	p.keys(kb.ArrowDown, kb.End)
-	p.sees("[role=treeitem].cursor", "PT-10000")
+	p.sees("[role=treeitem].cursor", size.last)
 	p.until(fewElements)
 	p.shoot("large")
 
-	p.search("PT-9876-AI2")
+	p.search(size.explored + "-AI2")
 	p.sees("[role=treeitem]", "AI2")
 	p.keys(kb.Enter)
-	p.sees(".crumbs", "PT-9876")
+	p.sees(".crumbs", size.explored)
 	p.sees(".vital", "Auto")
 }
 
 // BenchmarkSearch times a keystroke in the tree's search with its layout, inside the browser.
 func BenchmarkSearch(b *testing.B) {
-	p := largePlant(b)
+	p := largePlant(b, tenThousand)
 	for _, query := range []string{"PT-", "PT-98", "PT-9876"} {
 		b.Run(query, func(b *testing.B) {
 			var total float64
@@ -70,6 +83,7 @@ func BenchmarkSearch(b *testing.B) {
 }
 
 func TestKeyboardAndTablet(t *testing.T) {
+	t.Parallel()
 	s := scannedStation(t, fieldbusDemo)
 	p := open(t, s.ready.Open)
 	p.sees("[role=treeitem]", "TT-101")
