@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/fdtframe/fdtframe/internal/ff/fmsclient"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/ff"
 )
@@ -57,7 +58,7 @@ func (in *instance) findDiagnostics(ctx context.Context) error {
 
 func (in *instance) hasSizes(ctx context.Context, first int, params ...*ff.Param) (bool, error) {
 	for _, p := range params {
-		octets, err := in.readObject(ctx, in.indexOf(p)+uint32(first), 0)
+		octets, err := in.readFitting(ctx, in.indexOf(p)+uint32(first), 0, fmsclient.Sized(p.Type.Size))
 		if err != nil && !isLasting(err) {
 			return false, err
 		}

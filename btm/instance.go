@@ -90,13 +90,18 @@ func (in *instance) connect(ctx context.Context) (*dtm.Conn, error) {
 
 // readObject reads at an absolute index. A connection that ends under the
 // request, as when its device DTM restarts, is opened once more.
-func (in *instance) readObject(ctx context.Context, index, subIndex uint32) (octets []byte, err error) {
+func (in *instance) readObject(ctx context.Context, index, subIndex uint32) ([]byte, error) {
+	return in.readFitting(ctx, index, subIndex, func(octets []byte) bool { return in.hasSizeOf(index, subIndex, octets) })
+}
+
+// readFitting is readObject for a caller that knows better than the tables where the value ends.
+func (in *instance) readFitting(ctx context.Context, index, subIndex uint32, fits func([]byte) bool) (octets []byte, err error) {
 	for range 2 {
 		var conn *dtm.Conn
 		if conn, err = in.dialer.Conn(ctx); err != nil {
 			return nil, err
 		}
-		octets, err = fmsclient.Client{Conn: conn}.Read(ctx, index, subIndex)
+		octets, err = fmsclient.Client{Conn: conn}.ReadFitting(ctx, index, subIndex, fits)
 		if !errors.Is(err, fault.Aborted) && !errors.Is(err, fault.InvalidReference) {
 			break
 		}

@@ -2,12 +2,12 @@ package btm
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/fdtframe/fdtframe/internal/ff/fmsclient"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/ff"
 )
@@ -267,7 +267,7 @@ func (s *snapshot) takeView(view ff.Views, a answer, static map[int][]byte) {
 
 func (s *snapshot) takeSingle(p *ff.Param, a answer, static map[int][]byte) {
 	switch {
-	case a.err != nil && errors.Is(ff.AsServiceError(a.err), ff.ErrNoSuchObject):
+	case fmsclient.SaysNoSuchObject(a.err):
 		put[error](&s.refusals, p.Index, fault.New(fault.NotFound, "the device has no such parameter: %w", a.err))
 	case a.err != nil:
 		put(&s.refusals, p.Index, a.err)

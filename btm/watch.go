@@ -169,7 +169,7 @@ func (w *watched) feed(kind dtm.WatchKind) feed {
 	}
 	return feed{p.Name, request, func(ctx context.Context, message proto.Message, send func(dtm.Update) error) error {
 		report, _ := message.(*fms.FmsInformationReport)
-		return pass(ctx, report.GetCommunicationData().GetByteArray(), send)
+		return pass(ctx, fmsclient.Fit(report.GetCommunicationData(), func(octets []byte) bool { return w.in.hasSizeOf(w.in.indexOf(p), 0, octets) }), send)
 	}}
 }
 

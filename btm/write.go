@@ -33,13 +33,9 @@ func (in *instance) Write(ctx context.Context, id string, value dtm.Value) error
 	if r.err != nil {
 		return r.err
 	}
-	err = s.write(ctx, r, value)
+	err = s.writeMember(ctx, r, value)
 	if (saysWrongMode(err) || errors.Is(err, fault.Refused) && r.param.Access > ff.Writable) && in.awaitMode(ctx, r.param.Access) {
-		err = s.write(ctx, r, value)
-	}
-	if r.sub != 0 && !r.raw && refusedAs(err, ff.ErrNoElementAccess) {
-		member := r.param.Type.Members[r.sub-1].Name
-		err = s.write(ctx, s.refs[r.param.Name], item.Record(item.Field{Name: member, Value: value}))
+		err = s.writeMember(ctx, r, value)
 	}
 	if errors.Is(err, fault.Refused) && r.id != lockItem && in.isLocked(ctx) {
 		return fmt.Errorf("%w; the device is write-locked (WRITE_LOCK in its resource block)", err)
@@ -88,9 +84,14 @@ func (in *instance) awaitMode(ctx context.Context, access ff.Access) bool {
 	}
 }
 
-func refusedAs(err error, as *ff.ServiceError) bool {
-	refusal := ff.AsServiceError(err)
-	return refusal != nil && errors.Is(refusal, as)
+// writeMember is write, which falls back on the whole parameter where its members cannot be written alone.
+func (s *snapshot) writeMember(ctx context.Context, r ref, value dtm.Value) error {
+	err := s.write(ctx, r, value)
+	if r.sub == 0 || r.raw || !fmsclient.SaysNoSubIndex(err) {
+		return err
+	}
+	member := r.param.Type.Members[r.sub-1].Name
+	return s.write(ctx, s.refs[r.param.Name], item.Record(item.Field{Name: member, Value: value}))
 }
 
 func (s *snapshot) write(ctx context.Context, r ref, value dtm.Value) error {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/internal/ff/ffod"
+	"github.com/fdtframe/fdtframe/internal/ff/fmsclient"
 	"github.com/fdtframe/fdtframe/plugins/ffdevice/internal/layout"
 	"github.com/fdtframe/fdtframe/proto/fms"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -84,7 +85,7 @@ func (c *blockConnection) enableReports(ctx context.Context) (undo, error) {
 	set := func(name string, change func(value []byte) error) func() (undo, error) {
 		return func() (undo, error) {
 			index := resource.Index + uint32(resource.Table().Param(name).Index)
-			from, err := c.client().Read(ctx, index, 0)
+			from, err := c.client().ReadFitting(ctx, index, 0, fmsclient.Sized(resource.Table().Param(name).Type.Size))
 			if err != nil {
 				return nil, err
 			}

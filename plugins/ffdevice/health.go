@@ -70,6 +70,9 @@ func (d *device) fileFindings(known *layout.Layout) []dtm.Finding {
 
 // scheduleFindings names the function blocks that should run and that nothing starts.
 func (d *device) scheduleFindings(ctx context.Context, known *layout.Layout) ([]dtm.Finding, error) {
+	if known.ManagementUnread != "" {
+		return []dtm.Finding{{Code: "management-unread", Text: "the block schedule was not checked: " + managementAdvice(known)}}, nil
+	}
 	if known.SM.Schedule.Count == 0 {
 		return nil, nil
 	}
@@ -122,7 +125,7 @@ func isStarted(schedule []ffod.ScheduleEntry, vfd layout.VFD, block layout.Block
 
 func (d *device) targetMode(ctx context.Context, vfd layout.VFD, block layout.Block) (target ff.Mode, err error) {
 	err = d.visit(ctx, vfd, func(client fmsclient.Client) error {
-		modes, err := client.Read(ctx, block.Index+ff.IndexModeBlk, 0)
+		modes, err := client.ReadFitting(ctx, block.Index+ff.IndexModeBlk, 0, fmsclient.Sized(block.Table().At(ff.IndexModeBlk).Type.Size))
 		target = ff.DecodeModes(modes).Target.Main()
 		return err
 	})

@@ -66,7 +66,11 @@ func (d *device) running(ctx context.Context, blocks []placedBlock) (names []str
 
 func (d *device) readAt(ctx context.Context, vfd layout.VFD, index uint32) (octets []byte, err error) {
 	err = d.visit(ctx, vfd, func(client fmsclient.Client) (err error) {
-		octets, err = client.Read(ctx, index, 0)
+		fits := ffod.IsBlockVFDObject
+		if vfd.Management {
+			fits = ffod.IsManagementObject
+		}
+		octets, err = client.ReadFitting(ctx, index, 0, fits)
 		return err
 	})
 	return octets, err
@@ -133,6 +137,8 @@ func parameterHazard(vfd layout.VFD, index uint32) hazard {
 func (d *device) managementHazard(ctx context.Context, known *layout.Layout, index uint32) (hazard, error) {
 	h := hazard{blocks: functionBlocks(known.VFDs...), lasting: true}
 	switch {
+	case known.ManagementUnread != "":
+		h.text = "this address is in the management VFD, whose layout has not been read"
 	case known.SM.Schedule.Contains(index), known.SM.Sync.Contains(index) && index-known.SM.Sync.Start == ffod.SyncMacrocycle:
 		h.text = "this address is part of the schedule that runs the blocks"
 	case known.SM.Addressing.Contains(index), known.NM.LinkMaster.Contains(index), known.NM.DLMEBasic.Contains(index):

@@ -1,6 +1,7 @@
 package ffdevice
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -46,7 +47,7 @@ func (d *device) Items(context.Context) ([]dtm.Item, error) {
 func (d *device) Resolve(_ context.Context, id string) (dtm.Item, error) {
 	address, err := ffod.ParseAddress(id)
 	if err != nil {
-		return dtm.Item{}, err
+		return dtm.Item{}, cmp.Or(unreadItem(d.offline(), id), err)
 	}
 	described, _ := objects.Raw(address)
 	return described, nil
@@ -67,6 +68,7 @@ func (d *device) target(known *layout.Layout, id string) (target, error) {
 		_, t.Object = objects.Raw(address)
 	} else if fault.KindOf(err) == fault.NotFound {
 		t.Object, t.member, err = d.kind.catalogues.of(known).Find(id)
+		err = cmp.Or(unreadItem(known, id), err)
 	}
 	if err != nil || t.VFD == "" {
 		return t, err

@@ -6,6 +6,7 @@ package ffdevice
 import (
 	"context"
 	"slices"
+	"sync"
 
 	"google.golang.org/protobuf/proto"
 
@@ -71,4 +72,5 @@ type deviceKind struct {
 	libraries   devicefiles.Cache[*cff.Library]
 	catalogues  catalogueCache
 	directories layout.Memory
+	heldWarning sync.Once
 }

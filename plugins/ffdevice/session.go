@@ -13,6 +13,7 @@ import (
 	"github.com/fdtframe/fdtframe/plugins/ffdevice/internal/layout"
 	"github.com/fdtframe/fdtframe/proto/fftypes"
 	"github.com/fdtframe/fdtframe/proto/fms"
+	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
 // session is an FMS connection, with what the device said when it was opened.
@@ -46,6 +47,10 @@ func (d *device) open(ctx context.Context, vfd layout.VFD, deviceID string, requ
 		return nil, err
 	}
 	conn, response, err := channel.Open(ctx, request)
+	if kind := fault.KindOf(refusalOr(response, err)); err != nil && vfd.Management && ctx.Err() == nil && (kind == fault.Refused || kind == fault.Timeout) {
+		// The device has just said who it is, so even silence is a refusal.
+		return nil, fault.New(fault.Refused, "the management VFD of %s cannot be opened; %w: %s", d.name(), layout.ErrManagementHeld, refusalOr(response, err).Error())
+	}
 	if err != nil {
 		return nil, fmt.Errorf("connecting to VFD %d of %s: %w", vfd.Number, d.name(), refusalOr(response, err))
 	}

@@ -37,7 +37,7 @@ func (d *device) adjust(ctx context.Context, a adjustment) (undo, error) {
 	}
 	restore := func(ctx context.Context) error {
 		return d.visit(ctx, a.vfd, func(client fmsclient.Client) error {
-			now, err := client.Read(ctx, a.index, a.subIndex)
+			now, err := client.ReadFitting(ctx, a.index, a.subIndex, fmsclient.Sized(len(a.to)))
 			if err != nil || !bytes.Equal(now, a.to) {
 				return err
 			}

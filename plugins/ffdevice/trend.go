@@ -48,7 +48,10 @@ func (c *blockConnection) joinTrend(ctx context.Context, sink dtm.Sink, paramete
 // the interval, or at any for 0, and leaves it as it is. Or else it configures a
 // free one (SUB-14, TRD-9). With none free, another's faster one will do.
 func (c *blockConnection) assignTrend(ctx context.Context, parameter, interval uint32) (uint32, undo, error) {
-	value, err := c.client().Read(ctx, parameter, 0)
+	value, err := c.client().ReadFitting(ctx, parameter, 0, func(value []byte) bool {
+		known := c.block.Table().At(int(parameter - c.block.Index))
+		return known != nil && known.Type.Size == len(value)
+	})
 	if err != nil {
 		return 0, nil, err
 	}
@@ -61,7 +64,10 @@ func (c *blockConnection) assignTrend(ctx context.Context, parameter, interval u
 	var free ffod.Trend
 	for i := range c.vfd.Trends.Count {
 		index := c.vfd.Trends.Start + i
-		data, err := c.client().Read(ctx, index, 0)
+		data, err := c.client().ReadFitting(ctx, index, 0, func(data []byte) bool {
+			trend, err := ffod.DecodeTrend(data)
+			return err == nil && trend.HSE == c.block.Object.HSE
+		})
 		if err != nil {
 			return 0, nil, err
 		}

@@ -19,7 +19,11 @@ func (d Device) Read(ctx context.Context, block string, index, subIndex int) ([]
 	if err != nil {
 		return nil, err
 	}
-	return client.Read(ctx, absolute, uint32(subIndex))
+	return client.ReadFitting(ctx, absolute, uint32(subIndex), func(value []byte) bool {
+		_, found, _ := d.device.offline().Block(block)
+		known := found.Table().At(index)
+		return known != nil && subIndex == 0 && known.Type.Size == len(value)
+	})
 }
 
 // Write writes what Read reads, once, and changes no mode. It is for procedures

@@ -3,13 +3,18 @@ package hse
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/internal/ff/ffod"
 	"github.com/fdtframe/fdtframe/internal/ff/ffsubscribe"
+	"github.com/fdtframe/fdtframe/internal/ff/fmsclient"
 	"github.com/fdtframe/fdtframe/internal/ff/hse/hseclient"
 	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+	"github.com/fdtframe/fdtframe/schemas/ff"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
@@ -37,7 +42,23 @@ func (d *dictionary) vcr(ctx context.Context, vfd ffsubscribe.VFD) (*hseclient.V
 	var err error
 	session := hseclient.SessionRequest{Tag: d.sessionTag, Configure: true}
 	d.vcrs[vfd], err = d.device.client.Initiate(ctx, session, address, hsewire.Initiation{Option: connectOptions[vfd]})
-	return d.vcrs[vfd], err
+	return d.vcrs[vfd], d.explain(err, vfd)
+}
+
+// explain says what a refused connection means for a subscription. A refusal reaches the subscriber
+// with its numbers and its description alone, so the explanation goes there.
+func (d *dictionary) explain(err error, vfd ffsubscribe.VFD) error {
+	refusal := ff.AsServiceError(err)
+	if refusal == nil || fault.KindOf(err) != fault.Refused || vfd != ffsubscribe.Management && !fmsclient.SaysHeld(err) {
+		return err
+	}
+	what := "the management VFD of " + d.device.client.Describe(d.node)
+	if _, ofSession := errors.AsType[*hseclient.SessionError](err); ofSession {
+		what = "the configuration session of " + d.device.client.Describe(hsewire.DeviceAddress)
+	}
+	explained := *refusal
+	explained.Description = "a subscription needs " + what + ", which another host, such as the control system, may hold; polling does not need it"
+	return fault.New(fault.Refused, "%w", &explained)
 }
 
 func (d *dictionary) hangUp(vfds ...ffsubscribe.VFD) {
@@ -54,7 +75,18 @@ func (d *dictionary) Read(ctx context.Context, place ffsubscribe.Place) ([]byte,
 	if err != nil {
 		return nil, err
 	}
-	return vcr.Read(ctx, place.Index)
+	switch {
+	case place.VFD == ffsubscribe.Blocks:
+		return vcr.ReadFitting(ctx, place.Index, ffod.IsBlockVFDObject)
+	case d.node != hsewire.DeviceAddress:
+		return vcr.ReadFitting(ctx, place.Index, ffod.IsManagementObject)
+	}
+	return vcr.ReadFitting(ctx, place.Index, func(data []byte) bool {
+		return slices.ContainsFunc([]hsewire.Body{&hsewire.ListHeader{}, &hsewire.SessionEndpoint{}, &hsewire.VCREndpoint{}}, func(record hsewire.Body) bool {
+			_, err := hsewire.DecodeRecord(data, record)
+			return err == nil
+		})
+	})
 }
 
 func (d *dictionary) Header(ctx context.Context, vfd ffsubscribe.VFD) (ffod.Description, error) {

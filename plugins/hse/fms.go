@@ -40,8 +40,13 @@ type carrier struct{ vcr *hseclient.VCR }
 
 func (c carrier) Call(ctx context.Context, request fmsmap.Request) (fmsmap.Result, error) {
 	service, body := encodeRequest(&request)
-	body, err := c.vcr.Call(ctx, service, body)
-	return resultIn(body), err
+	response, err := c.vcr.Exchange(ctx, service, body)
+	if err != nil {
+		return fmsmap.Result{}, err
+	}
+	result := resultIn(response.Body)
+	result.Doubt = response.Doubt
+	return result, nil
 }
 
 var services = [fmsmap.Services]hsewire.Service{

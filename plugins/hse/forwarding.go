@@ -51,7 +51,7 @@ func (s *subscription) forward(ctx context.Context, source hsewire.Address) (uin
 			return 0, err
 		}
 	}
-	s.stops = append(s.stops, s.session.Listen(wanted.Address, s.index, func(r hseclient.Report) { s.feed.Report(reportMessage(r)) }))
+	s.stops = append(s.stops, s.session.Listen(wanted.Address, s.index, func(r hseclient.Report) { s.feed.Report(s.reportMessage(r)) }))
 	return entry.Index, nil
 }
 

@@ -122,8 +122,28 @@ func wishOf(r *ffhse.HSESubscribeRequest) (wish, error) {
 	return w, n.err
 }
 
-func reportMessage(report hseclient.Report) proto.Message {
-	index, data := fmsclient.Index(report.Index), &fdt.CommunicationData{ByteArray: report.Data}
+// unpadded cuts off what padding a trend or an alert may have. Only a subscriber knows the size of a parameter.
+func (o object) unpadded(report hseclient.Report) *fdt.CommunicationData {
+	data, hse := &fdt.CommunicationData{ByteArray: report.Data}, o.node == hsewire.DeviceAddress
+	switch o.operation {
+	case ffod.OperationTrend:
+		data.ByteArray = report.Doubt.Fit(report.Data, func(octets []byte) bool {
+			trend, err := ffod.DecodeTrend(octets)
+			return err == nil && trend.HSE == hse
+		})
+	case ffod.OperationAlert:
+		data.ByteArray = report.Doubt.Fit(report.Data, func(octets []byte) bool {
+			alert, err := ffod.DecodeAlert(octets)
+			return err == nil && alert.HSE == hse
+		})
+	default:
+		fmsclient.MarkDoubt(data, report.Doubt)
+	}
+	return data
+}
+
+func (o object) reportMessage(report hseclient.Report) proto.Message {
+	index, data := fmsclient.Index(report.Index), o.unpadded(report)
 	if report.Event {
 		return &fms.FmsEventNotification{EventNumber: report.Number, Index: index, CommunicationData: data}
 	}

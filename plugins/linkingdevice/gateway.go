@@ -3,6 +3,7 @@ package linkingdevice
 import (
 	"cmp"
 	"context"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -68,6 +69,10 @@ func (g *gateway) vfdDialer(option fms.ConnectOption) *dtm.Dialer {
 		conn, response, err := g.initiate(ctx, &fms.FmsInitiateRequest{
 			ConnectOption: option, DataLinkAddress: &fftypes.DataLinkAddress{}, VfdTag: &fftypes.VfdTag{},
 		})
+		if refusal := ff.ErrorIn(response); refusal != nil && option == fms.ConnectOption_CONNECT_OPTION_NMA_ACCESS {
+			return nil, fault.New(fault.Refused, "the management VFD of %s cannot be opened; another host, such as the control system, may hold it: %s",
+				g.name(), refusal.Error())
+		}
 		return conn, cmp.Or(ff.ErrorIn(response), err)
 	})
 }
@@ -107,11 +112,12 @@ func (g *gateway) identify(ctx context.Context, address *fftypes.DataLinkAddress
 func linkIDs(self *ffhse.SmIdentifyResponseEntry) []uint32 {
 	var ids []uint32
 	for _, entry := range self.GetVersionInformation().GetEntry() {
-		if link := entry.GetH1LiveListVersion(); link != nil {
+		if link := entry.GetH1LiveListVersion(); link.GetLinkId() != 0 {
 			ids = append(ids, link.GetLinkId())
 		}
 	}
-	return ids
+	slices.Sort(ids)
+	return slices.Compact(ids)
 }
 
 // allLinks asks the device only if the scan has not named its links.
@@ -183,8 +189,9 @@ func (g *gateway) Scan(ctx context.Context, request dtm.ScanRequest) ([]dtm.Foun
 	}
 	var found []dtm.Found
 	for _, node := range nodes {
-		// The linking device is a node of its own links.
-		if node.Err != nil || node.ID != g.env.Identity().Serial {
+		// The linking device is a node of its own links, and like other hosts need not say who it is.
+		nameless := node.Err != nil || node.ID == ""
+		if nameless && !node.AtHostAddress() || !nameless && node.ID != g.env.Identity().Serial {
 			found = append(found, dtm.Found{Identity: l.identityOf(node), Err: node.Err})
 		}
 	}

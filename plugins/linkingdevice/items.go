@@ -141,16 +141,22 @@ func (g *gateway) identification(ctx context.Context) (map[string]item.Value, er
 	return values, g.addType(ctx, values)
 }
 
-// Identify adds what the management VFD calls the device to the scan's identity.
+// Identify adds what the device calls itself to the scan's identity. It asks the block VFD if the management
+// VFD is not to be had. The names are only for show, so a device that gives none is none the worse.
 func (g *gateway) Identify(ctx context.Context) (dtm.Identity, error) {
 	identity := g.env.Identity()
-	conn, err := g.nma.Conn(ctx)
-	if err != nil {
-		return identity, err
+	for _, vfd := range []*dtm.Dialer{g.nma, g.fbap} {
+		conn, err := vfd.Conn(ctx)
+		var names *fms.FmsIdentifyResponse
+		if err == nil {
+			names, err = fmsclient.Ask[*fms.FmsIdentifyResponse](ctx, conn, &fms.FmsIdentifyRequest{})
+		}
+		if kind := fault.KindOf(err); kind != fault.Refused && (kind != fault.Timeout || vfd != g.nma) {
+			identity.Vendor, identity.Model = names.GetVendor(), names.GetModelName()
+			return identity, err
+		}
 	}
-	response, err := fmsclient.Ask[*fms.FmsIdentifyResponse](ctx, conn, &fms.FmsIdentifyRequest{})
-	identity.Vendor, identity.Model = response.GetVendor(), response.GetModelName()
-	return identity, err
+	return identity, nil
 }
 
 // Diagnose reports what system management knows: whether the device answers, and is unique on its network.

@@ -2,7 +2,6 @@ package linkingdevice
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -10,6 +9,7 @@ import (
 
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/internal/ff/ffod"
+	"github.com/fdtframe/fdtframe/internal/ff/fmsclient"
 	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 	"github.com/fdtframe/fdtframe/schemas/ff"
 	"github.com/fdtframe/fdtframe/schemas/item"
@@ -106,7 +106,7 @@ func (s *snapshot) value(ctx context.Context, path string) (item.Value, error) {
 		if !related || s.done[object.Index] {
 			continue
 		}
-		if err := s.readObject(ctx, object); err != nil && !errors.Is(err, ff.ErrNoSuchObject) {
+		if err := s.readObject(ctx, object); err != nil && !fmsclient.SaysNoSuchObject(err) {
 			return item.Value{}, fmt.Errorf("%s: %w", object.Path, err)
 		}
 		s.done[object.Index] = true
@@ -150,7 +150,14 @@ func isFree(entry hsewire.Body) bool {
 }
 
 func (s *snapshot) readRecord(ctx context.Context, index uint32, record hsewire.Body, prefix string, into map[string]item.Value) error {
-	data, err := read(ctx, s.vfd, index, 0)
+	conn, err := s.vfd.Conn(ctx)
+	if err != nil {
+		return err
+	}
+	data, err := fmsclient.Client{Conn: conn}.ReadFitting(ctx, index, 0, func(data []byte) bool {
+		_, err := hsewire.DecodeRecord(data, record)
+		return err == nil
+	})
 	if err != nil {
 		return err
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/fault"
+	"github.com/fdtframe/fdtframe/schemas/ff"
 )
 
 const (
@@ -43,8 +44,10 @@ func Assign(ctx context.Context, link Link, goal Goal) (Node, error) {
 			return before, errors.Join(stepErr, err)
 		}
 		switch {
+		case device == before && a.refusal == nil && refusesTheForm(stepErr):
+			a.refusal = stepErr
 		case device == before && fault.KindOf(stepErr) == fault.Refused:
-			return device, stepErr
+			return device, errors.Join(a.refusal, stepErr)
 		case steps >= maxSteps && !a.goal.reachedBy(device):
 			return device, errors.Join(fault.New(fault.Timeout, "%s does not take its tag and address", device), stepErr)
 		}
@@ -80,12 +83,31 @@ type assignment struct {
 	goal Goal
 	// known are the other devices at assigned addresses, which do not change meanwhile.
 	known map[uint8]Node
+	// refusal is that of a step by itself. After it, tag and address are set together and cleared together.
+	refusal error
+}
+
+// refusesTheForm tells a linking device's refusal of the request as such from a device's refusal of the change.
+func refusesTheForm(err error) bool {
+	const keyMismatch, duplicateTag = 11, 15
+	refusal := ff.AsServiceError(err)
+	if refusal == nil || fault.KindOf(err) != fault.Refused {
+		return false
+	}
+	return refusal.Class == ff.ClassService && refusal.Code != keyMismatch && refusal.Code != duplicateTag ||
+		refusal.Class == ff.ClassAccess && (refusal.Code == 4 || refusal.Code == 6)
 }
 
 func (a *assignment) step(ctx context.Context, device Node) error {
 	var what string
 	var err error
 	switch {
+	case a.refusal != nil && device.Tag != "":
+		what, err = "clearing tag and address together", a.link.ClearTag(ctx, device)
+	case a.refusal != nil:
+		tagged := device
+		tagged.Tag = a.goal.Tag
+		what, err = "setting tag and address together", a.link.SetAddress(ctx, tagged, a.goal.Address)
 	case !device.Unassigned() && device.Tag != "":
 		what, err = "clearing the address", a.link.ClearAddress(ctx, device)
 	case device.Tag == "":

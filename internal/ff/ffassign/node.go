@@ -41,6 +41,11 @@ type Node struct {
 // Unassigned tells whether the node sits at a default address.
 func (n Node) Unassigned() bool { return isDefault(n.Address) }
 
+// AtHostAddress tells whether the node sits where bridges, hosts and visitors do, and field devices are not put.
+func (n Node) AtHostAddress() bool {
+	return n.Address < firstAddress || n.Address > ffod.LastDefaultAddress
+}
+
 func isDefault(address uint8) bool {
 	return address >= ffod.FirstDefaultAddress && address <= ffod.LastDefaultAddress
 }

@@ -73,7 +73,7 @@ func (c Client) Describe(ctx context.Context, index uint32) (ffod.Description, e
 	if err != nil {
 		return ffod.Description{}, err
 	}
-	return ffod.DecodeDescription(index, response.GetCommunicationData().GetByteArray())
+	return ffod.DecodeDescription(index, Fit(response.GetCommunicationData(), Decodable(ffod.DecodeDescriptions)))
 }
 
 func Index(index uint32) *fftypes.Index { return &fftypes.Index{Index: index} }

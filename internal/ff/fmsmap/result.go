@@ -3,6 +3,7 @@ package fmsmap
 import (
 	"google.golang.org/protobuf/proto"
 
+	"github.com/fdtframe/fdtframe/internal/ff/fmsclient"
 	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 	"github.com/fdtframe/fdtframe/proto/fdt"
 	"github.com/fdtframe/fdtframe/proto/ffh1"
@@ -14,6 +15,8 @@ import (
 type Result struct {
 	// Data is a value, object descriptions, or the local detail of a status.
 	Data []byte
+	// Doubt is what padding leaves open about the end of Data.
+	Doubt hsewire.Doubt
 	// Index is that of a new variable list or program.
 	Index uint32
 	// Count and More belong to GetOD, and Complete to the end of a download.
@@ -39,17 +42,23 @@ var responseTypes = [Services]fms.ResponseType{
 	Kill:             fms.ResponseType_RESPONSE_TYPE_FMS_KILL_PI,
 }
 
+func (r *Result) data() *fdt.CommunicationData {
+	data := &fdt.CommunicationData{ByteArray: r.Data}
+	fmsclient.MarkDoubt(data, r.Doubt)
+	return data
+}
+
 func (r *Result) response(service Service) proto.Message {
 	switch service {
 	case Read:
-		return &fms.FmsReadResponse{CommunicationData: &fdt.CommunicationData{ByteArray: r.Data}}
+		return &fms.FmsReadResponse{CommunicationData: r.data()}
 	case Status:
 		return r.status()
 	case Identify:
 		return &fms.FmsIdentifyResponse{Vendor: r.Vendor, ModelName: r.Model, Revision: r.Revision}
 	case GetOD:
 		return &fms.FmsGetOdResponse{
-			MoreFollows: r.More, NumberOfObjectDescriptions: uint32(r.Count), CommunicationData: &fdt.CommunicationData{ByteArray: r.Data},
+			MoreFollows: r.More, NumberOfObjectDescriptions: uint32(r.Count), CommunicationData: r.data(),
 		}
 	case DefineList:
 		return &fms.FmsDefineVariableListResponse{Index: &fftypes.Index{Index: r.Index}}

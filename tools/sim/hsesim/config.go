@@ -93,6 +93,11 @@ func (c *Config) complete() error {
 	case c.H1Timeout < 0 || c.BusTime < 0:
 		return c.Line.Errorf("h1_timeout and bus_time must not be negative")
 	}
+	if c.Habits.All && c.DeviceTroubles == nil {
+		c.DeviceTroubles = []ffsim.Trouble{
+			ffsim.OpaqueGetOD, ffsim.MovedDirectories, ffsim.SwappedDirectories, ffsim.SplitDirectory, ffsim.InexactFloats,
+		}
+	}
 	return c.Habits.complete()
 }
 

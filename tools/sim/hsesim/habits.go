@@ -15,7 +15,8 @@ import (
 // The zero value keeps to the conventions of package hsewire.
 type Habits struct {
 	Line simfile.Line
-	// All turns on a habit of every kind that a host must cope with by itself. One that is given keeps its value.
+	// All turns on a habit of every kind that a host must cope with by itself, the devices' included.
+	// One that is given keeps its value.
 	All bool `yaml:"all"`
 
 	// MaxConnections limits the FMS connections of the linking device, or of each "link" or "device" as LimitPer says.

@@ -187,6 +187,11 @@ type SessionRequest struct {
 	Configure bool
 }
 
+// SessionError is a failure to open a session.
+type SessionError struct{ error }
+
+func (e *SessionError) Unwrap() error { return e.error }
+
 // Session returns the session that all callers share, and opens it if there is
 // none or it was lost. Callers that configure share another.
 // Each call must be matched by a Release.
@@ -202,7 +207,7 @@ func (c *Client) Session(ctx context.Context, request SessionRequest) (*Session,
 	if s.value == nil || !s.value.Retain() {
 		session, err := c.openSession(ctx, request)
 		if err != nil {
-			return nil, err
+			return nil, &SessionError{err}
 		}
 		s.value = session
 	}

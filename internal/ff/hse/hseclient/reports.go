@@ -12,6 +12,7 @@ type Report struct {
 	Event    bool
 	Number   uint32 // of an event
 	Data     []byte
+	Doubt    hsewire.Doubt
 }
 
 type source struct {
@@ -56,6 +57,7 @@ func (s *Session) report(m *hsewire.Message) {
 	default:
 		return
 	}
+	r.Doubt = m.Doubt
 	s.mu.Lock()
 	l := s.listeners[source{m.Address, r.Index}]
 	s.mu.Unlock()

@@ -121,6 +121,15 @@ func (v *VCR) Context() context.Context { return v.life }
 
 // Call runs a confirmed FMS service, and returns the body of the response.
 func (v *VCR) Call(ctx context.Context, service hsewire.Service, body hsewire.Body) (hsewire.Body, error) {
+	response, err := v.Exchange(ctx, service, body)
+	if err != nil {
+		return nil, err
+	}
+	return response.Body, nil
+}
+
+// Exchange is Call that returns the whole response.
+func (v *VCR) Exchange(ctx context.Context, service hsewire.Service, body hsewire.Body) (*hsewire.Message, error) {
 	if err := v.turn.take(ctx, v.life); err != nil {
 		return nil, err
 	}
@@ -154,7 +163,7 @@ func (v *VCR) Call(ctx context.Context, service hsewire.Service, body hsewire.Bo
 	}
 }
 
-func (v *VCR) callOn(ctx context.Context, w *wire, request hsewire.Message) (hsewire.Body, error) {
+func (v *VCR) callOn(ctx context.Context, w *wire, request hsewire.Message) (*hsewire.Message, error) {
 	e := v.session.endpoint
 	c := e.client
 	used := w.used
@@ -186,7 +195,7 @@ func (v *VCR) callOn(ctx context.Context, w *wire, request hsewire.Message) (hse
 		v.close(fault.New(fault.Aborted, "%s no longer knows the connection", c.Describe(v.target)))
 		return nil, context.Cause(v.life)
 	}
-	return answer.Body, err
+	return &answer, err
 }
 
 // open returns the VCR's connection as busy, and opens it again if it was closed.
@@ -242,22 +251,18 @@ func (v *VCR) pin(d time.Duration) {
 
 func (v *VCR) pinned(now time.Duration) bool { return now < v.pinnedUntil }
 
-// ReadData reads a whole object, with what the padding leaves in doubt.
-func (v *VCR) ReadData(ctx context.Context, index uint32) (*hsewire.Data, error) {
-	body, err := v.Call(ctx, hsewire.Read, &hsewire.Object{Index: index})
-	if err != nil {
-		return nil, err
-	}
-	return body.(*hsewire.Data), nil
-}
-
 // Read reads a whole object.
 func (v *VCR) Read(ctx context.Context, index uint32) ([]byte, error) {
-	value, err := v.ReadData(ctx, index)
+	return v.ReadFitting(ctx, index, func([]byte) bool { return false })
+}
+
+// ReadFitting is Read for a caller that knows what the object looks like, and so where any padding begins.
+func (v *VCR) ReadFitting(ctx context.Context, index uint32, fits func([]byte) bool) ([]byte, error) {
+	response, err := v.Exchange(ctx, hsewire.Read, &hsewire.Object{Index: index})
 	if err != nil {
 		return nil, err
 	}
-	return value.Data, nil
+	return response.Doubt.Fit(response.Body.(*hsewire.Data).Data, fits), nil
 }
 
 // Write writes a whole object, once.

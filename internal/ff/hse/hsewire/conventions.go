@@ -3,7 +3,8 @@ package hsewire
 import "net/netip"
 
 // This file holds what the dissector leaves open. None of it is known to be the
-// standard's, and none has met a real device. A server mirrors these rules.
+// standard's, and none has met a real device. A server mirrors these rules. The client
+// starts from them, and package hseclient has the other readings that it can turn to.
 //
 // Sessions
 //

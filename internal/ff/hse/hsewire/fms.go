@@ -153,10 +153,6 @@ func (b *Element) fields(c *codec) {
 // Data is a value that was read.
 type Data struct {
 	Data []byte
-	// A Decoder sets these where the padding leaves the end of the value in doubt. The last
-	// Slack octets of Data may be padding, and the first octets of Padding may be data.
-	Slack   int
-	Padding []byte
 }
 
 func (b *Data) fields(c *codec) {

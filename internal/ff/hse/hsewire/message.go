@@ -87,6 +87,8 @@ type Message struct {
 
 	// NULFill says that texts are filled with NULs instead of spaces.
 	NULFill bool
+	// Doubt is set by a Decoder, for a body that ends in a field without a length.
+	Doubt Doubt
 }
 
 // Reply is the answer to a request: a Failure if body is an *Error, else a Response.

@@ -2,6 +2,7 @@ package hsewire
 
 import (
 	"bytes"
+	"slices"
 	"sync/atomic"
 )
 
@@ -19,6 +20,30 @@ const (
 )
 
 func namesBoundary(padLength int) bool { return padLength == 3 || padLength == 7 }
+
+// Doubt is what padding leaves open about the end of a value: its last Slack octets may be
+// padding if they are zero, and the first octets of Padding may belong to it.
+type Doubt struct {
+	Slack   int
+	Padding []byte
+}
+
+// IsZero tells whether the value ends where it seems to.
+func (d Doubt) IsZero() bool { return d.Slack == 0 && len(d.Padding) == 0 }
+
+// Fit returns the shortest value that data may stand for and that fits, or else data.
+func (d Doubt) Fit(data []byte, fits func([]byte) bool) []byte {
+	if d.IsZero() {
+		return data
+	}
+	whole := slices.Concat(data, d.Padding)
+	for size := len(data) - min(d.Slack, trailingZeros(data)); size <= len(whole); size++ {
+		if fits(whole[:size]) {
+			return whole[:size:size]
+		}
+	}
+	return data
+}
 
 // AppendPadded is Append for a message whose length is to be a multiple of boundary, which is 4 or 8.
 func (m *Message) AppendPadded(dst []byte, boundary int, reading Padding) ([]byte, error) {
@@ -66,7 +91,7 @@ func (d *Decoder) Padding() Padding {
 func (d *Decoder) NULFilled() bool { return d.nulFilled.Load() }
 
 // Decode is the package's Decode under the device's reading. Where that leaves
-// the end of a value in doubt, the Data says so.
+// the end of a value in doubt, the message says so.
 func (d *Decoder) Decode(data []byte) (m Message, rest []byte, err error) {
 	reading := d.Padding()
 	read, err := m.decode(data, reading, nil)
@@ -90,10 +115,10 @@ func (d *Decoder) Decode(data []byte) (m Message, rest []byte, err error) {
 			return m, nil, err
 		}
 	}
-	if value, ok := m.Body.(*Data); ok && reading == PadAligned {
-		value.Slack = min(trailingZeros(value.Data), stated)
-	} else if ok && reading == PadUnknown {
-		value.Padding = bytes.Clone(read.padding)
+	if read.open && reading == PadAligned {
+		m.Doubt.Slack = stated
+	} else if read.open && reading == PadUnknown {
+		m.Doubt.Padding = bytes.Clone(read.padding)
 	}
 	return m, read.rest, nil
 }

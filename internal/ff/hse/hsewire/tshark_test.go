@@ -52,9 +52,6 @@ func filled(layout layout, link uint16) Body {
 		}
 	}
 	set(reflect.ValueOf(body).Elem())
-	if value, ok := body.(*Data); ok {
-		value.Slack, value.Padding = 0, nil // not on the wire
-	}
 	if identity, ok := body.(*Identity); ok && link == 0 {
 		identity.Nodes = nil
 	} else if ok {

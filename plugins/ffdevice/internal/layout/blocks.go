@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/fdtframe/fdtframe/internal/ff/ffod"
+	"github.com/fdtframe/fdtframe/internal/ff/fmsclient"
 	"github.com/fdtframe/fdtframe/schemas/cff"
 	"github.com/fdtframe/fdtframe/schemas/ff"
 )
@@ -62,7 +63,7 @@ func (d *discovery) readCompatibility(ctx context.Context, r Reader, resource Bl
 			return err
 		}
 		if described.Name == "COMPATIBILITY_REV" {
-			data, err := r.Read(ctx, index, 0)
+			data, err := readFitting(ctx, r, index, fmsclient.Sized(1))
 			if len(data) == 1 {
 				d.Type.CompatibilityRevision = data[0]
 			}

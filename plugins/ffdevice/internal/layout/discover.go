@@ -7,6 +7,7 @@ import (
 	"fmt"
 
 	"github.com/fdtframe/fdtframe/internal/ff/ffod"
+	"github.com/fdtframe/fdtframe/internal/ff/fmsclient"
 	"github.com/fdtframe/fdtframe/schemas/cff"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
@@ -89,7 +90,9 @@ func Discover(ctx context.Context, search Search, visit Visit) (*Layout, error) 
 	if manufacturer, deviceType, ok := TypeOf(d.DeviceID); ok {
 		d.candidates = d.library.OfType(manufacturer, deviceType)
 	}
-	if err := d.visit(ctx, visit, new(management), d.readManagement); err != nil {
+	if err := d.visit(ctx, visit, new(management), d.readManagement); errors.Is(err, ErrManagementHeld) {
+		d.withoutManagement(err)
+	} else if err != nil {
 		return nil, fmt.Errorf("reading the management VFD: %w", err)
 	}
 	further := false
@@ -130,7 +133,7 @@ func DiscoverHSE(ctx context.Context, search Search, visit Visit) (*Layout, erro
 
 // readManagement reads the VFD list. A file's directories come before GetOD and a search, since the list proves them.
 func (d *discovery) readManagement(ctx context.Context, r Reader, vfd *VFD) error {
-	finder := ffod.NewSMFinder(whole(ctx, r))
+	finder := ffod.NewSMFinder(managementReads(ctx, r))
 	err := finder.Try(d.before(*vfd).Directory, ffod.SMDirectoryIndex, ffod.NMDirectoryIndex)
 	if errors.Is(err, ffod.ErrNoDirectory) {
 		for _, file := range d.candidates {
@@ -148,9 +151,21 @@ func (d *discovery) readManagement(ctx context.Context, r Reader, vfd *VFD) erro
 	return d.readVFDList(ctx, recalling{r, finder}, finder.Index)
 }
 
-// whole adapts a Reader to a Finder.
+// fittingReader is a Reader on a bus that may pad a value without saying by how much.
+type fittingReader interface {
+	ReadFitting(ctx context.Context, index, subIndex uint32, fits func([]byte) bool) ([]byte, error)
+}
+
+func readFitting(ctx context.Context, r Reader, index uint32, fits func([]byte) bool) ([]byte, error) {
+	if fitting, ok := r.(fittingReader); ok {
+		return fitting.ReadFitting(ctx, index, 0, fits)
+	}
+	return r.Read(ctx, index, 0)
+}
+
+// whole adapts the Reader of a block VFD to a Finder.
 func whole(ctx context.Context, r Reader) ffod.ReadFunc {
-	return func(index uint32) ([]byte, error) { return r.Read(ctx, index, 0) }
+	return func(index uint32) ([]byte, error) { return readFitting(ctx, r, index, ffod.IsBlockVFDObject) }
 }
 
 // recalling is a Reader that does not ask again for what a Finder has read.
@@ -191,7 +206,7 @@ func (d *discovery) readVFDList(ctx context.Context, r Reader, directory uint32)
 
 // ReadAs reads and decodes an object. One that cannot be decoded counts as absent.
 func ReadAs[T any](ctx context.Context, r Reader, index uint32, decode func([]byte) (T, error)) (value T, err error) {
-	data, err := r.Read(ctx, index, 0)
+	data, err := readFitting(ctx, r, index, fmsclient.Decodable(decode))
 	if err != nil {
 		return value, err
 	}

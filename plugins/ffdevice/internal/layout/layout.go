@@ -29,6 +29,8 @@ type Layout struct {
 	Instantiated bool `json:"instantiated,omitempty"`
 	// IgnoresGetOD says that GetOD cost a time-out or the connection, so that devices of the type are spared it.
 	IgnoresGetOD bool `json:"ignoresGetOD,omitempty"`
+	// ManagementUnread says why the management VFD has never been read. SM, NM and the VFD entries are then unknown.
+	ManagementUnread string `json:"managementUnread,omitempty"`
 	// HSE marks the blocks of an HSE device. It has no SM and NM directories.
 	HSE bool `json:"hse,omitempty"`
 }

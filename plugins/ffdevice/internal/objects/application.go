@@ -67,7 +67,7 @@ func (c *Catalogue) writable(added *item.Item, members int, write func(context.C
 
 // changed returns an object's form, and its octets with some members replaced.
 func changed(ctx context.Context, client fmsclient.Client, index uint32, forms []*ff.Type, members item.Value) (*ff.Type, []byte, error) {
-	old, err := client.Read(ctx, index, 0)
+	old, err := readForm(ctx, client, index, forms)
 	if err != nil {
 		return nil, nil, fmt.Errorf("reading the members that stay: %w", err)
 	}

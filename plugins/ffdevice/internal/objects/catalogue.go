@@ -137,10 +137,18 @@ func fitting(forms []*ff.Type, length int) *ff.Type {
 	return nil
 }
 
+// readForm reads an object, without any padding if it has one of the forms.
+func readForm(ctx context.Context, client fmsclient.Client, index uint32, forms []*ff.Type) ([]byte, error) {
+	return client.ReadFitting(ctx, index, 0, func(data []byte) bool {
+		form := fitting(forms, len(data))
+		return form != nil && form.Size > 0
+	})
+}
+
 // reader gives octets for a value of a length that no form has.
 func reader(index uint32, forms []*ff.Type) func(context.Context, fmsclient.Client) (item.Value, error) {
 	return func(ctx context.Context, client fmsclient.Client) (item.Value, error) {
-		data, err := client.Read(ctx, index, 0)
+		data, err := readForm(ctx, client, index, forms)
 		if err != nil {
 			return item.Value{}, err
 		}
