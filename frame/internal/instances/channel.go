@@ -15,10 +15,10 @@ import (
 // Channels returns the node's channels, with the parameters that the project holds for them.
 func (d *DTM) Channels(ctx context.Context) ([]*data.Channel, error) {
 	in, err := d.offline(ctx)
-	if err != nil || !in.can(pluginpb.Capability_CAPABILITY_CHANNELS) {
+	if err != nil || !in.Can(pluginpb.Capability_CAPABILITY_CHANNELS) {
 		return nil, err
 	}
-	response, err := in.ListChannels(ctx, &pluginpb.ListChannelsRequest{Instance: in.id})
+	response, err := in.client.ListChannels(ctx, &pluginpb.ListChannelsRequest{Instance: in.ID})
 	if err != nil {
 		return nil, err
 	}
@@ -51,7 +51,7 @@ func (d *DTM) SetChannel(ctx context.Context, channel string, parameters *anypb.
 	if err != nil {
 		return err
 	}
-	if _, err := in.SetChannel(ctx, &pluginpb.SetChannelRequest{Instance: in.id, Channel: channel, Parameters: parameters}); err != nil {
+	if _, err := in.client.SetChannel(ctx, &pluginpb.SetChannelRequest{Instance: in.ID, Channel: channel, Parameters: parameters}); err != nil {
 		return err
 	}
 	return d.host.store.Update(func(tx *store.Tx) error {
@@ -62,12 +62,12 @@ func (d *DTM) SetChannel(ctx context.Context, channel string, parameters *anypb.
 // restoreChannels gives a new instance the stored parameters of its channels.
 // The device stays usable if it no longer takes them.
 func (in *instance) restoreChannels(ctx context.Context) {
-	if !in.can(pluginpb.Capability_CAPABILITY_CHANNELS) {
+	if !in.Can(pluginpb.Capability_CAPABILITY_CHANNELS) {
 		return
 	}
 	stored, err := in.dtm.storedChannels(ctx)
 	for channel, parameters := range stored {
-		_, refusal := in.SetChannel(ctx, &pluginpb.SetChannelRequest{Instance: in.id, Channel: channel, Parameters: parameters})
+		_, refusal := in.client.SetChannel(ctx, &pluginpb.SetChannelRequest{Instance: in.ID, Channel: channel, Parameters: parameters})
 		err = errors.Join(err, refusal)
 	}
 	if err != nil {

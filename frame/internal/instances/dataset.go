@@ -8,6 +8,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fdtframe/fdtframe/frame/internal/store"
+	"github.com/fdtframe/fdtframe/internal/host/lifecycle"
 	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -30,7 +31,7 @@ func decodeValues(content []byte) ([]*data.Setting, error) {
 
 // loadDataSet returns what to open the instance with, upgraded if need be.
 func (in *instance) loadDataSet(ctx context.Context) (*pluginpb.DataSet, error) {
-	stored, err := in.dtm.host.store.DataSet(ctx, in.id)
+	stored, err := in.dtm.host.store.DataSet(ctx, in.ID)
 	switch format := in.dtmType.DataFormat(); {
 	case errors.Is(err, store.ErrNotFound) || err == nil && stored.Format == 0:
 		return nil, nil
@@ -51,7 +52,7 @@ func (in *instance) upgrade(ctx context.Context, stored store.DataSet) (*pluginp
 		return nil, err
 	}
 	format := in.dtmType.DataFormat()
-	response, err := in.Upgrade(ctx, &pluginpb.UpgradeRequest{
+	response, err := in.client.Upgrade(ctx, &pluginpb.UpgradeRequest{
 		Type: in.dtmType.GetName(), DataSet: &pluginpb.DataSet{Format: stored.Format, State: stored.Private, Values: values},
 	})
 	upgraded := response.GetDataSet()
@@ -62,10 +63,10 @@ func (in *instance) upgrade(ctx context.Context, stored store.DataSet) (*pluginp
 		return nil, fmt.Errorf("its data set is kept as it is, because the upgrade from format %d to %d failed: %w", stored.Format, format, err)
 	}
 	err = in.dtm.host.record(func(tx *store.Tx) error {
-		if err := tx.PutPrivate(in.id, format, upgraded.GetState()); err != nil {
+		if err := tx.PutPrivate(in.ID, format, upgraded.GetState()); err != nil {
 			return err
 		}
-		return tx.EditOffline(in.id, format, func([]byte) ([]byte, error) { return encodeValues(upgraded.GetValues()) })
+		return tx.EditOffline(in.ID, format, func([]byte) ([]byte, error) { return encodeValues(upgraded.GetValues()) })
 	})
 	return &pluginpb.DataSet{Format: format, State: upgraded.GetState()}, err
 }
@@ -85,14 +86,14 @@ func (h *Host) Save(ctx context.Context) error {
 }
 
 func (p *plugin) save(ctx context.Context) error {
-	running := p.process.Load()
-	if running == nil || running.Err() != nil {
+	running := p.linked.Load()
+	if running == nil || running.Process.Err() != nil {
 		return nil
 	}
 	p.saving.Lock()
 	defer p.saving.Unlock()
 	for range maxSaveRounds {
-		response, err := running.Save(ctx, &pluginpb.SaveRequest{})
+		response, err := running.Process.Save(ctx, &pluginpb.SaveRequest{})
 		if fault.KindOf(err) == fault.Unsupported {
 			return nil
 		}
@@ -106,17 +107,17 @@ func (p *plugin) save(ctx context.Context) error {
 	return nil
 }
 
-func (p *plugin) putSaved(tx *store.Tx, running *process, saved []*pluginpb.Saved) error {
+func (p *plugin) putSaved(tx *store.Tx, running *lifecycle.Linked, saved []*pluginpb.Saved) error {
 	for _, s := range saved {
 		// A plugin may save only its own instances, and only while their nodes are still its.
 		in := p.host.instance(s.GetInstance())
-		if in == nil || in.process != running {
+		if in == nil || in.linked != running {
 			continue
 		}
 		if spec := in.dtm.node.Spec(); spec.Temporary || spec.Type != in.dtmType {
 			continue
 		}
-		if err := tx.PutPrivate(in.id, in.dtmType.DataFormat(), s.GetDataSet().GetState()); err != nil {
+		if err := tx.PutPrivate(in.ID, in.dtmType.DataFormat(), s.GetDataSet().GetState()); err != nil {
 			return err
 		}
 	}

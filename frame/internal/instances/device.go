@@ -17,20 +17,20 @@ import (
 // returns nil if the DTM cannot ask.
 func (d *DTM) Identify(ctx context.Context) (*data.Identity, error) {
 	in, err := d.online(ctx)
-	if err != nil || !in.can(pluginpb.Capability_CAPABILITY_IDENTIFY) {
+	if err != nil || !in.Can(pluginpb.Capability_CAPABILITY_IDENTIFY) {
 		return nil, err
 	}
-	response, err := in.Identify(ctx, &pluginpb.IdentifyRequest{Instance: in.id})
+	response, err := in.client.Identify(ctx, &pluginpb.IdentifyRequest{Instance: in.ID})
 	return response.GetIdentity(), err
 }
 
 // Diagnose returns the troubles that the DTM finds, none if it cannot look for any.
 func (d *DTM) Diagnose(ctx context.Context) ([]*data.Finding, error) {
 	in, err := d.online(ctx)
-	if err != nil || !in.can(pluginpb.Capability_CAPABILITY_DIAGNOSE) {
+	if err != nil || !in.Can(pluginpb.Capability_CAPABILITY_DIAGNOSE) {
 		return nil, err
 	}
-	response, err := in.Diagnose(ctx, &pluginpb.DiagnoseRequest{Instance: in.id})
+	response, err := in.client.Diagnose(ctx, &pluginpb.DiagnoseRequest{Instance: in.ID})
 	return response.GetFindings(), err
 }
 
@@ -38,20 +38,20 @@ func (d *DTM) Diagnose(ctx context.Context) ([]*data.Finding, error) {
 // own types, none if the DTM has no such data.
 func (d *DTM) Documents(ctx context.Context) ([]*anypb.Any, error) {
 	in, err := d.online(ctx)
-	if err != nil || !in.can(pluginpb.Capability_CAPABILITY_DOCUMENTS) {
+	if err != nil || !in.Can(pluginpb.Capability_CAPABILITY_DOCUMENTS) {
 		return nil, err
 	}
-	response, err := in.ListDocuments(ctx, &pluginpb.ListDocumentsRequest{Instance: in.id})
+	response, err := in.client.ListDocuments(ctx, &pluginpb.ListDocumentsRequest{Instance: in.ID})
 	return response.GetDocuments(), err
 }
 
 // Procedures returns what Invoke can run. It needs no bus.
 func (d *DTM) Procedures(ctx context.Context) ([]*data.Procedure, error) {
 	in, err := d.offline(ctx)
-	if err != nil || !in.can(pluginpb.Capability_CAPABILITY_PROCEDURES) {
+	if err != nil || !in.Can(pluginpb.Capability_CAPABILITY_PROCEDURES) {
 		return nil, err
 	}
-	response, err := in.ListProcedures(ctx, &pluginpb.ListProceduresRequest{Instance: in.id})
+	response, err := in.client.ListProcedures(ctx, &pluginpb.ListProceduresRequest{Instance: in.ID})
 	return response.GetProcedures(), err
 }
 
@@ -62,7 +62,7 @@ func (d *DTM) Invoke(ctx context.Context, procedure string, arguments []*data.Se
 	if err != nil {
 		return err
 	}
-	responses, err := in.Invoke(ctx, &pluginpb.InvokeRequest{Instance: in.id, Procedure: procedure, Arguments: arguments})
+	responses, err := in.client.Invoke(ctx, &pluginpb.InvokeRequest{Instance: in.ID, Procedure: procedure, Arguments: arguments})
 	for err == nil {
 		var response *pluginpb.InvokeResponse
 		if response, err = responses.Recv(); err == nil {
@@ -82,7 +82,7 @@ func (d *DTM) Transact(ctx context.Context, requests []proto.Message) ([]*data.R
 	if err != nil {
 		return nil, err
 	}
-	request := &pluginpb.TransactRequest{Instance: in.id}
+	request := &pluginpb.TransactRequest{Instance: in.ID}
 	for _, message := range requests {
 		packed, err := anypb.New(message)
 		if err != nil {
@@ -90,6 +90,6 @@ func (d *DTM) Transact(ctx context.Context, requests []proto.Message) ([]*data.R
 		}
 		request.Requests = append(request.Requests, packed)
 	}
-	response, err := in.Transact(ctx, request)
+	response, err := in.client.Transact(ctx, request)
 	return response.GetResults(), err
 }

@@ -40,7 +40,7 @@ func (h *Host) deviceTypes(ctx context.Context, settings *pluginpb.Settings) (ty
 		var response *pluginpb.ListDeviceTypesResponse
 		running, failure := h.plugins[dtm.Plugin].running(ctx)
 		if failure == nil {
-			response, failure = running.ListDeviceTypes(ctx, &pluginpb.ListDeviceTypesRequest{Type: dtm.GetName(), Settings: settings})
+			response, failure = running.Process.ListDeviceTypes(ctx, &pluginpb.ListDeviceTypesRequest{Type: dtm.GetName(), Settings: settings})
 		}
 		if fault.KindOf(failure) != fault.Unsupported {
 			err = errors.Join(err, failure)

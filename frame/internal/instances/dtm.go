@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/fdtframe/fdtframe/internal/host/catalog"
+	"github.com/fdtframe/fdtframe/internal/host/lifecycle"
 	"github.com/fdtframe/fdtframe/proto/data"
 )
 
@@ -69,11 +70,11 @@ func (d *DTM) Ready(ctx context.Context) error {
 }
 
 // State returns the state of the node's instance.
-func (d *DTM) State() State {
-	if in := d.instance.Load(); in != nil && in.process.Err() == nil {
-		return in.current()
+func (d *DTM) State() lifecycle.State {
+	if in := d.instance.Load(); in != nil && in.linked.Process.Err() == nil {
+		return in.State()
 	}
-	return Up
+	return lifecycle.Up
 }
 
 func (d *DTM) depth() (depth int) {
@@ -86,7 +87,7 @@ func (d *DTM) depth() (depth int) {
 // TryOpen opens and closes the instance without touching a bus, to learn whether
 // the DTM accepts the node's identity.
 func (d *DTM) TryOpen(ctx context.Context) error {
-	_, err := d.reach(ctx, Configured)
+	_, err := d.reach(ctx, lifecycle.Configured)
 	Release(ctx, d)
 	return err
 }

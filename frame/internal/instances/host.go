@@ -81,7 +81,7 @@ func Open(ctx context.Context, config Config) (*Host, error) {
 		plugins: map[*catalog.Entry]*plugin{}, files: deviceFiles{settings: config.Settings.message()},
 	}
 	h.router = router.New(router.Hooks{
-		Online:         h.onlineChanged,
+		Online:         h.noteOnline,
 		Audit:          h.audit,
 		ChannelChanged: func(instance uint64, _ string) { config.ChannelChanged(instance) },
 	})
@@ -133,6 +133,12 @@ func (h *Host) instance(id uint64) *instance {
 		return in.(*instance)
 	}
 	return nil
+}
+
+func (h *Host) noteOnline(id uint64, online bool) {
+	if in := h.instance(id); in != nil {
+		in.NoteOnline(online)
+	}
 }
 
 // record stores what a DTM has found. A read-only project does without, since

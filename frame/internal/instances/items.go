@@ -122,7 +122,7 @@ func (d *DTM) listItems(ctx context.Context) (*itemList, error) {
 func (in *instance) listItems(ctx context.Context) (*itemList, error) {
 	defer in.plugin.lists.takeTurn(ctx, in)()
 	known := in.plugin.lists.known()
-	response, err := in.ListItems(ctx, &pluginpb.ListItemsRequest{Instance: in.id, KnownDigests: slices.Collect(maps.Keys(known))})
+	response, err := in.client.ListItems(ctx, &pluginpb.ListItemsRequest{Instance: in.ID, KnownDigests: slices.Collect(maps.Keys(known))})
 	if err != nil {
 		return nil, err
 	}
@@ -156,7 +156,7 @@ func (d *DTM) Item(ctx context.Context, id string) (item.Item, error) {
 	if unlisted == nil {
 		return found, nil
 	}
-	response, err := in.ListItems(ctx, &pluginpb.ListItemsRequest{Instance: in.id, Ids: []string{id}})
+	response, err := in.client.ListItems(ctx, &pluginpb.ListItemsRequest{Instance: in.ID, Ids: []string{id}})
 	if errors.Is(err, fault.NotFound) || err == nil && len(response.GetItems()) != 1 {
 		err = unlisted
 	}

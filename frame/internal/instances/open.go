@@ -3,12 +3,11 @@ package instances
 import (
 	"context"
 	"fmt"
-	"slices"
 	"sync/atomic"
 	"time"
 
 	"github.com/fdtframe/fdtframe/internal/host/catalog"
-	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
+	"github.com/fdtframe/fdtframe/internal/host/lifecycle"
 	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
@@ -18,22 +17,17 @@ const lifeCycleTimeout = 30 * time.Second
 
 // instance is a node's DTM in one process of its plugin. Get it anew for each operation.
 type instance struct {
-	pluginpb.PluginServiceClient
-	id      uint64
+	*lifecycle.Instance
+	client  pluginpb.PluginServiceClient
 	dtmType *catalog.Type
 
-	dtm          *DTM
-	plugin       *plugin
-	process      *process
-	epoch        uint64
-	capabilities []pluginpb.Capability
-	state        atomic.Int32
-	communicates atomic.Bool // the plugin has confirmed that communication is set
-	items        atomic.Pointer[itemList]
-}
-
-func (in *instance) can(capability pluginpb.Capability) bool {
-	return slices.Contains(in.capabilities, capability)
+	dtm    *DTM
+	plugin *plugin
+	linked *lifecycle.Linked
+	epoch  uint64
+	// restored says that it is open and has all that the project keeps for it.
+	restored atomic.Bool
+	items    atomic.Pointer[itemList]
 }
 
 // online returns the instance, ready to communicate. It opens it and those on
@@ -50,7 +44,7 @@ func (d *DTM) online(ctx context.Context) (*instance, error) {
 	case spec.Planned:
 		return nil, fault.New(fault.NoConnection, "%s was added offline, and no scan has found a device with its tag", d.node.DeviceName())
 	}
-	return d.reach(ctx, CommunicationSet)
+	return d.reach(ctx, lifecycle.CommunicationSet)
 }
 
 // offline returns the instance for work that can do without a bus.
@@ -61,18 +55,20 @@ func (d *DTM) offline(ctx context.Context) (*instance, error) {
 			return in, nil
 		}
 	}
-	return d.reach(ctx, Configured)
+	return d.reach(ctx, lifecycle.Configured)
 }
 
 // usable reports whether the instance is open, alive and of the node's present epoch.
 func (in *instance) usable(epoch uint64) bool {
-	return in != nil && in.epoch == epoch && in.process.Err() == nil && in.current() != Up && in.current() != Released
+	return in != nil && in.epoch == epoch && in.restored.Load() && in.State().IsOpen() && in.linked.Process.Err() == nil
 }
 
-func (in *instance) has(want State) bool { return want == Configured || in.communicates.Load() }
+func (in *instance) has(want lifecycle.State) bool {
+	return want == lifecycle.Configured || in.Communicates()
+}
 
 // reach brings the node's own instance to the state Configured or CommunicationSet.
-func (d *DTM) reach(ctx context.Context, want State) (*instance, error) {
+func (d *DTM) reach(ctx context.Context, want lifecycle.State) (*instance, error) {
 	spec := d.node.Spec()
 	if spec.Device != nil {
 		spec.Device.usage.note(ctx)
@@ -89,11 +85,11 @@ func (d *DTM) reach(ctx context.Context, want State) (*instance, error) {
 	return in, err
 }
 
-func (d *DTM) advance(ctx context.Context, want State) (in *instance, err error) {
+func (d *DTM) advance(ctx context.Context, want lifecycle.State) (in *instance, err error) {
 	in, spec := d.instance.Load(), d.node.Spec()
 	if !in.usable(spec.Epoch) {
 		if in != nil {
-			in.plugin.release(ctx, []*instance{in})
+			release(ctx, []*instance{in})
 		}
 		if in, err = d.open(ctx, spec); err != nil {
 			return nil, err
@@ -104,15 +100,9 @@ func (d *DTM) advance(ctx context.Context, want State) (in *instance, err error)
 	}
 	ctx, cancel := lifeCycleContext(ctx)
 	defer cancel()
-	// The state comes first, because a DTM may connect from inside the call.
-	if err := in.fire(setCommunication); err != nil {
+	if err := in.SetCommunication(ctx, true); err != nil {
 		return nil, err
 	}
-	if _, err := in.SetCommunication(ctx, &pluginpb.SetCommunicationRequest{Instances: []uint64{in.id}, Enabled: true}); err != nil {
-		_ = in.fire(releaseCommunication)
-		return nil, err
-	}
-	in.communicates.Store(true)
 	return in, nil
 }
 
@@ -133,7 +123,7 @@ func (d *DTM) open(ctx context.Context, spec Spec) (*instance, error) {
 	}
 	ctx, cancel := lifeCycleContext(ctx)
 	defer cancel()
-	in := &instance{PluginServiceClient: running.service, id: d.id, dtmType: spec.Type, dtm: d, plugin: p, process: running, epoch: spec.Epoch}
+	in := &instance{Instance: running.NewInstance(d.id), client: running.Client, dtmType: spec.Type, dtm: d, plugin: p, linked: running, epoch: spec.Epoch}
 	dataSet, err := in.loadDataSet(ctx)
 	if err != nil {
 		return nil, err
@@ -141,30 +131,15 @@ func (d *DTM) open(ctx context.Context, spec Spec) (*instance, error) {
 	// Already, since what the DTM changes while it opens may be saved at once.
 	d.instance.Store(in)
 	h.open.Store(d.id, in)
-	response, err := in.Open(ctx, &pluginpb.OpenRequest{
-		Settings:  h.files.current(),
-		Instances: []*pluginpb.Opening{{Instance: d.id, Type: spec.Type.GetName(), Identity: spec.Identity, DataSet: dataSet}},
-	})
-	if err != nil {
-		return nil, err
-	}
-	if len(response.GetInstances()) != 1 {
-		return nil, in.miscounted("instances", len(response.GetInstances()), 1)
-	}
-	opened := response.GetInstances()[0]
-	if err := pbconv.ErrorFrom(opened.GetError()); err != nil {
-		return nil, err
-	}
-	in.capabilities = opened.GetCapabilities()
-	var parent uint64
+	opening := lifecycle.Opening{Type: spec.Type.GetName(), Identity: spec.Identity, DataSet: dataSet, Settings: h.files.current(), Channel: spec.Channel}
 	if spec.Parent != nil {
-		parent = spec.Parent.id
+		opening.Parent = spec.Parent.id
 	}
-	h.router.Bind(d.id, running.port, parent, spec.Channel)
-	in.restoreChannels(ctx)
-	if err := in.fire(configure); err != nil {
+	if err := in.Open(ctx, opening); err != nil {
 		return nil, err
 	}
+	in.restoreChannels(ctx)
+	in.restored.Store(true)
 	return in, d.node.Opened(p.entry.Version())
 }
 

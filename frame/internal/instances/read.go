@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/fdtframe/fdtframe/internal/host/lifecycle"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/data"
@@ -31,22 +32,22 @@ const maxReadBatch = 1024
 func (h *Host) Read(ctx context.Context, lists []ReadList, cached bool) [][]*data.Reading {
 	results := make([][]*data.Reading, len(lists))
 	var group sync.WaitGroup
-	batches := map[*process]*readBatch{}
+	batches := map[*lifecycle.Linked]*readBatch{}
 	for i, list := range lists {
 		in, err := list.DTM.online(ctx)
 		if err != nil {
 			results[i] = failedReadings(list.IDs, err)
 			continue
 		}
-		b := batches[in.process]
+		b := batches[in.linked]
 		if b == nil {
 			b = &readBatch{in: in, request: &pluginpb.ReadRequest{Cached: cached}}
-			batches[in.process] = b
+			batches[in.linked] = b
 		}
-		b.request.Lists = append(b.request.Lists, &pluginpb.ItemList{Instance: in.id, Items: list.IDs})
+		b.request.Lists = append(b.request.Lists, &pluginpb.ItemList{Instance: in.ID, Items: list.IDs})
 		b.into = append(b.into, &results[i])
 		if b.size += len(list.IDs); b.size >= maxReadBatch {
-			delete(batches, in.process)
+			delete(batches, in.linked)
 			group.Go(func() { b.run(ctx) })
 		}
 	}
@@ -69,7 +70,7 @@ type readBatch struct {
 }
 
 func (b *readBatch) run(ctx context.Context) {
-	response, err := b.in.Read(ctx, b.request)
+	response, err := b.in.client.Read(ctx, b.request)
 	readings := response.GetReadings()
 	if err == nil && len(readings) != b.size {
 		err = b.in.miscounted("readings", len(readings), b.size)

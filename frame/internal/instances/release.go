@@ -3,11 +3,11 @@ package instances
 import (
 	"cmp"
 	"context"
-	"errors"
 	"slices"
 	"sync"
 
-	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
+	"github.com/fdtframe/fdtframe/internal/host/lifecycle"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 )
 
 // Release disconnects, saves and closes the instances of these DTMs and of all
@@ -40,16 +40,16 @@ func Release(ctx context.Context, tops ...*DTM) {
 func releaseLevel(ctx context.Context, dtms []*DTM) {
 	// Gates are taken in one order, so that two releases cannot wait for each other.
 	slices.SortFunc(dtms, func(a, b *DTM) int { return cmp.Compare(a.id, b.id) })
-	byPlugin := map[*plugin][]*instance{}
+	byProcess := map[*lifecycle.Linked][]*instance{}
 	for _, d := range dtms {
 		d.gate.Lock()
 		if in := d.instance.Load(); in != nil {
-			byPlugin[in.plugin] = append(byPlugin[in.plugin], in)
+			byProcess[in.linked] = append(byProcess[in.linked], in)
 		}
 	}
 	var group sync.WaitGroup
-	for p, open := range byPlugin {
-		group.Go(func() { p.release(ctx, open) })
+	for _, open := range byProcess {
+		group.Go(func() { release(ctx, open) })
 	}
 	group.Wait()
 	for _, d := range dtms {
@@ -57,39 +57,17 @@ func releaseLevel(ctx context.Context, dtms []*DTM) {
 	}
 }
 
-// release disconnects, saves and closes instances. Nothing can be done about a
-// failure here, so it is logged.
-func (p *plugin) release(ctx context.Context, open []*instance) {
+// release ends instances of one process. Nothing can be done about a failure
+// here, so it is logged.
+func release(ctx context.Context, open []*instance) {
 	ctx, cancel := lifeCycleContext(ctx)
 	defer cancel()
-	running := p.process.Load()
-	var all, communicating []uint64
-	for _, in := range open {
-		if in.process != running || running.Err() != nil || in.current() == Up || in.current() == Released {
-			continue
-		}
-		all = append(all, in.id)
-		if in.communicates.Swap(false) {
-			communicating = append(communicating, in.id)
-		}
-	}
-	var errs [3]error
-	if len(communicating) > 0 {
-		_, errs[0] = running.SetCommunication(ctx, &pluginpb.SetCommunicationRequest{Instances: communicating})
-	}
-	if len(all) > 0 {
-		errs[1] = p.save(ctx)
-		_, errs[2] = running.Close(ctx, &pluginpb.CloseRequest{Instances: all})
-	}
-	if err := errors.Join(errs[:]...); err != nil {
+	p := open[0].plugin
+	if err := open[0].linked.Release(ctx, p.save, pbconv.Map(open, func(in *instance) *lifecycle.Instance { return in.Instance })...); err != nil {
 		p.host.log.Warn("closing DTMs of plugin " + p.entry.Name + ": " + err.Error())
 	}
 	for _, in := range open {
-		_ = in.fire(releaseCommunication) // unless it never had any
-		_ = in.fire(release)
-		if in.dtm.instance.CompareAndSwap(in, nil) {
-			p.host.router.Unbind(in.id)
-			p.host.open.CompareAndDelete(in.id, in)
-		}
+		in.dtm.instance.CompareAndSwap(in, nil)
+		p.host.open.CompareAndDelete(in.ID, in)
 	}
 }

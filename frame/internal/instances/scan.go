@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/fdtframe/fdtframe/internal/host/lifecycle"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/data"
@@ -20,7 +21,7 @@ type Found struct {
 // forScan returns the instance, which for an offline scan is kept off the bus.
 func (d *DTM) forScan(ctx context.Context, offline bool) (*instance, error) {
 	if offline {
-		return d.reach(ctx, Configured)
+		return d.reach(ctx, lifecycle.Configured)
 	}
 	return d.online(ctx)
 }
@@ -33,10 +34,10 @@ func (d *DTM) BeginScan(ctx context.Context, offline bool) ([]*data.Channel, err
 		return nil, err
 	}
 	in.items.Store(nil)
-	if !in.can(pluginpb.Capability_CAPABILITY_SCAN) {
+	if !in.Can(pluginpb.Capability_CAPABILITY_SCAN) {
 		return nil, nil
 	}
-	response, err := in.ListChannels(ctx, &pluginpb.ListChannelsRequest{Instance: in.id})
+	response, err := in.client.ListChannels(ctx, &pluginpb.ListChannelsRequest{Instance: in.ID})
 	return slices.DeleteFunc(response.GetChannels(), func(c *data.Channel) bool { return len(c.GetOffers()) == 0 }), err
 }
 
@@ -47,7 +48,7 @@ func (d *DTM) ScanChannel(ctx context.Context, channel string, offline bool) ([]
 	if err != nil {
 		return nil, err
 	}
-	response, err := in.Scan(ctx, &pluginpb.ScanRequest{Instance: in.id, Channel: channel, Offline: offline})
+	response, err := in.client.Scan(ctx, &pluginpb.ScanRequest{Instance: in.ID, Channel: channel, Offline: offline})
 	return pbconv.Map(response.GetFound(), func(f *pluginpb.Found) Found {
 		return Found{Identity: f.GetIdentity(), Err: pbconv.ErrorFrom(f.GetError())}
 	}), err
@@ -91,8 +92,8 @@ func (d *DTM) assign(ctx context.Context, a Assignment, check bool) (*data.Ident
 	if err != nil {
 		return nil, err
 	}
-	response, err := parent.Assign(ctx, &pluginpb.AssignRequest{
-		Instance: parent.id, Channel: spec.Channel, Device: spec.Identity,
+	response, err := parent.client.Assign(ctx, &pluginpb.AssignRequest{
+		Instance: parent.ID, Channel: spec.Channel, Device: spec.Identity,
 		Tag: a.Tag, Address: a.Address, Reserved: a.Reserved, Clear: a.Clear, Check: check,
 	})
 	if err == nil && response.GetIdentity() == nil {

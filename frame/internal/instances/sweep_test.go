@@ -4,7 +4,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/fdtframe/fdtframe/internal/host/router"
+	"github.com/fdtframe/fdtframe/internal/host/lifecycle"
 )
 
 // leaf is a node with nothing below it.
@@ -17,13 +17,13 @@ func (l *leaf) Spec() Spec      { return Spec{} }
 func (l *leaf) Subtree() []*DTM { return []*DTM{l.dtm} }
 
 func TestASweepClosesWhatOnlyItHasUsed(t *testing.T) {
-	h := &Host{router: router.New(router.Hooks{})}
-	p := &plugin{host: h}
+	h := &Host{}
+	p, linked := &plugin{host: h}, &lifecycle.Linked{}
 	var all []*DTM
 	for id := range uint64(closedAtOnce + 1) {
 		n := &leaf{}
 		n.dtm = h.NewDTM(id, n)
-		n.dtm.instance.Store(&instance{id: id, dtm: n.dtm, plugin: p, process: &process{}})
+		n.dtm.instance.Store(&instance{Instance: linked.NewInstance(id), dtm: n.dtm, plugin: p, linked: linked})
 		all = append(all, n.dtm)
 	}
 	all[0].usage.note(t.Context())

@@ -21,7 +21,7 @@ func (h *Host) Decode(ctx context.Context, dtm *catalog.Type, packet *data.Packe
 	if err != nil {
 		return nil, err
 	}
-	response, err := running.Decode(ctx, &pluginpb.DecodeRequest{Type: dtm.GetName(), Packet: packet})
+	response, err := running.Process.Decode(ctx, &pluginpb.DecodeRequest{Type: dtm.GetName(), Packet: packet})
 	return response.GetMessages(), err
 }
 
@@ -33,10 +33,10 @@ func (d *DTM) Monitor(ctx context.Context, begun func() error, deliver func(pack
 	if err != nil {
 		return err
 	}
-	if !in.can(pluginpb.Capability_CAPABILITY_MONITOR) {
+	if !in.Can(pluginpb.Capability_CAPABILITY_MONITOR) {
 		return fault.New(fault.Unsupported, "the DTM of bus %s does not show its traffic", d.node.DeviceName())
 	}
-	packets, err := in.Monitor(ctx, &pluginpb.MonitorRequest{Instance: in.id})
+	packets, err := in.client.Monitor(ctx, &pluginpb.MonitorRequest{Instance: in.ID})
 	if err == nil {
 		err = begun()
 	}

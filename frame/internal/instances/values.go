@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/fdtframe/fdtframe/frame/internal/store"
+	"github.com/fdtframe/fdtframe/internal/host/lifecycle"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
@@ -17,7 +18,7 @@ import (
 func (d *DTM) OfflineValues(ctx context.Context) ([]item.Setting, error) {
 	stored, err := d.host.store.DataSet(ctx, d.id)
 	if dtm := d.node.Spec().Type; err == nil && dtm != nil && stored.Format != 0 && stored.Format < dtm.DataFormat() {
-		if _, err := d.reach(ctx, Configured); err != nil { // which upgrades them
+		if _, err := d.reach(ctx, lifecycle.Configured); err != nil { // which upgrades them
 			return nil, err
 		}
 		stored, err = d.host.store.DataSet(ctx, d.id)
@@ -35,7 +36,7 @@ func (d *DTM) OfflineValues(ctx context.Context) ([]item.Setting, error) {
 // EditOffline replaces the values in the node's data set by what edit makes of
 // them. Edit runs inside a transaction of the project, and must be quick.
 func (d *DTM) EditOffline(ctx context.Context, edit func(old []item.Setting) ([]item.Setting, error)) error {
-	in, err := d.reach(ctx, Configured)
+	in, err := d.reach(ctx, lifecycle.Configured)
 	if err != nil {
 		return err
 	}

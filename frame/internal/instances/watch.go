@@ -35,10 +35,10 @@ func (d *DTM) Watch(ctx context.Context, kind WatchKind, items []string, interva
 	if err != nil {
 		return err
 	}
-	if !in.can(pluginpb.Capability_CAPABILITY_WATCH) {
+	if !in.Can(pluginpb.Capability_CAPABILITY_WATCH) {
 		return fault.New(fault.Unsupported, "its DTM, %s, takes no subscriptions", in.dtmType.GetName())
 	}
-	stream, err := in.Watch(ctx, &pluginpb.WatchRequest{Instance: in.id, Kind: kind, Items: items, IntervalMs: uint32(interval.Milliseconds())})
+	stream, err := in.client.Watch(ctx, &pluginpb.WatchRequest{Instance: in.ID, Kind: kind, Items: items, IntervalMs: uint32(interval.Milliseconds())})
 	for err == nil {
 		var update *pluginpb.WatchResponse
 		if update, err = stream.Recv(); err == nil {
@@ -57,6 +57,6 @@ func (d *DTM) Acknowledge(ctx context.Context, event string) error {
 	if err != nil {
 		return err
 	}
-	_, err = in.Acknowledge(ctx, &pluginpb.AcknowledgeRequest{Instance: in.id, Event: event})
+	_, err = in.client.Acknowledge(ctx, &pluginpb.AcknowledgeRequest{Instance: in.ID, Event: event})
 	return err
 }

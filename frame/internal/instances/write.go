@@ -36,7 +36,7 @@ func (d *DTM) Validate(ctx context.Context, wanted []item.Setting) ([]Problem, e
 	if err != nil {
 		return nil, err
 	}
-	response, err := in.Validate(ctx, &pluginpb.ValidateRequest{Instance: in.id, Wanted: pbconv.Map(wanted, pbconv.SettingTo)})
+	response, err := in.client.Validate(ctx, &pluginpb.ValidateRequest{Instance: in.ID, Wanted: pbconv.Map(wanted, pbconv.SettingTo)})
 	return pbconv.Map(response.GetProblems(), problemFrom), err
 }
 
@@ -47,7 +47,7 @@ func (d *DTM) Plan(ctx context.Context, wanted []item.Setting, cached bool) (*Pl
 	if err != nil {
 		return nil, err
 	}
-	response, err := in.Plan(ctx, &pluginpb.PlanRequest{Instance: in.id, Wanted: pbconv.Map(wanted, pbconv.SettingTo), Cached: cached})
+	response, err := in.client.Plan(ctx, &pluginpb.PlanRequest{Instance: in.ID, Wanted: pbconv.Map(wanted, pbconv.SettingTo), Cached: cached})
 	if err != nil {
 		return nil, err
 	}
@@ -63,7 +63,7 @@ func (d *DTM) Write(ctx context.Context, setting item.Setting) error {
 	if err != nil {
 		return err
 	}
-	if _, err := in.Write(ctx, &pluginpb.WriteRequest{Instance: in.id, Setting: pbconv.SettingTo(setting)}); err != nil {
+	if _, err := in.client.Write(ctx, &pluginpb.WriteRequest{Instance: in.ID, Setting: pbconv.SettingTo(setting)}); err != nil {
 		return err
 	}
 	d.noteTag(ctx, setting)

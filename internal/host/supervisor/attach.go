@@ -21,6 +21,9 @@ func attach(ctx context.Context, command Command) (*Process, error) {
 	p.conn, err = grpc.NewClient("passthrough:///attached", append(link.DialOptions(),
 		grpc.WithTransportCredentials(insecure.NewCredentials()),
 		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) {
+			if command.Dial != nil {
+				return command.Dial(ctx)
+			}
 			return new(net.Dialer).DialContext(ctx, "unix", command.Attach)
 		}))...)
 	if err != nil {

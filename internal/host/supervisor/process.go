@@ -39,6 +39,8 @@ type Command struct {
 	Verify func() error
 	// Attach, in place of Path, is the socket of a plugin that runs already.
 	Attach string
+	// Dial, in place of Path, connects to a plugin that a test serves in its own process.
+	Dial func(context.Context) (net.Conn, error)
 }
 
 // Options hold the supervisor's patience. Zero values take the defaults.
@@ -93,7 +95,7 @@ type Process struct {
 
 // Start runs a plugin once. Stop must follow, even after it has died.
 func Start(ctx context.Context, command Command, options Options) (*Process, error) {
-	if command.Attach != "" {
+	if command.Attach != "" || command.Dial != nil {
 		return attach(ctx, command)
 	}
 	options = options.withDefaults()

@@ -43,7 +43,7 @@ func (s *session) checkOnBuses() error {
 		if err != nil {
 			return badOption{err}
 		}
-		root, err := p.add(t, &specimen{DtmType: t.DtmType, identity: &data.Identity{Name: "bus", Address: url}}, 0, "")
+		root, err := p.add(t, &sample{DtmType: t.DtmType, identity: &data.Identity{Name: "bus", Address: url}}, 0, "")
 		if fault.KindOf(err) == fault.Invalid {
 			return badOption{err}
 		}
@@ -55,9 +55,9 @@ func (s *session) checkOnBuses() error {
 	if !slices.ContainsFunc(p.nodes, p.isSubject) {
 		return badOption{errors.Join(fault.New(fault.NotFound, "nothing on the given buses matches a type of %s", s.name()), troubles)}
 	}
-	p.keepSpecimens()
+	p.keepSamples()
 	for _, in := range slices.Backward(p.nodes) {
-		if sample := s.acceptedConnect(in.id); sample != nil {
+		if sample := s.acceptedConnect(in.ID); sample != nil {
 			if err := in.checkConnections(sample); err != nil {
 				s.fail(channel, "type %s: %w", in.GetName(), err)
 			}
@@ -66,11 +66,11 @@ func (s *session) checkOnBuses() error {
 	return nil
 }
 
-func (p *plant) keepSpecimens() {
+func (p *plant) keepSamples() {
 	for _, in := range p.nodes {
-		if p.isSubject(in) && p.specimenOf(in.DtmType) == nil {
+		if p.isSubject(in) && p.sampleOf(in.DtmType) == nil {
 			saved, _ := in.save() // a failure is found again without the bus
-			p.specimens = append(p.specimens, in.with(saved))
+			p.samples = append(p.samples, in.with(saved))
 		}
 	}
 }
@@ -87,20 +87,20 @@ func (p *plant) walk(in *instance, depth int, belowSubject bool) (trouble error)
 	if p.isSubject(in) || belowSubject {
 		note(in.exercise())
 	}
-	if !in.can(pluginpb.Capability_CAPABILITY_SCAN) || depth == maxDepth {
+	if !in.Can(pluginpb.Capability_CAPABILITY_SCAN) || depth == maxDepth {
 		return trouble
 	}
 	channels, err := in.channels()
 	note(err)
 	for _, c := range channels {
-		response, err := call(p.session, in.plugin.Scan, &pluginpb.ScanRequest{Instance: in.id, Channel: c.GetId()})
+		response, err := call(p.session, in.plugin.Scan, &pluginpb.ScanRequest{Instance: in.ID, Channel: c.GetId()})
 		note(during("Scan", err))
 		for _, found := range response.GetFound() {
 			t := p.choose(in, c, found)
 			if t == nil {
 				continue
 			}
-			child, err := p.add(t, &specimen{DtmType: t.DtmType, identity: found.GetIdentity()}, in.id, c.GetId())
+			child, err := p.add(t, &sample{DtmType: t.DtmType, identity: found.GetIdentity()}, in.ID, c.GetId())
 			if err == nil {
 				err = p.walk(child, depth+1, p.isSubject(in))
 			} else if t.Plugin.Description == p.described {
@@ -136,19 +136,19 @@ func (p *plant) choose(parent *instance, c *data.Channel, found *pluginpb.Found)
 
 // exercise reads a device as the frame would.
 func (in *instance) exercise() error {
-	if in.can(pluginpb.Capability_CAPABILITY_IDENTIFY) && !isBus(in.DtmType) {
-		if _, err := call(in.s, in.plugin.Identify, &pluginpb.IdentifyRequest{Instance: in.id}); err != nil {
+	if in.Can(pluginpb.Capability_CAPABILITY_IDENTIFY) && !isBus(in.DtmType) {
+		if _, err := call(in.s, in.plugin.Identify, &pluginpb.IdentifyRequest{Instance: in.ID}); err != nil {
 			return during("Identify", err)
 		}
 	}
-	if in.can(pluginpb.Capability_CAPABILITY_DIAGNOSE) {
-		if _, err := call(in.s, in.plugin.Diagnose, &pluginpb.DiagnoseRequest{Instance: in.id}); err != nil {
+	if in.Can(pluginpb.Capability_CAPABILITY_DIAGNOSE) {
+		if _, err := call(in.s, in.plugin.Diagnose, &pluginpb.DiagnoseRequest{Instance: in.ID}); err != nil {
 			return during("Diagnose", err)
 		}
 	}
 	listed, err := in.items()
 	leaves := slices.DeleteFunc(item.Leaves(listed), func(it item.Item) bool { return it.OnDemand || it.Access == item.Command })
-	if err != nil || len(leaves) == 0 || !in.can(pluginpb.Capability_CAPABILITY_READ) {
+	if err != nil || len(leaves) == 0 || !in.Can(pluginpb.Capability_CAPABILITY_READ) {
 		return err
 	}
 	// A vendor's own parameters come last.
@@ -160,10 +160,10 @@ func (in *instance) exercise() error {
 		return err
 	}
 	configuration, err := checkReadings(leaves, readings)
-	if err != nil || len(configuration) == 0 || !in.can(pluginpb.Capability_CAPABILITY_WRITE) {
+	if err != nil || len(configuration) == 0 || !in.Can(pluginpb.Capability_CAPABILITY_WRITE) {
 		return err
 	}
-	plan, err := call(in.s, in.plugin.Plan, &pluginpb.PlanRequest{Instance: in.id, Wanted: configuration})
+	plan, err := call(in.s, in.plugin.Plan, &pluginpb.PlanRequest{Instance: in.ID, Wanted: configuration})
 	if steps := plan.GetSteps(); len(steps) > 0 {
 		return fmt.Errorf("asked for the values that it has just read, it plans to write %s", steps[0].GetItem())
 	}

@@ -27,27 +27,27 @@ func (in *instance) pokes() (pokes []poke) {
 		return nil
 	}
 	s, p := in.s, in.plugin
-	if listed, _ := in.items(); len(listed) > 0 && in.can(pluginpb.Capability_CAPABILITY_READ) {
-		pokes = append(pokes, pokeOf(s, p.Read, &pluginpb.ReadRequest{Lists: []*pluginpb.ItemList{{Instance: in.id, Items: []string{listed[0].ID}}}}))
+	if listed, _ := in.items(); len(listed) > 0 && in.Can(pluginpb.Capability_CAPABILITY_READ) {
+		pokes = append(pokes, pokeOf(s, p.Read, &pluginpb.ReadRequest{Lists: []*pluginpb.ItemList{{Instance: in.ID, Items: []string{listed[0].ID}}}}))
 	}
-	if in.can(pluginpb.Capability_CAPABILITY_IDENTIFY) {
-		pokes = append(pokes, pokeOf(s, p.Identify, &pluginpb.IdentifyRequest{Instance: in.id}))
+	if in.Can(pluginpb.Capability_CAPABILITY_IDENTIFY) {
+		pokes = append(pokes, pokeOf(s, p.Identify, &pluginpb.IdentifyRequest{Instance: in.ID}))
 	}
-	if in.can(pluginpb.Capability_CAPABILITY_DIAGNOSE) {
-		pokes = append(pokes, pokeOf(s, p.Diagnose, &pluginpb.DiagnoseRequest{Instance: in.id}))
+	if in.Can(pluginpb.Capability_CAPABILITY_DIAGNOSE) {
+		pokes = append(pokes, pokeOf(s, p.Diagnose, &pluginpb.DiagnoseRequest{Instance: in.ID}))
 	}
-	if in.can(pluginpb.Capability_CAPABILITY_WATCH) {
-		pokes = append(pokes, pokeOf(s, first(p.Watch), &pluginpb.WatchRequest{Instance: in.id, Kind: pluginpb.WatchKind_WATCH_KIND_EVENTS}))
+	if in.Can(pluginpb.Capability_CAPABILITY_WATCH) {
+		pokes = append(pokes, pokeOf(s, first(p.Watch), &pluginpb.WatchRequest{Instance: in.ID, Kind: pluginpb.WatchKind_WATCH_KIND_EVENTS}))
 	}
 	return pokes
 }
 
 // channels returns the instance's communication channels.
 func (in *instance) channels() (offering []*data.Channel, _ error) {
-	if !in.can(pluginpb.Capability_CAPABILITY_CHANNELS) {
+	if !in.Can(pluginpb.Capability_CAPABILITY_CHANNELS) {
 		return nil, nil
 	}
-	response, err := call(in.s, in.plugin.ListChannels, &pluginpb.ListChannelsRequest{Instance: in.id})
+	response, err := call(in.s, in.plugin.ListChannels, &pluginpb.ListChannelsRequest{Instance: in.ID})
 	for _, c := range response.GetChannels() {
 		if len(c.GetOffers()) > 0 {
 			offering = append(offering, c)
@@ -94,11 +94,11 @@ func (s *session) provoke(p poke, m manner) *pendingCall {
 
 // whileWaiting runs a check for each call, and each stage of a connection, at which a type waits for its parent.
 func (s *session) whileWaiting(check func(poke, *pendingCall) error) error {
-	return s.eachSpecimen(func(sp *specimen) error {
+	return s.eachSample(func(sm *sample) error {
 		var result error = skipped("no call made it ask a parent channel")
 		for _, m := range []manner{holdConnects, holdRequests} {
 			for i, count := 0, 1; i < count; i++ {
-				err := s.online(sp, func(in *instance) error {
+				err := s.online(sm, func(in *instance) error {
 					pokes := in.pokes()
 					if count = len(pokes); i >= count {
 						return nil

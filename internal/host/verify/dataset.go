@@ -11,14 +11,14 @@ import (
 
 // save returns the instance's data set, or nil from a plugin that stores none.
 func (in *instance) save() (*pluginpb.DataSet, error) {
-	response, err := call(in.s, in.plugin.Save, &pluginpb.SaveRequest{Instances: []uint64{in.id}})
+	response, err := call(in.s, in.plugin.Save, &pluginpb.SaveRequest{Instances: []uint64{in.ID}})
 	saved := response.GetInstances()
 	switch {
 	case fault.KindOf(err) == fault.Unsupported:
 		return nil, nil
 	case err != nil:
 		return nil, during("Save", err)
-	case len(saved) != 1 || saved[0].GetInstance() != in.id || saved[0].GetDataSet() == nil:
+	case len(saved) != 1 || saved[0].GetInstance() != in.ID || saved[0].GetDataSet() == nil:
 		return nil, errors.New("its answer to Save is not the one data set that was asked for")
 	case saved[0].GetDataSet().GetFormat() != in.format():
 		return nil, fmt.Errorf("it saved format %d, and describes its format as %d", saved[0].GetDataSet().GetFormat(), in.format())
@@ -26,15 +26,15 @@ func (in *instance) save() (*pluginpb.DataSet, error) {
 	return saved[0].GetDataSet(), nil
 }
 
-func (sp *specimen) with(dataSet *pluginpb.DataSet) *specimen {
-	return &specimen{sp.DtmType, sp.identity, dataSet}
+func (sm *sample) with(dataSet *pluginpb.DataSet) *sample {
+	return &sample{sm.DtmType, sm.identity, dataSet}
 }
 
 // checkSaveAndLoad loads in a second process, which cannot answer from its memory.
 func (s *session) checkSaveAndLoad() error {
 	return s.inSession(s.ctx, func(second *session) error {
-		return s.eachSpecimen(func(sp *specimen) error {
-			in, err := s.open(sp)
+		return s.eachSample(func(sm *sample) error {
+			in, err := s.open(sm)
 			if err != nil {
 				return err
 			}
@@ -45,18 +45,18 @@ func (s *session) checkSaveAndLoad() error {
 			if saved == nil {
 				return skipped("it stores no data sets")
 			}
-			if sp.dataSet != nil {
-				saved = sp.dataSet
+			if sm.dataSet != nil {
+				saved = sm.dataSet
 			}
-			loaded, err := second.open(sp.with(saved))
+			loaded, err := second.open(sm.with(saved))
 			if err != nil {
 				return fmt.Errorf("it does not load its own data set: %w", err)
 			}
 			if err := loaded.keeps("its data set"); err != nil {
 				return err
 			}
-			damaged := &pluginpb.DataSet{Format: sp.format(), State: []byte("\xff\x00damaged")}
-			if loaded, err = second.open(sp.with(damaged)); err != nil {
+			damaged := &pluginpb.DataSet{Format: sm.format(), State: []byte("\xff\x00damaged")}
+			if loaded, err = second.open(sm.with(damaged)); err != nil {
 				return nil
 			}
 			return loaded.keeps("a damaged data set")
@@ -73,20 +73,20 @@ func (in *instance) keeps(what string) error {
 }
 
 func (s *session) checkUpgrade() error {
-	return s.eachSpecimen(func(sp *specimen) error {
-		later := sp.format() + 1
-		if _, err := s.open(sp.with(&pluginpb.DataSet{Format: later})); err == nil {
+	return s.eachSample(func(sm *sample) error {
+		later := sm.format() + 1
+		if _, err := s.open(sm.with(&pluginpb.DataSet{Format: later})); err == nil {
 			return fmt.Errorf("it opened a data set of format %d, which only a later release can have written", later)
 		}
 		const mostTried = 100
-		for format := sp.format() - 1; format > 0 && sp.format()-format <= mostTried; format-- {
+		for format := sm.format() - 1; format > 0 && sm.format()-format <= mostTried; format-- {
 			// A data set without state is what values engineered offline make.
-			response, err := call(s, s.plugin.Upgrade, &pluginpb.UpgradeRequest{Type: sp.GetName(), DataSet: &pluginpb.DataSet{Format: format}})
-			if got := response.GetDataSet().GetFormat(); err == nil && got != sp.format() {
-				err = fmt.Errorf("it returned format %d, not %d", got, sp.format())
+			response, err := call(s, s.plugin.Upgrade, &pluginpb.UpgradeRequest{Type: sm.GetName(), DataSet: &pluginpb.DataSet{Format: format}})
+			if got := response.GetDataSet().GetFormat(); err == nil && got != sm.format() {
+				err = fmt.Errorf("it returned format %d, not %d", got, sm.format())
 			}
 			if err == nil {
-				_, err = s.open(sp.with(response.GetDataSet()))
+				_, err = s.open(sm.with(response.GetDataSet()))
 			}
 			if err != nil {
 				return fmt.Errorf("upgrading an empty data set of format %d: %w", format, err)

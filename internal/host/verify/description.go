@@ -96,21 +96,21 @@ func checkType(t *pluginpb.DtmType) error {
 }
 
 func (s *session) checkItems() error {
-	s.inventSpecimens()
+	s.inventSamples()
 	// A type may rightly refuse an identity that was made up.
 	var refusal error
-	s.specimens = slices.DeleteFunc(s.specimens, func(sp *specimen) bool {
-		_, err := s.open(sp)
+	s.samples = slices.DeleteFunc(s.samples, func(sm *sample) bool {
+		_, err := s.open(sm)
 		if err != nil {
-			refusal = fmt.Errorf("type %s takes no made-up device, so give a bus that has one: %w", sp.GetName(), err)
+			refusal = fmt.Errorf("type %s takes no made-up device, so give a bus that has one: %w", sm.GetName(), err)
 		}
 		return err != nil
 	})
-	if refusal != nil && len(s.specimens) == 0 {
+	if refusal != nil && len(s.samples) == 0 {
 		return refusal
 	}
-	err := s.eachSpecimen(func(sp *specimen) error {
-		return s.online(sp, func(in *instance) error {
+	err := s.eachSample(func(sm *sample) error {
+		return s.online(sm, func(in *instance) error {
 			listed, err := in.items()
 			if err != nil {
 				return err

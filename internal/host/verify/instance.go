@@ -1,34 +1,36 @@
 package verify
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
 
+	"github.com/fdtframe/fdtframe/internal/host/lifecycle"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
-// specimen is what an instance of one of the plugin's types can be made from.
-type specimen struct {
+// sample is what an instance of one of the plugin's types can be made from.
+type sample struct {
 	*pluginpb.DtmType
 	identity *data.Identity
 	// dataSet is from a bus, or nil.
 	dataSet *pluginpb.DataSet
 }
 
-func (sp *specimen) format() uint32 { return max(sp.GetFormat(), 1) }
+func (sm *sample) format() uint32 { return max(sm.GetFormat(), 1) }
 
 func isBus(t *pluginpb.DtmType) bool { return t.GetKind() == pluginpb.DtmKind_DTM_KIND_COMMUNICATION }
 
-// inventSpecimens makes up devices for the types that no bus has shown. A
+// inventSamples makes up devices for the types that no bus has shown. A
 // communication DTM gets none, since it would contact the made-up address.
-func (s *session) inventSpecimens() {
+func (s *session) inventSamples() {
 	for _, t := range s.described.GetTypes() {
-		if isBus(t) || s.specimenOf(t) != nil {
+		if isBus(t) || s.sampleOf(t) != nil {
 			continue
 		}
 		identity := &data.Identity{}
@@ -44,7 +46,7 @@ func (s *session) inventSpecimens() {
 		if identity.Tag, identity.Address = "VERIFY", "20"; t.GetKind() == pluginpb.DtmKind_DTM_KIND_BLOCK {
 			identity.Name = t.GetPlace() + "1"
 		}
-		s.specimens = append(s.specimens, &specimen{DtmType: t, identity: identity})
+		s.samples = append(s.samples, &sample{DtmType: t, identity: identity})
 	}
 }
 
@@ -55,9 +57,9 @@ func literal(match string) string {
 	return match
 }
 
-func (r *run) specimenOf(t *pluginpb.DtmType) *specimen {
-	if at := slices.IndexFunc(r.specimens, func(sp *specimen) bool { return sp.GetName() == t.GetName() }); at >= 0 {
-		return r.specimens[at]
+func (r *run) sampleOf(t *pluginpb.DtmType) *sample {
+	if at := slices.IndexFunc(r.samples, func(sm *sample) bool { return sm.GetName() == t.GetName() }); at >= 0 {
+		return r.samples[at]
 	}
 	return nil
 }
@@ -67,13 +69,13 @@ func (r *run) settings() *pluginpb.Settings {
 	return &pluginpb.Settings{ReadOnly: true, DeviceFileDirs: r.DeviceFiles}
 }
 
-// eachSpecimen runs a check on every type. It is skipped if it was for all of them.
-func (s *session) eachSpecimen(check func(*specimen) error) error {
+// eachSample runs a check on every type. It is skipped if it was for all of them.
+func (s *session) eachSample(check func(*sample) error) error {
 	var result error = skipped("a communication DTM needs a bus to be tried on")
-	for _, sp := range s.specimens {
-		err := check(sp)
+	for _, sm := range s.samples {
+		err := check(sm)
 		if _, skip := errors.AsType[skipped](err); err != nil && !skip {
-			return fmt.Errorf("type %s: %w", sp.GetName(), err)
+			return fmt.Errorf("type %s: %w", sm.GetName(), err)
 		}
 		if result != nil {
 			result = err
@@ -84,41 +86,42 @@ func (s *session) eachSpecimen(check func(*specimen) error) error {
 
 // instance is one of the plugin's, or on a bus one of another plugin's.
 type instance struct {
-	*specimen
-	s            *session
-	plugin       pluginpb.PluginServiceClient
-	id           uint64
-	capabilities []pluginpb.Capability
+	*sample
+	*lifecycle.Instance
+	s      *session
+	plugin pluginpb.PluginServiceClient
 }
 
-func (s *session) opening(sp *specimen) *pluginpb.Opening {
-	o := &pluginpb.Opening{Instance: s.lastID.Add(1), Type: sp.GetName(), Identity: sp.identity, DataSet: sp.dataSet}
-	s.referee.locked(func() { s.referee.instances[o.GetInstance()] = true })
-	return o
+// newID returns the number for an instance of the plugin under test, and tells the referee of it.
+func (s *session) newID() uint64 {
+	id := s.lastID.Add(1)
+	s.referee.locked(func() { s.referee.instances[id] = true })
+	return id
 }
 
-func (s *session) open(sp *specimen) (*instance, error) {
-	return s.openIn(s.plugin, sp, s.opening(sp))
+// open makes an instance whose parent the session plays.
+func (s *session) open(sm *sample) (*instance, error) { return s.openAs(s.newID(), sm) }
+
+func (s *session) openAs(id uint64, sm *sample) (*instance, error) {
+	return s.openIn(&lifecycle.Plugin{Name: s.name(), Client: s.plugin}, id, sm, 0, "")
 }
 
-func (s *session) openIn(plugin pluginpb.PluginServiceClient, sp *specimen, opening *pluginpb.Opening) (*instance, error) {
-	response, err := call(s, plugin.Open, &pluginpb.OpenRequest{Settings: s.settings(), Instances: []*pluginpb.Opening{opening}})
-	if err == nil && len(response.GetInstances()) != 1 {
-		err = fmt.Errorf("it answered with %d instances for one", len(response.GetInstances()))
-	}
-	if err == nil {
-		err = pbconv.ErrorFrom(response.GetInstances()[0].GetError())
-		s.noteCrash(err)
-	}
+func (s *session) openIn(plugin *lifecycle.Plugin, id uint64, sm *sample, parent uint64, channel string) (*instance, error) {
+	in := &instance{sm, plugin.NewInstance(id), s, plugin.Client}
+	err := s.timed(s.ctx, "Open", func(ctx context.Context) error {
+		return in.Open(ctx, lifecycle.Opening{
+			Type: sm.GetName(), Identity: sm.identity, DataSet: sm.dataSet, Settings: s.settings(), Parent: parent, Channel: channel,
+		})
+	})
 	if err != nil {
-		return nil, fmt.Errorf("in Open: %w", err)
+		return nil, during("Open", err)
 	}
-	return &instance{sp, s, plugin, opening.GetInstance(), response.GetInstances()[0].GetCapabilities()}, nil
+	return in, nil
 }
 
 // online runs work on a new instance whose communication is set, and closes that.
-func (s *session) online(sp *specimen, work func(*instance) error) error {
-	in, err := s.open(sp)
+func (s *session) online(sm *sample, work func(*instance) error) error {
+	in, err := s.open(sm)
 	if err == nil {
 		err = in.communicate(true)
 	}
@@ -131,10 +134,6 @@ func (s *session) online(sp *specimen, work func(*instance) error) error {
 	return in.close()
 }
 
-func (in *instance) can(capability pluginpb.Capability) bool {
-	return slices.Contains(in.capabilities, capability)
-}
-
 func during(method string, err error) error {
 	if err != nil {
 		return fmt.Errorf("in %s: %w", method, err)
@@ -143,22 +142,18 @@ func during(method string, err error) error {
 }
 
 func (in *instance) communicate(enabled bool) error {
-	_, err := call(in.s, in.plugin.SetCommunication, &pluginpb.SetCommunicationRequest{Instances: []uint64{in.id}, Enabled: enabled})
-	return during("SetCommunication", err)
+	return during("SetCommunication", in.s.timed(in.s.ctx, "SetCommunication", func(ctx context.Context) error { return in.SetCommunication(ctx, enabled) }))
 }
 
-func (in *instance) close() error {
-	_, err := call(in.s, in.plugin.Close, &pluginpb.CloseRequest{Instances: []uint64{in.id}})
-	return during("Close", err)
-}
+func (in *instance) close() error { return during("Close", in.s.timed(in.s.ctx, "Close", in.Close)) }
 
 func (in *instance) items() ([]item.Item, error) {
-	response, err := call(in.s, in.plugin.ListItems, &pluginpb.ListItemsRequest{Instance: in.id})
+	response, err := call(in.s, in.plugin.ListItems, &pluginpb.ListItemsRequest{Instance: in.ID})
 	return pbconv.Map(response.GetItems(), pbconv.ItemFrom), during("ListItems", err)
 }
 
 func (in *instance) read(ids ...string) ([]item.Reading, error) {
-	response, err := call(in.s, in.plugin.Read, &pluginpb.ReadRequest{Lists: []*pluginpb.ItemList{{Instance: in.id, Items: ids}}})
+	response, err := call(in.s, in.plugin.Read, &pluginpb.ReadRequest{Lists: []*pluginpb.ItemList{{Instance: in.ID, Items: ids}}})
 	readings := pbconv.Map(response.GetReadings(), pbconv.ReadingFrom)
 	for _, reading := range readings {
 		in.s.noteCrash(reading.Err)

@@ -18,8 +18,8 @@ const (
 )
 
 func (s *session) checkStateMachine() error {
-	return s.eachSpecimen(func(sp *specimen) error {
-		in, err := s.open(sp)
+	return s.eachSample(func(sm *sample) error {
+		in, err := s.open(sm)
 		if err != nil {
 			return err
 		}
@@ -32,7 +32,7 @@ func (s *session) checkStateMachine() error {
 		if err := in.endsConnections("its communication was released", func() error { return in.communicate(false) }); err != nil {
 			return err
 		}
-		soFar, _ := s.referee.connections(in.id)
+		soFar, _ := s.referee.connections(in.ID)
 		if err := in.staysOffline(soFar, "after its communication was released"); err != nil {
 			return err
 		}
@@ -46,9 +46,7 @@ func (s *session) checkStateMachine() error {
 			return errors.New("a closed instance still lists its items")
 		}
 		// The frame gives a device the same number every time.
-		again := s.opening(sp)
-		again.Instance = in.id
-		_, err = s.openIn(s.plugin, sp, again)
+		_, err = s.openAs(in.ID, sm)
 		return during("a second life of the instance", err)
 	})
 }
@@ -57,7 +55,7 @@ func (in *instance) staysOffline(before int, when string) error {
 	for _, p := range in.pokes() {
 		p.run(in.s.ctx)
 	}
-	if after, _ := in.s.referee.connections(in.id); after > before {
+	if after, _ := in.s.referee.connections(in.ID); after > before {
 		return errors.New("it sent CONNECT " + when)
 	}
 	return nil
@@ -75,18 +73,18 @@ func (in *instance) endsConnections(when string, end func() error) error {
 	if err := end(); err != nil {
 		return err
 	}
-	if !in.s.await(func() bool { _, open := in.s.referee.connections(in.id); return open == 0 }) {
+	if !in.s.await(func() bool { _, open := in.s.referee.connections(in.ID); return open == 0 }) {
 		return errors.New("it left a connection open when " + when)
 	}
 	return nil
 }
 
 func (s *session) checkManyInstances() error {
-	return s.eachSpecimen(func(sp *specimen) error {
+	return s.eachSample(func(sm *sample) error {
 		// The types of one plugin share their bookkeeping, so they share the count.
 		request := &pluginpb.OpenRequest{Settings: s.settings()}
-		for range max(manyCount/len(s.specimens), 8) {
-			request.Instances = append(request.Instances, s.opening(sp))
+		for range max(manyCount/len(s.samples), 8) {
+			request.Instances = append(request.Instances, &pluginpb.Opening{Instance: s.newID(), Type: sm.GetName(), Identity: sm.identity, DataSet: sm.dataSet})
 		}
 		response, err := call(s, s.plugin.Open, request)
 		if err != nil || len(response.GetInstances()) != len(request.GetInstances()) {
@@ -125,8 +123,8 @@ func (s *session) checkManyInstances() error {
 
 // openAll gives the plugin one instance of each type, ready to communicate.
 func (s *session) openAll() error {
-	for _, sp := range s.specimens {
-		in, err := s.open(sp)
+	for _, sm := range s.samples {
+		in, err := s.open(sm)
 		if err == nil {
 			err = in.communicate(true)
 		}

@@ -8,6 +8,7 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/fdtframe/fdtframe/internal/host/catalog"
+	"github.com/fdtframe/fdtframe/internal/host/lifecycle"
 	"github.com/fdtframe/fdtframe/internal/host/router"
 	"github.com/fdtframe/fdtframe/internal/host/supervisor"
 	"github.com/fdtframe/fdtframe/internal/plugin/link"
@@ -19,17 +20,11 @@ type plant struct {
 	*session
 	catalog *catalog.Catalog
 	router  *router.Router
-	members map[*catalog.Entry]*member
+	members map[*catalog.Entry]*lifecycle.Plugin
 	// nodes has parents before their children.
 	nodes []*instance
 	seen  map[string]bool
 	stop  []func()
-}
-
-// member is a running plugin.
-type member struct {
-	pluginpb.PluginServiceClient
-	port *router.Port
 }
 
 func (s *session) newPlant() (*plant, error) {
@@ -37,25 +32,22 @@ func (s *session) newPlant() (*plant, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &plant{session: s, router: router.New(router.Hooks{}), members: map[*catalog.Entry]*member{}, seen: map[string]bool{}}
+	p := &plant{session: s, router: router.New(router.Hooks{}), members: map[*catalog.Entry]*lifecycle.Plugin{}, seen: map[string]bool{}}
 	var subject *catalog.Entry
 	if p.catalog, subject, err = others.With(s.described); err != nil {
 		return nil, err
 	}
 	tap := &tappedLink{session: s, arrived: make(chan *link.Envelope)}
 	s.upstream.Store(new(tap.pass))
-	p.join(subject, s.plugin, tap)
+	// The plugin under test has its link already, which the router gets through the referee.
+	port := p.router.Attach(subject.Name)
+	p.members[subject] = &lifecycle.Plugin{Name: subject.Name, Client: s.plugin, Router: p.router, Port: port}
+	p.work.Go(func() { _ = port.Run(p.ctx, tap) }) // its end shows in the calls
 	return p, nil
 }
 
-func (p *plant) join(entry *catalog.Entry, plugin, linked pluginpb.PluginServiceClient) *member {
-	m := &member{plugin, p.router.Attach(entry.Name)}
-	p.members[entry] = m
-	p.work.Go(func() { _ = m.port.Run(p.ctx, linked) }) // its end shows in the calls
-	return m
-}
-
-func (p *plant) member(entry *catalog.Entry) (*member, error) {
+// member returns a running plugin, which it starts if need be.
+func (p *plant) member(entry *catalog.Entry) (*lifecycle.Plugin, error) {
 	if m := p.members[entry]; m != nil {
 		return m, nil
 	}
@@ -64,23 +56,27 @@ func (p *plant) member(entry *catalog.Entry) (*member, error) {
 		return nil, err
 	}
 	p.stop = append(p.stop, process.Stop)
-	return p.join(entry, process, process), nil
+	linked, err := lifecycle.Link(p.ctx, p.router, process, entry.Name, entry.Description, &p.work)
+	if err != nil {
+		return nil, err
+	}
+	p.members[entry] = &linked.Plugin
+	return &linked.Plugin, nil
 }
 
-func (p *plant) add(t *catalog.Type, sp *specimen, parent uint64, channel string) (*instance, error) {
+func (p *plant) add(t *catalog.Type, sm *sample, parent uint64, channel string) (*instance, error) {
 	m, err := p.member(t.Plugin)
 	if err != nil {
 		return nil, err
 	}
-	opening := &pluginpb.Opening{Instance: p.lastID.Add(1), Type: t.GetName(), Identity: sp.identity}
-	if m.PluginServiceClient == p.plugin {
-		opening = p.opening(sp)
+	id := p.lastID.Add(1)
+	if m.Client == p.plugin {
+		id = p.newID()
 	}
-	in, err := p.openIn(m.PluginServiceClient, sp, opening)
+	in, err := p.openIn(m, id, sm, parent, channel)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", t.GetName(), err)
 	}
-	p.router.Bind(in.id, m.port, parent, channel)
 	p.nodes = append(p.nodes, in)
 	return in, in.communicate(true)
 }
@@ -92,7 +88,6 @@ func (p *plant) close() {
 		if err := in.close(); err != nil && p.isSubject(in) {
 			p.fail(stateMachine, "type %s on a bus: %w", in.GetName(), err)
 		}
-		p.router.Unbind(in.id)
 	}
 	for _, stop := range p.stop {
 		stop()

@@ -9,6 +9,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/fdtframe/fdtframe/internal/host/lifecycle"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/data"
@@ -56,35 +57,33 @@ func (s *session) checkBadRequests() error {
 		refuses(s, unknown, first(p.Watch), &pluginpb.WatchRequest{Instance: nobody}),
 		refuses(s, unknown, first(p.Invoke), &pluginpb.InvokeRequest{Instance: nobody}),
 		refuses(s, "for a type that does not exist", p.Upgrade, &pluginpb.UpgradeRequest{Type: nothing}),
-		(&instance{s: s, plugin: p, id: nobody}).readsNothing(unknown),
+		(&instance{s: s, plugin: p, Instance: &lifecycle.Instance{ID: nobody}}).readsNothing(unknown),
 	)
-	if _, openErr := s.open(&specimen{DtmType: &pluginpb.DtmType{Name: nothing}}); openErr == nil {
+	if _, openErr := s.open(&sample{DtmType: &pluginpb.DtmType{Name: nothing}}); openErr == nil {
 		err = errors.Join(err, errors.New("it opened an instance of a type that does not exist"))
 	}
-	if err != nil || len(s.specimens) == 0 {
+	if err != nil || len(s.samples) == 0 {
 		return err
 	}
-	return s.eachSpecimen(func(sp *specimen) error { return s.online(sp, (*instance).refusesBadRequests) })
+	return s.eachSample(func(sm *sample) error { return s.online(sm, (*instance).refusesBadRequests) })
 }
 
 func (in *instance) refusesBadRequests() error {
 	s, p := in.s, in.plugin
-	twin := s.opening(in.specimen)
-	twin.Instance = in.id
-	if _, err := s.openIn(p, in.specimen, twin); err == nil {
+	if _, err := s.openAs(in.ID, in.sample); err == nil {
 		return errors.New("it opened one instance number twice")
 	}
 	// Whatever these answer, they must not bring the plugin down.
-	_, _ = s.open(&specimen{DtmType: in.DtmType})
-	_, _ = call(s, p.Validate, &pluginpb.ValidateRequest{Instance: in.id, Wanted: []*data.Setting{{}}})
+	_, _ = s.open(&sample{DtmType: in.DtmType})
+	_, _ = call(s, p.Validate, &pluginpb.ValidateRequest{Instance: in.ID, Wanted: []*data.Setting{{}}})
 	_, _ = call(s, p.Decode, &pluginpb.DecodeRequest{Type: in.GetName(), Packet: &data.Packet{Octets: []byte{0xFF}}})
 	const unknown = "for an item that does not exist"
 	return errors.Join(
 		in.readsNothing(unknown),
-		refuses(s, unknown, p.ListItems, &pluginpb.ListItemsRequest{Instance: in.id, Ids: []string{nothing}}),
-		refuses(s, "without a setting", p.Write, &pluginpb.WriteRequest{Instance: in.id}),
-		refuses(s, "for a procedure that does not exist", first(p.Invoke), &pluginpb.InvokeRequest{Instance: in.id, Procedure: nothing}),
-		refuses(s, "for a channel that does not exist", p.SetChannel, &pluginpb.SetChannelRequest{Instance: in.id, Channel: nothing}),
+		refuses(s, unknown, p.ListItems, &pluginpb.ListItemsRequest{Instance: in.ID, Ids: []string{nothing}}),
+		refuses(s, "without a setting", p.Write, &pluginpb.WriteRequest{Instance: in.ID}),
+		refuses(s, "for a procedure that does not exist", first(p.Invoke), &pluginpb.InvokeRequest{Instance: in.ID, Procedure: nothing}),
+		refuses(s, "for a channel that does not exist", p.SetChannel, &pluginpb.SetChannelRequest{Instance: in.ID, Channel: nothing}),
 	)
 }
 
@@ -100,19 +99,19 @@ func (in *instance) readsNothing(what string) error {
 }
 
 func (s *session) checkReadOnly() error {
-	return s.eachSpecimen(func(sp *specimen) error {
-		if isBus(sp.DtmType) {
+	return s.eachSample(func(sm *sample) error {
+		if isBus(sm.DtmType) {
 			return skipped("a write is never tried on a real bus")
 		}
-		return s.online(sp, func(in *instance) error {
+		return s.online(sm, func(in *instance) error {
 			listed, _ := in.items()
 			leaves := item.Leaves(listed)
 			at := slices.IndexFunc(leaves, func(it item.Item) bool { return it.Access != item.ReadOnly })
-			if at < 0 || !in.can(pluginpb.Capability_CAPABILITY_WRITE) {
+			if at < 0 || !in.Can(pluginpb.Capability_CAPABILITY_WRITE) {
 				return skipped("it has nothing to write")
 			}
 			setting := pbconv.SettingTo(item.Setting{Item: leaves[at].ID, Value: item.Text("0")})
-			if _, err := call(s, s.plugin.Write, &pluginpb.WriteRequest{Instance: in.id, Setting: setting}); fault.KindOf(err) != fault.Denied {
+			if _, err := call(s, s.plugin.Write, &pluginpb.WriteRequest{Instance: in.ID, Setting: setting}); fault.KindOf(err) != fault.Denied {
 				return fmt.Errorf("a Write of %s was not denied, but gave: %v", leaves[at].ID, errorText(err))
 			}
 			return nil

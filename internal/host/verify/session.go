@@ -133,20 +133,29 @@ func call[Q proto.Message, R any](s *session, m method[Q, R], request Q) (R, err
 }
 
 func callIn[Q proto.Message, R any](ctx context.Context, s *session, m method[Q, R], request Q) (response R, err error) {
+	err = s.timed(ctx, methodOf(request), func(ctx context.Context) error {
+		response, err = m(ctx, request)
+		return err
+	})
+	return response, err
+}
+
+// timed runs one call of a method, and notes a crash or a missing answer.
+func (s *session) timed(ctx context.Context, method string, call func(context.Context) error) error {
 	if rule := s.failed(fatal...); rule != nil {
-		return response, errors.New(rule.ID + " has failed")
+		return errors.New(rule.ID + " has failed")
 	}
 	// The plugin is not told of the limit: that it gives up at a deadline would prove nothing.
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	patience := s.patience + s.grace
 	timer := time.AfterFunc(patience, cancel)
-	response, err = m(ctx, request)
+	err := call(ctx)
 	if !timer.Stop() && err != nil {
-		s.fail(responsive, "%s got no answer within %s", methodOf(request), patience)
+		s.fail(responsive, "%s got no answer within %s", method, patience)
 	}
 	s.noteCrash(err)
-	return response, err
+	return err
 }
 
 func methodOf(request proto.Message) string {

@@ -73,7 +73,7 @@ func (s skipped) Error() string { return string(s) }
 type run struct {
 	Options
 	described *pluginpb.DescribeResponse
-	specimens []*specimen
+	samples   []*sample
 
 	mu      sync.Mutex
 	results map[*Rule]Result

@@ -1,6 +1,4 @@
-package instances
-
-import "fmt"
+package lifecycle
 
 // State is a DTM's state in FDT's state machine. Opening an instance passes
 // through FDT's states "created" and "running" within one call.
@@ -17,6 +15,9 @@ const (
 func (s State) String() string {
 	return [...]string{"up", "configured", "communication set", "online", "released"}[s]
 }
+
+// IsOpen reports whether an instance in this state takes calls.
+func (s State) IsOpen() bool { return s != Up && s != Released }
 
 type trigger string
 
@@ -44,29 +45,32 @@ var transitions = map[transition]State{
 	{Configured, release}:                    Released,
 }
 
-func (in *instance) current() State { return State(in.state.Load()) }
+// State returns the instance's state. It does not show the death of the plugin.
+func (in *Instance) State() State { return State(in.state.Load()) }
 
-// fire moves the instance on. A trigger that its state does not allow changes nothing.
-func (in *instance) fire(on trigger) error {
-	for {
-		from := in.current()
-		to, ok := transitions[transition{from, on}]
-		if !ok {
-			return fmt.Errorf("a DTM in the state %q cannot %s", from, on)
-		}
-		if in.state.CompareAndSwap(int32(from), int32(to)) {
-			in.dtm.host.changed()
-			return nil
-		}
+// NoteOnline is called when the router has seen the instance's first connection
+// open, or its last one end.
+func (in *Instance) NoteOnline(online bool) {
+	if online {
+		in.fire(connect)
+	} else {
+		in.fire(disconnect)
 	}
 }
 
-func (h *Host) onlineChanged(id uint64, online bool) {
-	on := disconnect
-	if online {
-		on = connect
-	}
-	if in := h.instance(id); in != nil {
-		_ = in.fire(on) // connections end after their release too
+// fire moves the instance on, and reports whether its state allowed the trigger.
+func (in *Instance) fire(on trigger) bool {
+	for {
+		from := in.State()
+		to, ok := transitions[transition{from, on}]
+		if !ok {
+			return false
+		}
+		if in.state.CompareAndSwap(int32(from), int32(to)) {
+			if in.plugin.Changed != nil {
+				in.plugin.Changed()
+			}
+			return true
+		}
 	}
 }
