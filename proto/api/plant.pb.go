@@ -1261,8 +1261,11 @@ type ListNodesRequest struct {
 	// None means every kind.
 	Kinds []NodeKind `protobuf:"varint,4,rep,packed,name=kinds,proto3,enum=fdtframe.api.v1.NodeKind" json:"kinds,omitempty"`
 	// 0 for the largest page.
-	PageSize      uint32 `protobuf:"varint,5,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
-	PageToken     string `protobuf:"bytes,6,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	PageSize  uint32 `protobuf:"varint,5,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	PageToken string `protobuf:"bytes,6,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	// Only the bus or device that this path leads to or into. It takes the place of
+	// parent, and may cause a scan.
+	DeviceOf      string `protobuf:"bytes,7,opt,name=device_of,json=deviceOf,proto3" json:"device_of,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1335,6 +1338,13 @@ func (x *ListNodesRequest) GetPageSize() uint32 {
 func (x *ListNodesRequest) GetPageToken() string {
 	if x != nil {
 		return x.PageToken
+	}
+	return ""
+}
+
+func (x *ListNodesRequest) GetDeviceOf() string {
+	if x != nil {
+		return x.DeviceOf
 	}
 	return ""
 }
@@ -1923,7 +1933,7 @@ const file_fdtframe_api_v1_plant_proto_rawDesc = "" +
 	"\fScanResponse\x126\n" +
 	"\bprogress\x18\x01 \x01(\v2\x1a.fdtframe.data.v1.ProgressR\bprogress\x12+\n" +
 	"\x05nodes\x18\x02 \x03(\v2\x15.fdtframe.api.v1.NodeR\x05nodes\x124\n" +
-	"\bfailures\x18\x03 \x03(\v2\x18.fdtframe.api.v1.FailureR\bfailures\"\xd3\x01\n" +
+	"\bfailures\x18\x03 \x03(\v2\x18.fdtframe.api.v1.FailureR\bfailures\"\xf0\x01\n" +
 	"\x10ListNodesRequest\x12\x1b\n" +
 	"\x06parent\x18\x01 \x01(\x04H\x00R\x06parent\x88\x01\x01\x12\x16\n" +
 	"\x06search\x18\x02 \x01(\tR\x06search\x12\x12\n" +
@@ -1931,7 +1941,8 @@ const file_fdtframe_api_v1_plant_proto_rawDesc = "" +
 	"\x05kinds\x18\x04 \x03(\x0e2\x19.fdtframe.api.v1.NodeKindR\x05kinds\x12\x1b\n" +
 	"\tpage_size\x18\x05 \x01(\rR\bpageSize\x12\x1d\n" +
 	"\n" +
-	"page_token\x18\x06 \x01(\tR\tpageTokenB\t\n" +
+	"page_token\x18\x06 \x01(\tR\tpageToken\x12\x1b\n" +
+	"\tdevice_of\x18\a \x01(\tR\bdeviceOfB\t\n" +
 	"\a_parent\"h\n" +
 	"\x11ListNodesResponse\x12+\n" +
 	"\x05nodes\x18\x01 \x03(\v2\x15.fdtframe.api.v1.NodeR\x05nodes\x12&\n" +

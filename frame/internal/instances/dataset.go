@@ -8,6 +8,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fdtframe/fdtframe/frame/internal/store"
+	"github.com/fdtframe/fdtframe/internal/host/catalog"
 	"github.com/fdtframe/fdtframe/internal/host/lifecycle"
 	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/data"
@@ -122,4 +123,28 @@ func (p *plugin) putSaved(tx *store.Tx, running *lifecycle.Linked, saved []*plug
 		}
 	}
 	return nil
+}
+
+// DataSetToRestore is called before a node moves to another version of its DTM.
+// It returns nil if that version reads the node's data set. Otherwise it fails, or
+// with restore returns the copy that was kept at the upgrade.
+func (d *DTM) DataSetToRestore(ctx context.Context, to *catalog.Type, restore bool) (*store.DataSet, error) {
+	stored, err := d.host.store.DataSet(ctx, d.id)
+	if err != nil && !errors.Is(err, store.ErrNotFound) {
+		return nil, err
+	}
+	if stored.Format <= to.DataFormat() {
+		return nil, nil
+	}
+	kept, err := d.host.store.KeptDataSet(ctx, d.id, to.DataFormat())
+	tooNew := fmt.Sprintf("%s has a data set of format %d, and %s %s reads up to %d", d.node.Path(), stored.Format, to.Plugin.Name, to.Plugin.Version(), to.DataFormat())
+	switch {
+	case errors.Is(err, store.ErrNotFound):
+		return nil, fault.New(fault.Invalid, "%s; the project has no older copy of it", tooNew)
+	case err != nil:
+		return nil, err
+	case !restore:
+		return nil, fault.New(fault.Invalid, "%s; --restore goes back to the copy from before the upgrade, without what was changed offline since", tooNew)
+	}
+	return &kept, nil
 }

@@ -1,5 +1,5 @@
-// Package monitor shares polls and subscriptions between callers, and keeps them
-// going through faults.
+// Package monitor observes the plant: it checks the health of devices, and shares
+// polls and subscriptions between callers, keeping them going through faults.
 package monitor
 
 import (

@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/anypb"
 
+	"github.com/fdtframe/fdtframe/frame/internal/parameters"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
@@ -69,26 +70,26 @@ func documentsOf(ctx context.Context, n *topology.Node) (documents []*anypb.Any,
 
 // itemList reads the parameters of a node and its blocks. A record's members are items of their own.
 func (s *Service) itemList(ctx context.Context, n *topology.Node) (*fdt.DtmItemList, error) {
-	parameters := allParameters(ctx, n.Path(), n)
+	all := parameters.All(ctx, n.Path(), n)
 	var readings []*data.Reading
 	if n.Planned() {
-		readings = readOffline(ctx, parameters, pbconv.Map(parameters, func(p parameter) string { return p.path }))
+		readings = parameters.ReadOffline(ctx, all, pbconv.Map(all, func(p parameters.Parameter) string { return p.Path }))
 	} else {
-		readings = s.read(ctx, parameters)
+		readings = parameters.Read(ctx, s.plant, all)
 	}
 	list := &fdt.DtmItemList{}
-	for i, p := range parameters {
+	for i, p := range all {
 		reading := pbconv.ReadingFrom(readings[i])
 		if fault.Away(reading.Err) {
-			return nil, fmt.Errorf("%s: %w", p.path, reading.Err)
+			return nil, fmt.Errorf("%s: %w", p.Path, reading.Err)
 		}
-		for _, leaf := range item.Leaves([]item.Item{p.item}) {
-			member := strings.TrimPrefix(leaf.ID, p.item.ID)
+		for _, leaf := range item.Leaves([]item.Item{p.Item}) {
+			member := strings.TrimPrefix(leaf.ID, p.Item.ID)
 			part := reading
 			if member != "" {
 				part.Value = reading.Value.Member(member[1:])
 			}
-			list.DtmItem = append(list.DtmItem, dtmItem(strings.TrimPrefix(p.path, n.Path()+"/")+member, leaf, part))
+			list.DtmItem = append(list.DtmItem, dtmItem(strings.TrimPrefix(p.Path, n.Path()+"/")+member, leaf, part))
 		}
 	}
 	return list, nil

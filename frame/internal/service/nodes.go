@@ -39,20 +39,14 @@ func nodeInfo(n *topology.Node) *api.Node {
 	return out
 }
 
-func (s *Service) ListNodes(_ context.Context, r *api.ListNodesRequest) (*api.ListNodesResponse, error) {
+func (s *Service) ListNodes(ctx context.Context, r *api.ListNodesRequest) (*api.ListNodesResponse, error) {
 	limit, from, err := pageOf(r.GetPageSize(), r.GetPageToken())
 	if err != nil {
 		return nil, err
 	}
-	nodes := s.plant.Roots()
-	if r.Parent == nil {
-		nodes = s.plant.Tree(nodes...)
-	} else if r.GetParent() != 0 {
-		parent := s.plant.Node(r.GetParent())
-		if parent == nil {
-			return nil, fault.New(fault.NotFound, "no node %d", r.GetParent())
-		}
-		nodes = parent.Children()
+	nodes, err := s.nodesToList(ctx, r)
+	if err != nil {
+		return nil, err
 	}
 	only, search := topology.NewOnly(r.GetOnly()), strings.ToLower(strings.TrimSpace(r.GetSearch()))
 	response := &api.ListNodesResponse{}
@@ -68,6 +62,29 @@ func (s *Service) ListNodes(_ context.Context, r *api.ListNodesRequest) (*api.Li
 		response.Nodes = append(response.Nodes, nodeInfo(n))
 	}
 	return response, nil
+}
+
+func (s *Service) nodesToList(ctx context.Context, r *api.ListNodesRequest) ([]*topology.Node, error) {
+	switch path := r.GetDeviceOf(); {
+	case path != "":
+		target := s.plant.Lookup(path)
+		if target.Err != nil {
+			target = s.plant.Resolve(ctx, path)[0]
+		}
+		if target.Err != nil {
+			return nil, target.Err
+		}
+		return []*topology.Node{target.Node.Device()}, nil
+	case r.Parent == nil:
+		return s.plant.Tree(s.plant.Roots()...), nil
+	case r.GetParent() == 0:
+		return s.plant.Roots(), nil
+	}
+	parent := s.plant.Node(r.GetParent())
+	if parent == nil {
+		return nil, fault.New(fault.NotFound, "no node %d", r.GetParent())
+	}
+	return parent.Children(), nil
 }
 
 func mentions(n *topology.Node, search string) bool {

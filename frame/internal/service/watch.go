@@ -10,6 +10,7 @@ import (
 	"connectrpc.com/connect"
 
 	"github.com/fdtframe/fdtframe/frame/internal/monitor"
+	"github.com/fdtframe/fdtframe/frame/internal/parameters"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
@@ -36,18 +37,18 @@ func (s *Service) Watch(ctx context.Context, r *api.WatchRequest, stream *connec
 	case monitor.Subscribe:
 		interval = 0
 	}
-	parameters, err := s.parameters(ctx, r.GetPaths(), false)
+	wanted, err := parameters.Expand(ctx, s.plant, r.GetPaths(), false)
 	if err != nil {
 		return err
 	}
 	var sources []monitor.Source
 	seen := map[string]bool{}
-	for _, p := range parameters {
-		if p.err != nil {
-			return fmt.Errorf("%s: %w", p.path, p.err)
+	for _, p := range wanted {
+		if p.Err != nil {
+			return fmt.Errorf("%s: %w", p.Path, p.Err)
 		}
-		if !seen[p.path] {
-			sources, seen[p.path] = append(sources, monitor.Source{Path: p.path, Node: p.node, Item: p.item.ID}), true
+		if !seen[p.Path] {
+			sources, seen[p.Path] = append(sources, monitor.Source{Path: p.Path, Node: p.Node, Item: p.Item.ID}), true
 		}
 	}
 	watcher := s.watches.Watch(mode, interval, sources)

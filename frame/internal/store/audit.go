@@ -123,7 +123,7 @@ func (s *Store) Audit(ctx context.Context, f AuditFilter) ([]Entry, error) {
 			ifnull(o.outcome, a.outcome), ifnull(nullif(o.detail, ''), a.detail), a.run, a.intent, a.hash
 		FROM audit a LEFT JOIN audit o ON o.intent = a.seq AND o.intent > 0
 		WHERE a.intent = 0 AND (json_array_length(?1) = 0 OR EXISTS (
-				SELECT 1 FROM json_each(?1) WHERE lower(a.device) GLOB replace(lower(value), '[', '[[]')))
+				SELECT 1 FROM json_each(?1) WHERE fdtframe_match(value, a.device)))
 			AND lower(?2) IN ('', lower(a.user)) AND ?3 IN (0, a.run) AND a.time BETWEEN ?4 AND ?5
 			AND (?7 = 0 OR a.seq `+beyond+` ?7)
 		ORDER BY a.seq `+order+` LIMIT ?6`, string(devices), f.User, f.Run, from(f.Since), upTo(f.Until), limit, f.After)

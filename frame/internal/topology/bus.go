@@ -107,7 +107,8 @@ func (p *Plant) freeBusName(scheme, url string) string {
 		if _, err := p.Bus(name); err != nil {
 			return name
 		}
-		if count++; name[len(name)-1] <= '9' && count == 2 {
+		count++
+		if name[len(name)-1] <= '9' && count == 2 {
 			scheme += "-" // type18-2 rather than type182
 		}
 	}

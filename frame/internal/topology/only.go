@@ -2,33 +2,24 @@ package topology
 
 import (
 	"context"
-	"regexp"
 	"slices"
-	"strings"
+
+	"github.com/fdtframe/fdtframe/internal/text/wildcard"
 )
 
 // Only is a choice of devices by their tags. Nil chooses all.
-type Only struct{ pattern *regexp.Regexp }
+type Only struct{ patterns []string }
 
-// NewOnly compiles patterns in which * and ? are wildcards and case does not count.
+// NewOnly takes the patterns of --only, as package wildcard reads them.
 func NewOnly(patterns []string) *Only {
 	if len(patterns) == 0 {
 		return nil
 	}
-	wildcards := strings.NewReplacer(`\*`, ".*", `\?`, ".")
-	var alternatives []string
-	for _, pattern := range patterns {
-		alternatives = append(alternatives, wildcards.Replace(regexp.QuoteMeta(strings.ToValidUTF8(strings.TrimSpace(pattern), "?"))))
-	}
-	// Only patterns too large to compile fail, and those choose nothing.
-	compiled, _ := regexp.Compile("(?is)^(?:" + strings.Join(alternatives, "|") + ")$")
-	return &Only{compiled}
+	return &Only{patterns}
 }
 
 // Tag reports whether a tag is chosen.
-func (o *Only) Tag(tag string) bool {
-	return o == nil || o.pattern != nil && o.pattern.MatchString(tag)
-}
+func (o *Only) Tag(tag string) bool { return o == nil || wildcard.Any(o.patterns, tag) }
 
 // Node reports whether a device, or a block's device, is chosen.
 func (o *Only) Node(n *Node) bool { return o == nil || o.Tag(n.Device().Name()) }

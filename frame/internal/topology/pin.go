@@ -2,8 +2,6 @@ package topology
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/fdtframe/fdtframe/frame/internal/instances"
@@ -31,22 +29,12 @@ func (p *Plant) Repin(ctx context.Context, to *catalog.Entry, restore bool) erro
 			return fault.New(fault.Invalid, "%s needs the DTM %s, which %s %s does not have", n.Path(), n.Info().Type, to.Name, to.Version())
 		}
 		types[i] = to.Types()[at]
-		stored, err := p.store.DataSet(ctx, n.ID)
-		if err != nil && !errors.Is(err, store.ErrNotFound) {
+		kept, err := n.DataSetToRestore(ctx, types[i], restore)
+		if err != nil {
 			return err
 		}
-		if stored.Format > types[i].DataFormat() {
-			kept, err := p.store.KeptDataSet(ctx, n.ID, types[i].DataFormat())
-			tooNew := fmt.Sprintf("%s has a data set of format %d, and %s %s reads up to %d", n.Path(), stored.Format, to.Name, to.Version(), types[i].DataFormat())
-			switch {
-			case errors.Is(err, store.ErrNotFound):
-				return fault.New(fault.Invalid, "%s; the project has no older copy of it", tooNew)
-			case err != nil:
-				return err
-			case !restore:
-				return fault.New(fault.Invalid, "%s; --restore goes back to the copy from before the upgrade, without what was changed offline since", tooNew)
-			}
-			restored = append(restored, kept)
+		if kept != nil {
+			restored = append(restored, *kept)
 		}
 	}
 	var changes edits

@@ -46,8 +46,8 @@ type Plant struct {
 	tree
 
 	addingBus       sync.Mutex
-	scanning        chan struct{} // holds a token during a scan of whole buses
-	changedChannels sync.Map      // ids of the nodes that have one
+	scanning        wait.Turn // held during a scan of whole buses
+	changedChannels sync.Map  // ids of the nodes that have one
 	lastTemporary   atomic.Uint64
 
 	stop      context.CancelFunc
@@ -57,7 +57,7 @@ type Plant struct {
 // Open loads the topology. It starts no plugin.
 func Open(ctx context.Context, config Config) (_ *Plant, err error) {
 	log := cmp.Or(config.Log, slog.New(slog.DiscardHandler))
-	p := &Plant{store: config.Store, catalog: config.Catalog, scanning: make(chan struct{}, 1)}
+	p := &Plant{store: config.Store, catalog: config.Catalog, scanning: wait.NewTurn()}
 	p.Instances, err = instances.Open(ctx, instances.Config{
 		Store: config.Store, Catalog: config.Catalog, Settings: config.Settings, Supervisor: config.Supervisor, Log: log,
 		Changed: p.changes.raise, ChannelChanged: func(node uint64) { p.changedChannels.Store(node, nil) },

@@ -100,6 +100,11 @@ func (n *Node) Where() string {
 	return fmt.Sprintf("address %s on %s", cmp.Or(info.Identity.GetAddress(), "none"), n.Segment().Name())
 }
 
+// MisspeltError is Block's error for a name that is close to that of a block.
+type MisspeltError struct{ error }
+
+func (m MisspeltError) Unwrap() error { return m.error }
+
 // Block returns the device's block with this place or tag, in any letter case.
 func (n *Node) Block(name string) (*Node, error) {
 	blocks := n.Blocks()
@@ -111,7 +116,12 @@ func (n *Node) Block(name string) (*Node, error) {
 		for _, block := range blocks {
 			names = append(names, block.Name(), block.Identity().GetTag())
 		}
-		return nil, fault.New(fault.NotFound, "%s has no block %q%s", n.Path(), name, nearest.Hint(name, slices.DeleteFunc(names, func(s string) bool { return s == "" })))
+		hint := nearest.Hint(name, slices.DeleteFunc(names, func(s string) bool { return s == "" }))
+		err := fault.New(fault.NotFound, "%s has no block %q%s", n.Path(), name, hint)
+		if hint != "" {
+			return nil, MisspeltError{err}
+		}
+		return nil, err
 	default:
 		return nil, fault.New(fault.Conflict, "%q is ambiguous: it names the blocks %s and %s", name, named[0].Path(), named[1].Path())
 	}

@@ -73,12 +73,10 @@ func (p *Plant) Scan(ctx context.Context, options ScanOptions) ([]Failure, error
 			return nil, ErrNoBus
 		}
 	}
-	select {
-	case p.scanning <- struct{}{}:
-		defer func() { <-p.scanning }()
-	case <-ctx.Done():
-		return nil, ctx.Err()
+	if err := p.scanning.Take(ctx); err != nil {
+		return nil, err
 	}
+	defer p.scanning.Release()
 	s := p.newScan(options)
 	s.sweeps = true
 	failures := s.run(instances.WithSweep(ctx))
@@ -226,7 +224,7 @@ func (s *scan) scanChannel(ctx context.Context, n *Node, channel *data.Channel) 
 	found, err := n.ScanChannel(ctx, channel.GetId(), s.offline)
 	n.noteOccupancy(channel, found, err)
 	if err != nil {
-		if n.Kind() != Device && isSilence(err) && ctx.Err() == nil {
+		if n.Kind() != Device && fault.Silent(err) && ctx.Err() == nil {
 			_, recordErr := s.reconcile(n, channel, nil, Gateway, Device)
 			err = errors.Join(err, recordErr)
 		}
@@ -238,11 +236,6 @@ func (s *scan) scanChannel(ctx context.Context, n *Node, channel *data.Channel) 
 		}
 	}
 	return s.reconcile(n, channel, found, Gateway, Device, Block)
-}
-
-func isSilence(err error) bool {
-	kind := fault.KindOf(err)
-	return kind == fault.NoConnection || kind == fault.Timeout
 }
 
 // conclude records how the visit to a node went.

@@ -1,13 +1,14 @@
 package cli
 
 import (
+	"cmp"
 	"context"
-	"path"
 	"strings"
 
 	"connectrpc.com/connect"
 
 	"github.com/fdtframe/fdtframe/internal/apiclient"
+	"github.com/fdtframe/fdtframe/internal/text/wildcard"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
@@ -19,21 +20,35 @@ type limited struct {
 	only []string
 }
 
-var literalBrackets = strings.NewReplacer(`\`, `\\`, "[", `\[`)
-
-func (l limited) admit(target string) error {
-	device, _, _ := strings.Cut(target, "/")
-	for _, pattern := range l.only {
-		if ok, _ := path.Match(literalBrackets.Replace(strings.ToLower(strings.TrimSpace(pattern))), strings.ToLower(device)); ok {
-			return nil
-		}
+// admitTag refuses a tag that the patterns do not choose.
+func (l limited) admitTag(tag string) error {
+	if !wildcard.Any(l.only, tag) {
+		return fault.New(fault.Denied, "%s is outside --only %s", tag, strings.Join(l.only, ", "))
 	}
-	return fault.New(fault.Denied, "%s is outside --only %s", device, strings.Join(l.only, ", "))
+	return nil
 }
 
-// within makes a call if its target is admitted.
-func within[Request, Response any](ctx context.Context, l limited, target string, call func(context.Context, Request) (*Response, error), request Request) (*Response, error) {
-	if err := l.admit(target); err != nil {
+// admit refuses a path into a device that the patterns do not choose. It asks the
+// frame which device that is, since a path may give an id, and a tag may hold a slash.
+func (l limited) admit(ctx context.Context, path string) error {
+	if path == "" {
+		return l.admitTag(path)
+	}
+	found, err := l.ListNodes(ctx, &api.ListNodesRequest{DeviceOf: path})
+	if err != nil {
+		return err
+	}
+	if len(found.GetNodes()) != 1 { // an older server, which has listed every node
+		tag, _, _ := strings.Cut(path, "/")
+		return l.admitTag(tag)
+	}
+	device := found.GetNodes()[0]
+	return l.admitTag(cmp.Or(device.GetIdentity().GetTag(), device.GetPath()))
+}
+
+// within makes a call if the device of its path is admitted.
+func within[Request, Response any](ctx context.Context, l limited, path string, call func(context.Context, Request) (*Response, error), request Request) (*Response, error) {
+	if err := l.admit(ctx, path); err != nil {
 		return nil, err
 	}
 	return call(ctx, request)
@@ -56,7 +71,10 @@ func (l limited) SetChannel(ctx context.Context, r *api.SetChannelRequest) (*api
 }
 
 func (l limited) AddDevice(ctx context.Context, r *api.AddDeviceRequest) (*api.AddDeviceResponse, error) {
-	return within(ctx, l, r.GetTag(), l.Client.AddDevice, r)
+	if err := l.admitTag(r.GetTag()); err != nil {
+		return nil, err
+	}
+	return l.Client.AddDevice(ctx, r)
 }
 
 func (l limited) RemoveDevice(ctx context.Context, r *api.RemoveDeviceRequest) (*api.RemoveDeviceResponse, error) {
@@ -72,5 +90,8 @@ func (l limited) Invoke(ctx context.Context, r *api.InvokeRequest) (*connect.Ser
 }
 
 func (l limited) Replace(ctx context.Context, r *api.ReplaceRequest) (*connect.ServerStreamForClient[api.ReplaceResponse], error) {
-	return within(ctx, l, r.GetTag(), l.Client.Replace, r)
+	if err := l.admitTag(r.GetTag()); err != nil {
+		return nil, err
+	}
+	return l.Client.Replace(ctx, r)
 }

@@ -183,8 +183,7 @@ export class Tree {
 
 /** @param {PlantNode} node */
 function nodeCells(node) {
-  const { tone, text } = conditionOf(node);
-  const usual = ['Online', 'Not connected', 'Bus'].includes(text);
+  const { tone, text, usual } = conditionOf(node);
   const detail = isBlock(node) ? node.identity.tag : isBus(node) ? node.identity.address : [node.identity.address, node.identity.model].filter(Boolean).join(' · ');
   return [
     h('span', { class: tone === 'good' ? 'kind online' : 'kind', role: 'img', title: text, 'aria-label': text }, icon(kindIcons[node.kind ?? ''] ?? 'device')),

@@ -19,13 +19,13 @@ export function pathLink(path) {
 
 /**
  * @param {PlantNode} node
- * @returns {{tone: 'good' | 'warn' | 'bad' | 'plain', text: string}}
+ * @returns {{tone: 'good' | 'warn' | 'bad' | 'plain', text: string, usual?: boolean}} A usual condition needs no attention.
  */
 export function conditionOf(node) {
   if (isPlanned(node)) return { tone: 'plain', text: 'Planned' };
-  if (isBus(node) && !node.error) return { tone: 'plain', text: 'Bus' };
+  if (isBus(node) && !node.error) return { tone: 'plain', text: 'Bus', usual: true };
   if (!node.present && !isBus(node)) return { tone: 'bad', text: 'Missing' };
   if (node.identity.unassigned && !isBlock(node)) return { tone: 'warn', text: 'New' };
   if (node.error) return { tone: 'bad', text: 'No DTM' };
-  return node.state === 'online' ? { tone: 'good', text: 'Online' } : { tone: 'plain', text: 'Not connected' };
+  return node.state === 'online' ? { tone: 'good', text: 'Online', usual: true } : { tone: 'plain', text: 'Not connected', usual: true };
 }

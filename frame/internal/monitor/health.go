@@ -1,0 +1,130 @@
+package monitor
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
+	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/proto/data"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+)
+
+const (
+	needsMaintenance = data.Status_STATUS_MAINTENANCE_REQUIRED
+	hasFailed        = data.Status_STATUS_FAILURE
+)
+
+// ExpectedDevices returns the chosen devices that ought to be on a bus. It looks at
+// the live lists first, since duplicates and spares show only there.
+func ExpectedDevices(ctx context.Context, plant *topology.Plant, only *topology.Only) ([]*topology.Node, []topology.Failure, error) {
+	failures, err := plant.Scan(ctx, topology.ScanOptions{Only: only.Node, Shallow: true})
+	return slices.DeleteFunc(plant.KnownDevices(only), func(n *topology.Node) bool { return isRetired(plant, n) }), failures, err
+}
+
+// Health asks each node and its blocks for their troubles, and remembers their
+// status. The failures of the scan that found the nodes follow as devices of their own.
+func Health(ctx context.Context, plant *topology.Plant, nodes []*topology.Node, failures []topology.Failure) []*api.DeviceHealth {
+	devices := make([]*api.DeviceHealth, len(nodes))
+	topology.Each(nodes, func(i int, n *topology.Node) { devices[i] = healthOf(ctx, plant, n) })
+	for _, f := range failures {
+		// A device's own failure shows in its health; these are the buses', and what did not say who it is.
+		if f.Node.Kind() == topology.Bus || f.Path != f.Node.Path() {
+			devices = append(devices, &api.DeviceHealth{
+				Path: f.Path, Identity: &data.Identity{}, Status: hasFailed, Findings: []*data.Finding{findingOf(f.Path, f.Err)},
+			})
+		}
+	}
+	return devices
+}
+
+// isRetired reports whether nobody would miss a device: it is only planned, was
+// a spare, or another has its tag now.
+func isRetired(plant *topology.Plant, n *topology.Node) bool {
+	return n.Planned() || !n.Present() && (n.Identity().GetUnassigned() || !slices.Contains(plant.Named(n.Name()), n))
+}
+
+func healthOf(ctx context.Context, plant *topology.Plant, n *topology.Node) *api.DeviceHealth {
+	path := n.Path()
+	health := &api.DeviceHealth{Path: path, Identity: n.Identity(), Findings: duplicates(plant, n)}
+	switch {
+	case !n.Present():
+		health.Findings = append(health.Findings, &data.Finding{Code: "absent", Status: hasFailed, Item: path, Text: "the last scan did not find it; it was at " + n.Where()})
+	case n.Identity().GetUnassigned():
+		own, _ := diagnose(ctx, n) // it is not expected to answer
+		if len(own) == 0 {
+			own = []*data.Finding{{Code: "unassigned", Status: needsMaintenance, Item: path, Text: "it waits for a tag and address at " + n.Where()}}
+		}
+		health.Findings = append(health.Findings, own...)
+	default:
+		health.Findings = append(health.Findings, diagnoseWithBlocks(ctx, n)...)
+	}
+	health.Status = worst(health.GetFindings())
+	if ctx.Err() == nil {
+		n.SetStatus(health.GetStatus())
+	}
+	return health
+}
+
+func worst(findings []*data.Finding) (status data.Status) {
+	for _, finding := range findings {
+		status = max(status, finding.GetStatus())
+	}
+	return status
+}
+
+func duplicates(plant *topology.Plant, n *topology.Node) []*data.Finding {
+	tag := n.Identity().GetTag()
+	others := slices.DeleteFunc(plant.Tagged(tag), func(other *topology.Node) bool { return other == n || !other.Present() })
+	if len(others) == 0 || !n.Present() || n.Kind() == topology.Block {
+		return nil
+	}
+	places := pbconv.Map(others, func(other *topology.Node) string { return fmt.Sprintf("%s (%s)", other.Path(), other.Where()) })
+	return []*data.Finding{{
+		Code: "duplicate-tag", Status: needsMaintenance, Item: n.Path(),
+		Text: fmt.Sprintf("duplicate tag: %s is also the tag of %s", tag, strings.Join(places, " and ")),
+	}}
+}
+
+func diagnoseWithBlocks(ctx context.Context, n *topology.Node) (findings []*data.Finding) {
+	for _, part := range append([]*topology.Node{n}, n.Blocks()...) {
+		own, err := diagnose(ctx, part)
+		if err != nil {
+			own = append(own, findingOf(part.Path(), err))
+		}
+		// A block knows better than its device what a trouble that both have found means for it.
+		findings = slices.DeleteFunc(findings, func(earlier *data.Finding) bool {
+			return earlier.GetItem() == part.Path() && slices.ContainsFunc(own, func(f *data.Finding) bool { return f.GetCode() == earlier.GetCode() })
+		})
+		if findings = append(findings, own...); ctx.Err() == nil && part != n {
+			part.SetStatus(worst(own))
+		}
+		if fault.Silent(err) {
+			break // each further block would wait to say the same
+		}
+	}
+	return findings
+}
+
+func diagnose(ctx context.Context, n *topology.Node) ([]*data.Finding, error) {
+	findings, err := n.Diagnose(ctx)
+	for _, finding := range findings {
+		if finding.GetItem() == "" {
+			finding.Item = n.Path()
+		} else {
+			finding.Item = n.Path() + "/" + finding.GetItem()
+		}
+	}
+	return findings, err
+}
+
+func findingOf(path string, err error) *data.Finding {
+	finding := &data.Finding{Code: "unreachable", Status: hasFailed, Item: path, Text: pbconv.Text(err.Error())}
+	if fault.KindOf(err) == fault.Unsupported {
+		finding.Code, finding.Status = "no-dtm", needsMaintenance
+	}
+	return finding
+}
