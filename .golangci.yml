@@ -31,7 +31,7 @@ linters:
             - {pkg: github.com/fdtframe/fdtframe/btm, desc: btm builds on dtm}
             - {pkg: github.com/fdtframe/fdtframe/comm-dtm, desc: comm-dtm builds on dtm}
         frame:
-          files: ["${base-path}/frame/**", "!$test"]
+          files: ["${base-path}/frame/**", "!${base-path}/frame/internal/servicetest/**", "!$test"]
           deny:
             - {pkg: github.com/fdtframe/fdtframe/dtm, desc: the frame meets plugins only through the protocol}
             - {pkg: github.com/fdtframe/fdtframe/btm, desc: the frame meets plugins only through the protocol}
@@ -48,6 +48,7 @@ linters:
           deny:
             - {pkg: github.com/fdtframe/fdtframe/internal/plugin, desc: only frame/internal/instances speaks the plugin protocol}
             - {pkg: github.com/fdtframe/fdtframe/internal/host/router, desc: only frame/internal/instances runs plugins}
+            - {pkg: github.com/fdtframe/fdtframe/internal/host/lifecycle, desc: only frame/internal/instances opens instances}
         pbconv:
           files: ["${base-path}/internal/plugin/pbconv/**", "!$test"]
           deny:
@@ -76,7 +77,7 @@ linters:
             - {pkg: github.com/fdtframe/fdtframe/internal/plugin, desc: only the SDKs speak the plugin protocol}
             - {pkg: github.com/fdtframe/fdtframe/internal/ff, desc: buses do not know each other}
         helpers:
-          files: ["${base-path}/internal/text/**", "${base-path}/internal/wait/**", "${base-path}/internal/heap/**", "!$test"]
+          files: ["${base-path}/internal/text/**", "${base-path}/internal/wait/**", "${base-path}/internal/fanout/**", "${base-path}/internal/heap/**", "!$test"]
           deny:
             - {pkg: github.com/fdtframe/fdtframe/internal/host, desc: a helper knows nothing of the product}
             - {pkg: github.com/fdtframe/fdtframe/internal/plugin, desc: a helper knows nothing of the product}
@@ -87,6 +88,11 @@ linters:
           deny:
             - {pkg: github.com/fdtframe/fdtframe/internal/host, desc: a shipped plugin has only what the SDKs give a vendor}
             - {pkg: github.com/fdtframe/fdtframe/internal/plugin, desc: a shipped plugin has only what the SDKs give a vendor}
+        one-lock:
+          files: ["$all", "!$test"]
+          deny:
+            - {pkg: golang.org/x/sync/semaphore, desc: a lock that can be given up is a wait.Turn}
+            - {pkg: github.com/fdtframe/fdtframe/frame/internal/servicetest, desc: it is for tests}
         no-frame:
           files: ["$all", "!${base-path}/frame/**", "!${base-path}/tools/**", "!$test"]
           deny:

@@ -27,7 +27,7 @@ import (
 // Frame is an open project with its plugins.
 type Frame struct {
 	service *service.Service
-	inner   *inProcess
+	inner   *service.InProcess
 
 	closers []func() error
 	once    sync.Once
@@ -86,8 +86,8 @@ func (f *Frame) open(ctx context.Context, options Options) error {
 	}
 	f.closers = append(f.closers, live.Close)
 	f.service = service.New(service.Config{Plant: live, Store: project, ReadOnly: options.ReadOnly, Version: options.Version, Log: log})
-	f.inner = newInProcess(f.service)
-	f.closers = append(f.closers, f.service.Close, f.inner.close)
+	f.inner = service.NewInProcess(f.service)
+	f.closers = append(f.closers, f.service.Close, f.inner.Close)
 	return nil
 }
 
@@ -130,7 +130,7 @@ func (f *Frame) Client() apiconnect.FrameServiceClient {
 
 // ClientFor returns the API, in this process, for a caller.
 func (f *Frame) ClientFor(caller Caller) apiconnect.FrameServiceClient {
-	return f.inner.client(service.Caller(caller))
+	return f.inner.Client(service.Caller(caller))
 }
 
 // Handler returns the API as an HTTP handler that speaks Connect, gRPC and

@@ -1,25 +1,22 @@
-// Package dtmtest runs plugins inside a test, joined by the real router over
-// real gRPC, and holds the rules that every channel must pass.
+// Package dtmtest runs plugins inside a test, with the frame's own router, life
+// cycle and call path over real gRPC, and holds the rules that every channel must pass.
 package dtmtest
 
 import (
 	"context"
-	"net"
+	"errors"
 	"slices"
 	"sync"
 	"testing"
 	"time"
 
-	"google.golang.org/grpc"
-	"google.golang.org/grpc/credentials/insecure"
-	"google.golang.org/grpc/test/bufconn"
-
 	"github.com/fdtframe/fdtframe/dtm"
+	"github.com/fdtframe/fdtframe/internal/host/inprocess"
+	"github.com/fdtframe/fdtframe/internal/host/lifecycle"
 	"github.com/fdtframe/fdtframe/internal/host/router"
-	"github.com/fdtframe/fdtframe/internal/plugin/link"
+	"github.com/fdtframe/fdtframe/internal/host/supervisor"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
-	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
 // patience is how long the kit waits for what should come at once, even on a busy machine.
@@ -34,6 +31,7 @@ type Frame struct {
 	router  *router.Router
 	plugins []*process
 	running sync.WaitGroup
+	stops   []func()
 
 	mu      sync.Mutex
 	nodes   []*Node
@@ -44,11 +42,12 @@ type Frame struct {
 	opening sync.Mutex
 }
 
+// process is a plugin that is served in this process, and linked as the frame links one.
 type process struct {
-	plugin dtm.Plugin
-	client pluginpb.PluginServiceClient
-	port   *router.Port
-	stop   func()
+	*lifecycle.Linked
+	plugin  dtm.Plugin
+	command supervisor.Command
+	client  pluginpb.PluginServiceClient
 }
 
 type made struct {
@@ -83,26 +82,24 @@ func (f *Frame) start(plugin dtm.Plugin) *process {
 	for i := range plugin.Types {
 		f.recordInstances(&plugin.Types[i])
 	}
-	server := grpc.NewServer(append(link.ServerOptions(), grpc.WaitForHandlers(true))...)
-	if err := plugin.Register(server); err != nil {
-		f.tb.Fatal(err)
+	must := func(err error) {
+		f.tb.Helper()
+		if err != nil {
+			f.tb.Fatal(err)
+		}
 	}
-	listener := bufconn.Listen(1 << 18)
-	conn, err := grpc.NewClient("passthrough:///"+plugin.Name, append(link.DialOptions(),
-		grpc.WithTransportCredentials(insecure.NewCredentials()),
-		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) { return listener.DialContext(ctx) }))...)
-	if err != nil {
-		f.tb.Fatal(err)
-	}
-	p := &process{plugin: plugin, client: pluginpb.NewPluginServiceClient(conn), port: f.router.Attach(plugin.Name)}
-	p.stop = sync.OnceFunc(func() {
-		_ = conn.Close()
-		server.Stop()
-	})
-	// Both end, with errors that say so, when stop is called.
-	f.running.Go(func() { _ = server.Serve(listener) })
-	f.running.Go(func() { _ = p.port.Run(context.Background(), p.client) })
-	return p
+	ctx := f.tb.Context()
+	command, stopServing, err := inprocess.Serve(plugin.Name, plugin.Register)
+	must(err)
+	f.stops = append(f.stops, stopServing)
+	started, err := supervisor.Start(ctx, command, supervisor.Options{})
+	must(err)
+	f.stops = append(f.stops, started.Stop)
+	description, err := started.Describe(ctx, &pluginpb.DescribeRequest{})
+	must(err)
+	linked, err := lifecycle.Link(ctx, f.router, started, plugin.Name, description, &f.running)
+	must(err)
+	return &process{Linked: linked, plugin: plugin, command: command, client: linked.Client}
 }
 
 func (f *Frame) recordInstances(t *dtm.Type) {
@@ -123,19 +120,18 @@ func (f *Frame) close() {
 	for _, node := range slices.Backward(f.nodes) {
 		node.Close()
 	}
-	for _, p := range f.plugins {
-		p.stop()
+	for _, stop := range slices.Backward(f.stops) {
+		stop()
 	}
 	f.running.Wait()
 }
 
-// Crash cuts a plugin's link as its death would. Its instances are released.
+// Crash cuts a plugin's link as its death would. Calls on its nodes fail from then on.
 func (f *Frame) Crash(plugin string) {
 	for _, p := range f.plugins {
 		if p.plugin.Name == plugin {
-			crash := fault.New(fault.Crashed, "plugin %s stopped", plugin)
-			crash.Plugin = plugin
-			p.port.Close(crash)
+			p.Process.Fail(errors.New("stopped"))
+			p.Port.Close(p.Process.Err()) // now, so that the test need not wait for it
 			return
 		}
 	}

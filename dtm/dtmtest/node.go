@@ -8,6 +8,8 @@ import (
 	"sync"
 
 	"github.com/fdtframe/fdtframe/dtm"
+	"github.com/fdtframe/fdtframe/internal/host/lifecycle"
+	"github.com/fdtframe/fdtframe/internal/host/supervisor"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/data"
@@ -23,6 +25,7 @@ type Node struct {
 
 	frame    *Frame
 	process  *process
+	opened   *lifecycle.Instance
 	id       uint64
 	parent   uint64
 	channel  string
@@ -83,23 +86,16 @@ func (f *Frame) open(n *Node, id dtm.Identity, dataSet *pluginpb.DataSet) *Node 
 	if n.id == 0 {
 		n.id = uint64(len(f.nodes) + 1)
 	}
-	f.router.Bind(n.id, n.process.port, n.parent, n.channel)
-	opened, err := n.process.client.Open(f.tb.Context(), &pluginpb.OpenRequest{
+	n.opened = n.process.NewInstance(n.id)
+	err := n.opened.Open(f.tb.Context(), lifecycle.Opening{
+		Type: n.typeName, Identity: identityTo(id), DataSet: dataSet, Parent: n.parent, Channel: n.channel,
 		Settings: &pluginpb.Settings{
 			TimeoutMs: uint32(f.Settings.Timeout.Milliseconds()), CaptureFile: f.Settings.CaptureFile,
 			DeviceFileDirs: f.Settings.DeviceFileDirs, ReadOnly: f.Settings.ReadOnly,
 		},
-		Instances: []*pluginpb.Opening{{Instance: n.id, Type: n.typeName, DataSet: dataSet, Identity: &data.Identity{
-			Name: id.Name, Tag: id.Tag, Serial: id.Serial, Address: id.Address, Manufacturer: id.Manufacturer,
-			Type: id.Type, Revision: id.Revision, HardwareRevision: id.HardwareRevision, Profile: id.Profile,
-			Replaces: id.Replaces, Vendor: id.Vendor, Model: id.Model, Unassigned: id.Unassigned, Details: id.Details,
-		}}},
 	})
 	if err == nil {
-		err = pbconv.ErrorFrom(opened.GetInstances()[0].GetError())
-	}
-	if err == nil {
-		_, err = n.process.client.SetCommunication(f.tb.Context(), &pluginpb.SetCommunicationRequest{Instances: []uint64{n.id}, Enabled: true})
+		err = n.opened.SetCommunication(f.tb.Context(), true)
 	}
 	if err != nil {
 		f.tb.Fatalf("opening %s: %v", n.typeName, err)
@@ -116,25 +112,35 @@ func (n *Node) Close() {
 	n.closed.Do(func() {
 		ctx, cancel := context.WithTimeout(context.Background(), patience)
 		defer cancel()
-		if _, err := n.process.client.Close(ctx, &pluginpb.CloseRequest{Instances: []uint64{n.id}}); err != nil {
+		err := n.process.Release(ctx, nil, n.opened)
+		if n.process.Process.Err() != nil {
+			err = n.closeAfterCrash(ctx)
+		}
+		if err != nil {
 			n.frame.tb.Errorf("closing %s: %v", n.typeName, err)
 		}
-		n.frame.router.Unbind(n.id)
 	})
+}
+
+// closeAfterCrash frees what a real crash would have taken with its process.
+func (n *Node) closeAfterCrash(ctx context.Context) error {
+	again, err := supervisor.Start(ctx, n.process.command, supervisor.Options{})
+	if err != nil {
+		return err
+	}
+	defer again.Stop()
+	_, err = again.Close(ctx, &pluginpb.CloseRequest{Instances: []uint64{n.id}})
+	return err
 }
 
 // Scan returns what is on a channel, and fails the test on any error.
 func (n *Node) Scan(channel string) []dtm.Identity {
 	tb := n.frame.tb
 	tb.Helper()
-	scanner, ok := n.Instance.(dtm.Scanner)
-	if !ok {
-		tb.Fatalf("%s does not scan", n.typeName)
-	}
-	found, err := scanner.Scan(tb.Context(), dtm.ScanRequest{Channel: channel})
-	identities := pbconv.Map(found, func(f dtm.Found) dtm.Identity {
-		err = errors.Join(err, f.Err)
-		return f.Identity
+	response, err := n.process.client.Scan(tb.Context(), &pluginpb.ScanRequest{Instance: n.id, Channel: channel})
+	identities := pbconv.Map(response.GetFound(), func(f *pluginpb.Found) dtm.Identity {
+		err = errors.Join(err, pbconv.ErrorFrom(f.GetError()))
+		return identityFrom(f.GetIdentity())
 	})
 	if err != nil {
 		tb.Fatalf("scanning %s: %v", channel, err)

@@ -98,15 +98,19 @@ func (e *Error) Is(target error) bool {
 	return ok && kind == e.Kind
 }
 
-// Unwrap returns the cause. Causes stay behind at a process boundary.
-func (e *Error) Unwrap() error { return e.cause }
-
-// KindOf returns the outermost kind in err's chain, or Other.
-func KindOf(err error) Kind {
-	if known, ok := errors.AsType[*Error](err); ok {
-		return known.Kind
+// Unwrap returns the cause, with its kinds hidden: errors.Is does not take a write
+// of unknown outcome for the Timeout behind it. Causes stay behind at a process boundary.
+func (e *Error) Unwrap() error {
+	if _, hasKind := outermost(e.cause); !hasKind && !errors.Is(e.cause, context.DeadlineExceeded) {
+		return e.cause
 	}
-	if kind, ok := errors.AsType[Kind](err); ok {
+	return hiddenKinds{e.cause, e.Kind}
+}
+
+// KindOf returns the outermost kind in err's chain, or Other. Joined errors have
+// the kind of the first that has one, or OutcomeUnknown if any is of that kind.
+func KindOf(err error) Kind {
+	if kind, ok := outermost(err); ok {
 		return kind
 	}
 	switch {

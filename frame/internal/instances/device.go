@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"slices"
 
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/anypb"
@@ -72,7 +73,16 @@ func (d *DTM) Invoke(ctx context.Context, procedure string, arguments []*data.Se
 	if errors.Is(err, io.EOF) {
 		return nil
 	}
-	return err
+	if fault.KindOf(err) == fault.Timeout && d.isReadOnly(ctx, procedure) {
+		return err
+	}
+	return afterChange(err)
+}
+
+// isReadOnly reports whether a procedure is known to change nothing.
+func (d *DTM) isReadOnly(ctx context.Context, name string) bool {
+	procedures, _ := d.Procedures(ctx)
+	return slices.ContainsFunc(procedures, func(p *data.Procedure) bool { return p.GetName() == name && p.GetReadOnly() })
 }
 
 // Transact sends a user's requests on the device's channel, in order. Requests
@@ -91,5 +101,5 @@ func (d *DTM) Transact(ctx context.Context, requests []proto.Message) ([]*data.R
 		request.Requests = append(request.Requests, packed)
 	}
 	response, err := in.client.Transact(ctx, request)
-	return response.GetResults(), err
+	return response.GetResults(), afterChange(err)
 }

@@ -76,7 +76,8 @@ func (d *DTM) CheckAssign(ctx context.Context, a Assignment) (*data.Identity, er
 func (d *DTM) Assign(ctx context.Context, a Assignment) (*data.Identity, error) {
 	// Its connections would not survive, and are better closed while the device still answers.
 	Release(ctx, d)
-	return d.assign(ctx, a, false)
+	assigned, err := d.assign(ctx, a, false)
+	return assigned, afterChange(err)
 }
 
 func (d *DTM) assign(ctx context.Context, a Assignment, check bool) (*data.Identity, error) {
@@ -85,8 +86,8 @@ func (d *DTM) assign(ctx context.Context, a Assignment, check bool) (*data.Ident
 		return nil, fault.New(fault.Unsupported, "%s is on no channel that could give it a tag or address", d.node.DeviceName())
 	}
 	reach := spec.Parent.online
-	if check && spec.Temporary { // a specimen's bus is never contacted
-		reach = func(ctx context.Context) (*instance, error) { return spec.Parent.reach(ctx, Configured) }
+	if check && spec.Temporary { // a temporary node's bus is never contacted
+		reach = func(ctx context.Context) (*instance, error) { return spec.Parent.reach(ctx, lifecycle.Configured) }
 	}
 	parent, err := reach(ctx)
 	if err != nil {

@@ -58,5 +58,5 @@ func (d *DTM) Acknowledge(ctx context.Context, event string) error {
 		return err
 	}
 	_, err = in.client.Acknowledge(ctx, &pluginpb.AcknowledgeRequest{Instance: in.ID, Event: event})
-	return err
+	return afterChange(err)
 }

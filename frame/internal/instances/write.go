@@ -8,6 +8,7 @@ import (
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/internal/plugin/pluginpb"
 	"github.com/fdtframe/fdtframe/proto/data"
+	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
@@ -64,10 +65,19 @@ func (d *DTM) Write(ctx context.Context, setting item.Setting) error {
 		return err
 	}
 	if _, err := in.client.Write(ctx, &pluginpb.WriteRequest{Instance: in.ID, Setting: pbconv.SettingTo(setting)}); err != nil {
-		return err
+		return afterChange(err)
 	}
 	d.noteTag(ctx, setting)
 	return nil
+}
+
+// afterChange is the error of a call that may have changed a device. Timeout would
+// promise that it is safe to repeat, whether a DTM said so or the caller's deadline passed.
+func afterChange(err error) error {
+	if fault.KindOf(err) == fault.Timeout {
+		return fault.New(fault.OutcomeUnknown, "%w", err)
+	}
+	return err
 }
 
 // noteTag lets a block be found by the tag that was just written to it.

@@ -26,8 +26,8 @@ func (s *Service) resolveNearby(ctx context.Context, path string) (*topology.Nod
 	return s.resolve(ctx, path)
 }
 
-// GuardedRead is Read with the checks that Handler makes.
-func (s *Service) GuardedRead(ctx context.Context, r *api.ReadRequest) (response *api.ReadResponse, err error) {
+// guardedRead is Read with the checks that Handler makes.
+func (s *Service) guardedRead(ctx context.Context, r *api.ReadRequest) (response *api.ReadResponse, err error) {
 	if caller(ctx).Level == api.Level_LEVEL_UNSPECIFIED {
 		return nil, errStranger()
 	}

@@ -1,4 +1,4 @@
-package frame
+package service
 
 import (
 	"context"
@@ -8,33 +8,34 @@ import (
 
 	"connectrpc.com/connect"
 
-	"github.com/fdtframe/fdtframe/frame/internal/service"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/api/apiconnect"
 )
 
-// inProcess carries API calls to the handler without a socket, so that they
+// InProcess carries API calls to the handler without a socket, so that they
 // pass the same checks as a remote client's.
-type inProcess struct {
-	service *service.Service
+type InProcess struct {
+	service *Service
 	handler http.Handler
 	open    context.Context
 	end     context.CancelFunc
 }
 
-func newInProcess(s *service.Service) *inProcess {
-	p := &inProcess{service: s, handler: s.Handler()}
+// NewInProcess returns a carrier, which is closed before its service.
+func NewInProcess(s *Service) *InProcess {
+	p := &InProcess{service: s, handler: s.Handler()}
 	p.open, p.end = context.WithCancel(context.Background())
 	return p
 }
 
-// close frees the handlers that wait for a client to read. The service waits for them.
-func (p *inProcess) close() error {
+// Close frees the handlers that wait for a client to read. The service waits for them.
+func (p *InProcess) Close() error {
 	p.end()
 	return nil
 }
 
-func (p *inProcess) client(caller service.Caller) apiconnect.FrameServiceClient {
+// Client returns the API for a caller.
+func (p *InProcess) Client(caller Caller) apiconnect.FrameServiceClient {
 	overHTTP := apiconnect.NewFrameServiceClient(directClient{p, caller}, "http://frame", connect.WithAcceptCompression("gzip", nil, nil))
 	return quickReader{overHTTP, p.service, caller}
 }
@@ -43,21 +44,21 @@ func (p *inProcess) client(caller service.Caller) apiconnect.FrameServiceClient 
 // Other methods may answer with what the frame still uses, and so need the copy.
 type quickReader struct {
 	apiconnect.FrameServiceClient
-	service *service.Service
-	caller  service.Caller
+	service *Service
+	caller  Caller
 }
 
 func (c quickReader) Read(ctx context.Context, request *api.ReadRequest) (*api.ReadResponse, error) {
-	return c.service.GuardedRead(service.WithCaller(ctx, c.caller), request)
+	return c.service.guardedRead(WithCaller(ctx, c.caller), request)
 }
 
 type directClient struct {
-	*inProcess
-	caller service.Caller
+	*InProcess
+	caller Caller
 }
 
 func (c directClient) Do(request *http.Request) (*http.Response, error) {
-	ctx, cancel := context.WithCancel(service.WithCaller(request.Context(), c.caller))
+	ctx, cancel := context.WithCancel(WithCaller(request.Context(), c.caller))
 	body, sink := io.Pipe()
 	w := &pipeWriter{PipeWriter: sink, header: http.Header{}, begun: make(chan *http.Response, 1)}
 	served := request.Clone(ctx)
