@@ -5,13 +5,12 @@ import (
 	"context"
 	"fmt"
 
-	"golang.org/x/sync/semaphore"
-
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/internal/ff/ffod"
 	"github.com/fdtframe/fdtframe/internal/ff/ffsubscribe"
 	"github.com/fdtframe/fdtframe/internal/ff/fmsclient"
 	"github.com/fdtframe/fdtframe/internal/ff/h1/h1link"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
@@ -20,7 +19,7 @@ type device struct {
 	bus  *bus
 	node uint8
 	// turn guards the rest, and the device's VCR list, where two must not take one free entry.
-	turn    *semaphore.Weighted
+	turn    wait.Turn
 	ledger  ffsubscribe.Ledger
 	servers map[ffod.VFDEntry]*h1link.VCR // as asked for; some may have ended
 	// smDirectory is where the SM directory was last found, or 0.
@@ -31,17 +30,17 @@ func (b *bus) device(node uint8) *device {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.devices[node] == nil {
-		b.devices[node] = &device{bus: b, node: node, turn: semaphore.NewWeighted(1), servers: map[ffod.VFDEntry]*h1link.VCR{}}
+		b.devices[node] = &device{bus: b, node: node, turn: wait.NewTurn(), servers: map[ffod.VFDEntry]*h1link.VCR{}}
 	}
 	return b.devices[node]
 }
 
 // visit runs use in the device's turn, with its management VFD and one block VFD.
 func (d *device) visit(ctx context.Context, blocks ffod.VFDEntry, use func(*dictionary) error) error {
-	if err := d.turn.Acquire(ctx, 1); err != nil {
+	if err := d.turn.Take(ctx); err != nil {
 		return err
 	}
-	defer d.turn.Release(1)
+	defer d.turn.Release()
 	objects := &dictionary{device: d, blocks: blocks}
 	defer objects.hangUp()
 	return use(objects)
