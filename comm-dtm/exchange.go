@@ -22,6 +22,18 @@ type Request struct {
 	Changes bool
 	// IsAnswer picks the answer from what arrives. Without it, the first packet is the answer.
 	IsAnswer func(data []byte) bool
+	// Check takes the place of IsAnswer, and says why a packet is not the answer. If none is, the user is told.
+	Check func(data []byte) error
+}
+
+func (r Request) check(data []byte) error {
+	switch {
+	case r.Check != nil:
+		return r.Check(data)
+	case r.IsAnswer != nil && !r.IsAnswer(data):
+		return errors.New("it does not answer the request")
+	}
+	return nil
 }
 
 // line is the opening of the stack that Exchange uses.
@@ -63,7 +75,8 @@ func (b *Bus) Exchange(ctx context.Context, request Request) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	answer, err := s.exchange(limited, request)
+	dropped := b.Drops().Watch()
+	answer, err := s.exchange(limited, request, b.Drops())
 	if err == nil {
 		return answer, nil
 	}
@@ -74,7 +87,11 @@ func (b *Bus) Exchange(ctx context.Context, request Request) ([]byte, error) {
 	if Worst(err) >= ErrSendFailed { // a loss that the reader may not have met yet
 		b.AbortAll(err)
 	}
-	if ctx.Err() == nil && errors.Is(err, context.DeadlineExceeded) {
+	switch why := dropped(); {
+	case ctx.Err() != nil || !errors.Is(err, context.DeadlineExceeded):
+	case why != "":
+		err = fault.New(fault.Timeout, "no usable answer from %s within %s: %s", b.env.Identity().Address, b.Timeout(), why)
+	default:
 		err = fault.New(fault.Timeout, "no answer from %s within %s", b.env.Identity().Address, b.Timeout())
 	}
 	if request.Changes && !fault.HadNoEffect(err) {
@@ -132,7 +149,7 @@ func (s *session) read() error {
 	}
 }
 
-func (s *session) exchange(ctx context.Context, request Request) ([]byte, error) {
+func (s *session) exchange(ctx context.Context, request Request, drops *Drops) ([]byte, error) {
 	for len(s.packets) > 0 {
 		<-s.packets // what came before the request does not answer it
 	}
@@ -142,9 +159,11 @@ func (s *session) exchange(ctx context.Context, request Request) ([]byte, error)
 	for {
 		select {
 		case data := <-s.packets:
-			if request.IsAnswer == nil || request.IsAnswer(data) {
+			misfit := request.check(data)
+			if misfit == nil {
 				return data, nil
 			}
+			drops.Add(misfit.Error())
 		case <-s.lost:
 			if len(s.packets) == 0 {
 				return nil, s.err

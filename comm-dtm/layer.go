@@ -86,6 +86,7 @@ type Target struct {
 	Gap time.Duration
 
 	protocol string
+	drops    *Drops
 }
 
 // Opener opens a layer and all beneath it. The context bounds only the opening.

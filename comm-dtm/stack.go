@@ -67,6 +67,7 @@ type Stack struct {
 	bottomOptions *Options
 	capturePath   string
 	taps          taps
+	drops         Drops
 }
 
 // Parse checks a bus URL or a layer id, and opens nothing.
@@ -162,7 +163,7 @@ func (s *Stack) Interface() string { return s.bottomOptions.Text("interface", ""
 
 // Open opens the layers beneath the top layer. After a lost connection, call it again.
 func (s *Stack) Open(ctx context.Context, target Target) (Layer, error) {
-	target.protocol = s.protocol.Name
+	target.protocol, target.drops = s.protocol.Name, &s.drops
 	target.Port = cmp.Or(target.Port, s.protocol.Port)
 	if target.Split == nil {
 		target.Split = s.protocol.Split

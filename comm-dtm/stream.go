@@ -26,6 +26,7 @@ func (in *inbox) readStream(r io.Reader, name string, peer netip.AddrPort, targe
 		pending = append(pending, buffer[:n]...)
 		used, splitErr := splitFrames(pending, target, deliver)
 		pending = append(pending[:0], pending[used:]...)
+		target.drops.setUnfinished(len(pending))
 		switch {
 		case splitErr != nil:
 			return ErrWrongDataType.errorf("%s: %w", name, splitErr)
@@ -56,6 +57,8 @@ func splitFrames(data []byte, target Target, deliver func([]byte)) (used int, er
 		}
 		if used += advance; frame != nil {
 			deliver(frame)
+		} else {
+			target.drops.Add("it is not a frame of this protocol")
 		}
 	}
 	return used, nil

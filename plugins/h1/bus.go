@@ -63,6 +63,7 @@ func newBus(stack *commdtm.Bus) (dtm.Instance, error) {
 			Node:     uint8(o.Int("node", h1wire.FirstNode, h1wire.FirstNode, h1wire.LastHost)),
 			Timeout:  period("timeout", stack.Env().Settings().Timeout),
 			Unpolled: unpolled(o),
+			Drops:    stack.Drops(),
 			Changed:  func() { stack.Env().ChannelChanged(commdtm.ChannelID) },
 		},
 	}

@@ -20,6 +20,7 @@ func (b *bus) Scan(ctx context.Context, request dtm.ScanRequest) ([]dtm.Found, e
 	if err != nil {
 		return nil, err
 	}
+	checkDrops := b.WatchScan()
 	link.Resweep()
 	nodes, err := ffassign.Survey(ctx, link)
 	if err = errors.Join(err, context.Cause(link.Context())); err != nil {
@@ -31,7 +32,7 @@ func (b *bus) Scan(ctx context.Context, request dtm.ScanRequest) ([]dtm.Found, e
 			found = append(found, dtm.Found{Identity: h1channel.Identity(node), Err: node.Err})
 		}
 	}
-	return found, nil
+	return found, checkDrops(len(found))
 }
 
 func (b *bus) Assign(ctx context.Context, wanted dtm.Assignment) (dtm.Identity, error) {

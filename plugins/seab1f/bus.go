@@ -29,7 +29,7 @@ func (b *bus) Scan(ctx context.Context, request dtm.ScanRequest) (found []dtm.Fo
 	if request.Offline {
 		return nil, nil
 	}
-	present, err := b.master.Scan(ctx)
+	present, err := b.liveList(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -48,6 +48,16 @@ func (b *bus) Scan(ctx context.Context, request dtm.ScanRequest) (found []dtm.Fo
 		found = append(found, dtm.Found{Identity: identity, Err: err})
 	}
 	return found, ctx.Err()
+}
+
+// liveList returns the addresses that answer. It acknowledges no telegram.
+func (b *bus) liveList(ctx context.Context) ([]uint8, error) {
+	checkDrops := b.WatchScan()
+	present, err := b.master.Scan(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return present, checkDrops(len(present))
 }
 
 func (b *bus) Procedures() []dtm.Procedure {

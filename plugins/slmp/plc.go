@@ -3,6 +3,7 @@ package slmp
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"sync/atomic"
 	"time"
@@ -36,10 +37,17 @@ func (p *plc) read(ctx context.Context, device slmpwire.Device, count int) ([]ui
 		return nil, nil
 	}
 	access := slmpwire.Access{Device: device, Count: count}
+	dropped := p.bus.Drops().Watch()
 	for try := 1; ; try++ {
 		data, err := p.exchange(ctx, access)
-		if try == datagramTries || p.bus.Transport() != commdtm.UDP || !errors.Is(err, fault.Timeout) {
+		switch {
+		case p.bus.Transport() != commdtm.UDP || !errors.Is(err, fault.Timeout):
 			return wire.UnpackWords(data), err
+		case try < datagramTries:
+		case dropped() != "":
+			return nil, fault.New(fault.Timeout, "no usable answer from %s in %d tries: %s", p.bus.Env().Identity().Address, try, dropped())
+		default:
+			return nil, err
 		}
 	}
 }
@@ -71,10 +79,11 @@ func (p *plc) exchange(ctx context.Context, access slmpwire.Access) ([]byte, err
 		request.Serial = uint16(p.serial.Add(1))
 	}
 	var response slmpwire.Response
-	_, err := p.bus.Exchange(ctx, commdtm.Request{Data: request.Encode(), Changes: writes, IsAnswer: func(frame []byte) bool {
-		var err error
-		response, err = slmpwire.DecodeResponse(frame)
-		return err == nil && response.Header == request.Header && (response.EndCode != 0 || len(response.Data) == size)
+	_, err := p.bus.Exchange(ctx, commdtm.Request{Data: request.Encode(), Changes: writes, Check: func(frame []byte) (err error) {
+		if response, err = slmpwire.DecodeResponse(frame); err != nil {
+			return err
+		}
+		return misfit(response, request, size)
 	}})
 	if err != nil {
 		return nil, err
@@ -86,6 +95,21 @@ func (p *plc) exchange(ctx context.Context, access slmpwire.Access) ([]byte, err
 		return nil, refusal(verb, access.Device, code)
 	}
 	return response.Data, nil
+}
+
+// misfit says why a response is not the answer to a request for size octets, or is nil.
+func misfit(response slmpwire.Response, request slmpwire.Request, size int) error {
+	switch {
+	case response.Format != request.Format:
+		return errors.New("it has the other frame format; check the option frame")
+	case response.Route != request.Route:
+		return errors.New("it comes by another route; check the options network, pc, io and multidrop")
+	case response.Header != request.Header:
+		return errors.New("it has another request's serial number")
+	case response.EndCode == 0 && len(response.Data) != size:
+		return fmt.Errorf("it has %d octets of data, not %d", len(response.Data), size)
+	}
+	return nil
 }
 
 // timer has the PLC give a request up before we do.

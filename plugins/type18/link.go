@@ -3,6 +3,7 @@ package type18
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"sync"
 
@@ -71,7 +72,12 @@ func (l *link) start(ctx context.Context) (*type18link.Master, error) {
 	if err != nil {
 		return nil, err
 	}
-	master, err := type18link.Start(ctx, pipe{layer}, l.config)
+	config, dropped := l.config, l.bus.Drops().Watch()
+	config.Dropped = l.bus.Drops().Add
+	master, err := type18link.Start(ctx, pipe{layer}, config)
+	if why := dropped(); errors.Is(err, fault.NoConnection) && why != "" {
+		err = fmt.Errorf("%w; %s", err, why)
+	}
 	if err != nil {
 		return nil, errors.Join(err, layer.Close())
 	}

@@ -1,6 +1,7 @@
 package type28
 
 import (
+	"cmp"
 	"context"
 	"encoding/hex"
 	"fmt"
@@ -24,6 +25,7 @@ func (b *bus) Scan(ctx context.Context, request dtm.ScanRequest) ([]dtm.Found, e
 	if request.Offline {
 		return nil, nil
 	}
+	checkDrops := b.WatchScan()
 	census, err := b.manager.Census(ctx)
 	if err != nil {
 		return nil, err
@@ -41,7 +43,7 @@ func (b *bus) Scan(ctx context.Context, request dtm.ScanRequest) ([]dtm.Found, e
 	for _, waiting := range census.Waiting {
 		found = append(found, dtm.Found{Identity: dtm.Identity{Serial: waiting.MAC.String(), Unassigned: true}})
 	}
-	return found, err
+	return found, cmp.Or(err, checkDrops(len(found)))
 }
 
 // identify asks a node to describe itself. One that cannot is named after its MAC address.

@@ -108,6 +108,7 @@ func (c *Channel) Scan(ctx context.Context, request dtm.ScanRequest) (found []dt
 		}
 		return found, nil
 	}
+	checkDrops := c.WatchScan()
 	overview, err := c.link.Overview(ctx, true)
 	if err != nil {
 		return nil, err
@@ -118,7 +119,7 @@ func (c *Channel) Scan(ctx context.Context, request dtm.ScanRequest) (found []dt
 	for _, r := range overview.Stations {
 		found = append(found, dtm.Found{Identity: c.identity(r.Station, r.Identity), Err: r.Err()})
 	}
-	return found, nil
+	return found, checkDrops(len(found))
 }
 
 // Connect needs no bus: a connection outlasts the absence of its station.

@@ -27,6 +27,8 @@ type Config struct {
 	Pause time.Duration
 	// Changed is called when a station has joined or left. It must not call the master.
 	Changed func()
+	// Dropped, if set, is told why each answer that cannot be used is dropped.
+	Dropped func(reason string)
 }
 
 const (
@@ -89,6 +91,8 @@ type Master struct {
 	transfer   *transfer
 	sequence   uint8
 	badFrames  uint64
+	// lastBad says why the latest of them was dropped.
+	lastBad string
 }
 
 // Start establishes the link, or stands by. The context limits only the start.
@@ -193,13 +197,33 @@ func (m *Master) with(ctx context.Context, work func() error) error {
 // send puts a frame on the line and returns the fields of each sound answer.
 func (m *Master) send(fields []byte) (answers [][]byte) {
 	for _, burst := range m.line.exchange(wire.SignalBurst, wire.Burst{Levels: wire.Modulate(m.config.Network.Class, fields)}) {
-		if answer, err := wire.Demodulate(burst.Levels); err != nil || burst.Rate != m.line.rate {
-			m.badFrames++
-		} else {
+		switch answer, err := wire.Demodulate(burst.Levels); {
+		case burst.Rate != m.line.rate:
+			m.drop("it has another baud rate; check the option rate")
+		case err != nil:
+			m.drop(err.Error())
+		default:
 			answers = append(answers, answer)
 		}
 	}
 	return answers
+}
+
+// drop counts an answer that cannot be used.
+func (m *Master) drop(reason string) {
+	m.badFrames++
+	m.lastBad = reason
+	if m.config.Dropped != nil {
+		m.config.Dropped(reason)
+	}
+}
+
+// whyLost says why a station is given up, from what has been dropped since badFrames was before.
+func (m *Master) whyLost(before uint64) string {
+	if m.badFrames == before {
+		return "it does not answer"
+	}
+	return fmt.Sprintf("it gives no usable answer: %d arrived and were dropped, the last because %s", m.badFrames-before, m.lastBad)
 }
 
 func (m *Master) scan() {
@@ -218,12 +242,12 @@ func (m *Master) scanUntil(condition func() bool) bool {
 	return condition()
 }
 
-// unanswered notes that a station, if there is one, has missed a test frame.
-func (m *Master) unanswered(st *station) {
+// unanswered notes that a station, if there is one, has missed a test frame. before is as in whyLost.
+func (m *Master) unanswered(st *station, before uint64) {
 	if st == nil {
 		return
 	}
-	m.move(st, wire.Lost, "it does not answer")
+	m.move(st, wire.Lost, m.whyLost(before))
 	if !st.placed {
 		m.stations[st.Station.Number] = nil
 	}

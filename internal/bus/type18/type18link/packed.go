@@ -9,7 +9,7 @@ type packed struct{ *Master }
 func (p packed) broadcast(request wire.PackedRequest) (answers [wire.MaxSlots + 1]*wire.PackedResponse) {
 	for _, fields := range p.send(request.Encode()) {
 		if response, err := wire.DecodePackedResponse(fields); err != nil {
-			p.badFrames++
+			p.drop(err.Error())
 		} else {
 			answers[response.Station] = &response
 		}
@@ -22,14 +22,14 @@ func (p packed) sweep() {
 	for range wire.BaudSyncFrames {
 		p.broadcast(wire.PackedRequest{Type: wire.BaudSync})
 	}
-	points := p.config.Network.Points
+	points, before := p.config.Network.Points, p.badFrames
 	for number, response := range p.broadcast(wire.PackedRequest{Type: wire.PollTest, Points: points}) {
 		if st := p.stations[number]; st != nil && isActive(st) {
 			continue
 		} else if response == nil {
-			p.unanswered(st)
+			p.unanswered(st, before)
 		} else if s, err := response.Test(points); err != nil {
-			p.badFrames++
+			p.drop(err.Error())
 		} else {
 			p.admit(testAnswer{station: s, status: response.Status})
 		}
@@ -44,6 +44,7 @@ func (p packed) scan() {
 			request.Put(st.Station, share)
 		}
 	}
+	before := p.badFrames
 	answers := p.broadcast(request)
 	for _, st := range p.where(isActive) {
 		if response := answers[st.Station.Number]; response != nil {
@@ -52,10 +53,10 @@ func (p packed) scan() {
 				st.answered(p.scans.Load(), response.Status, inputs)
 				continue
 			}
-			p.badFrames++
+			p.drop(err.Error())
 		}
 		if st.misses++; st.misses >= wire.PackedMisses {
-			p.move(st, wire.Lost, "it does not answer")
+			p.move(st, wire.Lost, p.whyLost(before))
 		}
 	}
 	if p.scans.Load()%wire.PackedTestEvery == 0 {

@@ -1,6 +1,7 @@
 package type18link
 
 import (
+	"fmt"
 	"slices"
 
 	wire "github.com/fdtframe/fdtframe/internal/bus/type18/type18wire"
@@ -24,11 +25,16 @@ func (p *polled) status() wire.MasterStatus {
 // ask sends a frame and returns the addressed station's answer.
 func (p *polled) ask(request wire.Request) (wire.Response, bool) {
 	for _, fields := range p.send(request.Encode()) {
-		response, err := wire.DecodeResponse(fields)
-		if err == nil && response.Station == request.Station && response.Type == request.Type {
+		switch response, err := wire.DecodeResponse(fields); {
+		case err != nil:
+			p.drop(err.Error())
+		case response.Station != request.Station:
+			p.drop(fmt.Sprintf("station %d answered a poll of station %d", response.Station, request.Station))
+		case response.Type != request.Type:
+			p.drop("it answers another type of poll")
+		default:
 			return response, true
 		}
-		p.badFrames++
 	}
 	return wire.Response{}, false
 }
@@ -46,15 +52,15 @@ func (p *polled) test(number int) {
 	if number == 1 {
 		request.Type = wire.PollWithTestData
 	}
-	st := p.stations[number]
+	st, before := p.stations[number], p.badFrames
 	response, answered := p.ask(request)
 	if st != nil && isActive(st) {
 		return // its polls show how it fares
 	}
 	if !answered {
-		p.unanswered(st)
+		p.unanswered(st, before)
 	} else if s, identity, echo, err := response.Test(); err != nil {
-		p.badFrames++
+		p.drop(err.Error())
 	} else {
 		p.admit(testAnswer{s, &identity, response.Status, echo != wire.TestPattern})
 	}
@@ -86,6 +92,7 @@ func (p *polled) scan() {
 }
 
 func (p *polled) poll(st *station, request wire.Request) {
+	before := p.badFrames
 	for range 1 + p.config.Retries {
 		if response, ok := p.ask(request); ok {
 			share, segment, err := response.Cyclic(st.Station)
@@ -94,12 +101,12 @@ func (p *polled) poll(st *station, request wire.Request) {
 				p.transfer.take(segment)
 				return
 			}
-			p.badFrames++
+			p.drop(err.Error())
 		}
 		// The data goes out once a scan, or every other station would take it twice.
 		request = wire.Request{Type: wire.Poll, Station: request.Station}
 	}
-	p.move(st, wire.Lost, "it does not answer")
+	p.move(st, wire.Lost, p.whyLost(before))
 }
 
 // testReturns tests some lost stations and one unknown number, each in turn.

@@ -34,6 +34,10 @@ type endpoint struct {
 	end       context.CancelCauseFunc
 	answers   chan answer
 	invoke    uint8
+	// misfits counts the messages to the present request that were not its answer, and misfit says why of the last.
+	// The link's lock guards both.
+	misfits int
+	misfit  string
 }
 
 type answer struct {
@@ -79,6 +83,9 @@ func (e *endpoint) close() {
 func (l *Link) deliver(f h1wire.Frame) (h1wire.Message, bool) {
 	m, err := h1wire.DecodeMessage(f.Data)
 	if err != nil {
+		if l.isOwnNode(f.To.Node) {
+			l.config.Drops.Add(fmt.Sprintf("node 0x%02X sent what cannot be decoded: %v", f.From.Node, err))
+		}
 		return m, false
 	}
 	if m.Service == h1wire.InformationReport || m.Service == h1wire.EventNotification {
@@ -92,7 +99,11 @@ func (l *Link) deliver(f h1wire.Frame) (h1wire.Message, bool) {
 		e = l.endpoints[h1wire.Address{Node: f.From.Node, Selector: f.To.Selector}]
 	}
 	switch {
-	case e == nil || f.To != e.own || f.From.Selector != e.peer.Selector || m.Role == h1wire.Request:
+	case e == nil || f.To != e.own:
+	case f.From.Selector != e.peer.Selector:
+		e.noteMisfit(fmt.Sprintf("it comes from selector 0x%02X, not 0x%02X", f.From.Selector, e.peer.Selector))
+	case m.Role == h1wire.Request:
+		e.noteMisfit("it is a request")
 	case m.Service == h1wire.Abort:
 		e.end(fault.New(fault.Aborted, "%w", &AbortError{f.From.Node, m.Originator, m.Reason}))
 	default:
@@ -102,6 +113,26 @@ func (l *Link) deliver(f h1wire.Frame) (h1wire.Message, bool) {
 		}
 	}
 	return m, true
+}
+
+func (l *Link) isOwnNode(node uint8) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return node == l.node
+}
+
+// noteMisfit is called with the link's lock held.
+func (e *endpoint) noteMisfit(reason string) { e.misfits, e.misfit = e.misfits+1, reason }
+
+// takeMisfits describes what came in place of an answer since it was last called, or gives "".
+func (e *endpoint) takeMisfits() (text string) {
+	e.link.mu.Lock()
+	defer e.link.mu.Unlock()
+	if e.misfits > 0 {
+		text = fmt.Sprintf("%d of its messages arrived and were dropped, the last because %s", e.misfits, e.misfit)
+	}
+	e.misfits = 0
+	return text
 }
 
 // harmless are the services that can be sent again.
@@ -129,12 +160,15 @@ func (e *endpoint) ask(ctx context.Context, request h1wire.Message) (answer, err
 	timeout = cmp.Or(e.link.config.Timeout, timeout)
 	waiting, cancel := context.WithTimeout(ctx, slowLinkFactor*timeout)
 	defer cancel()
+	dropped := e.link.config.Drops.Watch()
 	got, err := e.awaitAnswer(waiting, request, frame, timeout, repeats)
-	switch {
+	switch why := cmp.Or(e.takeMisfits(), dropped()); {
 	case err == nil && got.Role != h1wire.Response:
 		return got, &got.Error
 	case err == nil || ctx.Err() != nil || fault.HadNoEffect(err):
 		return got, err
+	case errors.Is(err, context.DeadlineExceeded) && why != "":
+		return got, fault.New(unanswered, "node 0x%02X has given no usable answer to %s within %s: %s", e.peer.Node, request.Service, timeout, why)
 	case errors.Is(err, context.DeadlineExceeded):
 		return got, fault.New(unanswered, "node 0x%02X has not answered %s within %s", e.peer.Node, request.Service, timeout)
 	case unanswered == fault.OutcomeUnknown:
@@ -157,6 +191,9 @@ func (e *endpoint) awaitAnswer(ctx context.Context, request h1wire.Message, fram
 			if got.Service == request.Service && got.Invoke == request.Invoke {
 				return got, nil
 			}
+			e.link.mu.Lock()
+			e.noteMisfit(fmt.Sprintf("it answers another request (%s, invoke id %d)", got.Service, got.Invoke))
+			e.link.mu.Unlock()
 		case <-ticker.C:
 			now := e.link.rotation.Load()
 			if time.Since(start) >= timeout && now-firstSentIn >= repeatRotations && len(e.answers) == 0 {

@@ -18,10 +18,11 @@ type line struct {
 	patience time.Duration
 	frames   chan h1wire.Frame
 	lastMark uint16
+	drops    Drops
 }
 
-func newLine(life context.Context, port Port, patience time.Duration) line {
-	return line{life: life, port: port, patience: patience, frames: make(chan h1wire.Frame, 256)}
+func newLine(life context.Context, port Port, patience time.Duration, drops Drops) line {
+	return line{life: life, port: port, patience: patience, frames: make(chan h1wire.Frame, 256), drops: drops}
 }
 
 // read drops what fails its check, as every node does.
@@ -31,12 +32,15 @@ func (l *line) read() error {
 		if err != nil {
 			return lineLost(err)
 		}
-		if frame, err := h1wire.DecodeDelimited(delimited); err == nil {
-			select {
-			case l.frames <- frame:
-			case <-l.life.Done():
-				return context.Cause(l.life)
-			}
+		frame, err := h1wire.DecodeDelimited(delimited)
+		if err != nil {
+			l.drops.Add(err.Error())
+			continue
+		}
+		select {
+		case l.frames <- frame:
+		case <-l.life.Done():
+			return context.Cause(l.life)
 		}
 	}
 }
@@ -83,7 +87,7 @@ func (l *line) listen(wait time.Duration, interrupt <-chan struct{}, hear hearer
 
 // exchange sends frames, and hears all that they give rise to. It tells whether another node is the scheduler.
 func (l *line) exchange(frames []h1wire.Frame, hear func(h1wire.Frame) error) (scheduled bool, err error) {
-	mark, extensions := l.newMark(), len(frames)
+	mark, extensions, dropped := l.newMark(), len(frames), l.drops.Watch()
 	// Counting tries, not time, forgives a host that was itself held up.
 	for tries := time.Duration(0); tries < l.patience/markRepeat; tries++ {
 		if err := l.send(append(frames, mark.Frame())...); err != nil {
@@ -104,6 +108,9 @@ func (l *line) exchange(frames []h1wire.Frame, hear func(h1wire.Frame) error) (s
 		if done || err != nil {
 			return scheduled, err
 		}
+	}
+	if why := dropped(); why != "" {
+		return false, fault.New(fault.NoConnection, "no H1 line adapter has given a usable answer for %s: %s", l.patience, why)
 	}
 	return false, fault.New(fault.NoConnection, "no H1 line adapter has answered for %s", l.patience)
 }

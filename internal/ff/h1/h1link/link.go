@@ -6,6 +6,7 @@ package h1link
 import (
 	"cmp"
 	"context"
+	"errors"
 	"math/rand/v2"
 	"sync"
 	"sync/atomic"
@@ -44,7 +45,21 @@ type Config struct {
 	Timeout time.Duration
 	// Changed is called when a device joins or leaves a complete live list. It must not block.
 	Changed func()
+	// Drops counts what arrives and cannot be used. Optional.
+	Drops Drops
 }
+
+// Drops is a count of unusable input, such as a *commdtm.Drops.
+type Drops interface {
+	Add(reason string)
+	// Watch returns a function that describes what has been added since, or gives "".
+	Watch() func() string
+}
+
+type uncounted struct{}
+
+func (uncounted) Add(string)           {}
+func (uncounted) Watch() func() string { return func() string { return "" } }
 
 const (
 	readTimeout, writeTimeout = 3 * time.Second, 5 * time.Second
@@ -93,6 +108,7 @@ type outgoing struct {
 // Open joins the link, and takes the port over whether or not that succeeds.
 func Open(ctx context.Context, port Port, config Config) (*Link, error) {
 	config.Role, config.Node = cmp.Or(config.Role, Auto), cmp.Or(config.Node, h1wire.FirstNode)
+	config.Drops = cmp.Or[Drops](config.Drops, uncounted{})
 	l := &Link{
 		config: config, woken: make(chan struct{}, 1), turned: make(chan struct{}), liveList: liveList{unswept: addresses},
 		endpoints: map[h1wire.Address]*endpoint{}, vcrs: map[h1wire.Address]*VCR{}, listeners: map[*Listener]struct{}{},
@@ -100,7 +116,7 @@ func Open(ctx context.Context, port Port, config Config) (*Link, error) {
 	// Devices may still hold answers for an earlier host at our address.
 	l.lastSelector = uint8(rand.Uint32())
 	l.life, l.end = context.WithCancelCause(context.Background())
-	l.line = newLine(l.life, port, max(config.Timeout, linePatience))
+	l.line = newLine(l.life, port, max(config.Timeout, linePatience), config.Drops)
 	l.tasks.Go(func() { l.end(l.line.read()) })
 	l.tasks.Go(func() {
 		l.end(l.run())
@@ -109,7 +125,11 @@ func Open(ctx context.Context, port Port, config Config) (*Link, error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, 2*l.line.patience,
 		fault.New(fault.Busy, "the link's scheduler does not admit us; it has room for four visitors"))
 	defer cancel()
+	dropped := config.Drops.Watch()
 	if err := l.await(ctx, func() bool { return l.node != 0 }); err != nil {
+		if why := dropped(); errors.Is(err, fault.Busy) && why != "" {
+			err = fault.New(fault.NoConnection, "the link's scheduler has not admitted us: %s", why)
+		}
 		l.end(err)
 		l.tasks.Wait()
 		return nil, err

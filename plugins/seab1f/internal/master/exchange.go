@@ -1,10 +1,12 @@
 package master
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
 
+	commdtm "github.com/fdtframe/fdtframe/comm-dtm"
 	wire "github.com/fdtframe/fdtframe/internal/bus/seab1f/seab1fwire"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
@@ -12,6 +14,12 @@ import (
 // The functions of this file need the turn.
 
 var errDamaged = errors.New("a damaged answer")
+
+// misfitError says what came in place of an answer. To the master it is a silence.
+type misfitError string
+
+func (e misfitError) Error() string      { return "no usable answer: " + string(e) }
+func (misfitError) Is(target error) bool { return target == errSilence }
 
 // missed tells a failure of one exchange from a failure of the line.
 func missed(err error) bool { return errors.Is(err, errSilence) || errors.Is(err, errDamaged) }
@@ -52,6 +60,7 @@ func (m *Master) hear(deadline time.Time) (wire.Telegram, error) {
 	}
 	if err != nil {
 		m.doubtAll()
+		m.bus.Drops().Add(err.Error())
 		if !errors.Is(err, wire.ErrIncomplete) { // a silence has ended that one already
 			m.link.discard()
 		}
@@ -105,6 +114,8 @@ func (m *Master) exchange(request wire.Telegram, wait time.Duration) (answer wir
 	}
 	// The stump of an earlier telegram comes up only with the next input.
 	stump := m.link.unfinished.Load() != nil
+	var others commdtm.Drops
+	misfits, dropped := others.Watch(), m.bus.Drops().Watch()
 	gone, err := m.send(request)
 	for heard := 0; err == nil; heard++ {
 		switch answer, err = m.hear(gone.Add(wait)); {
@@ -119,8 +130,12 @@ func (m *Master) exchange(request wire.Telegram, wait time.Duration) (answer wir
 		case heard == noiseLimit:
 			err = errSilence
 		default:
+			others.Add(fmt.Sprintf("it is station %d's answer to something else", answer.Station))
 			m.doubtAll()
 		}
+	}
+	if why := cmp.Or(misfits(), dropped()); errors.Is(err, errSilence) && why != "" {
+		err = misfitError(why)
 	}
 	s.unsure, s.missedAt = true, time.Now()
 	return wire.Telegram{}, err

@@ -75,7 +75,7 @@ func (m *Manager) census(ctx context.Context, repeats int) error {
 		return err
 	}
 	defer m.counting.Release()
-	began, heard := time.Now(), false
+	began, heard, dropped := time.Now(), false, m.bus.Drops().Watch()
 	for try := 0; !heard && try <= repeats; try++ {
 		if err := m.sweep(ctx); err != nil {
 			return err
@@ -84,6 +84,9 @@ func (m *Manager) census(ctx context.Context, repeats int) error {
 	}
 	if wait.Sleep(ctx, m.Listen) != nil {
 		return ctx.Err()
+	}
+	if why := dropped(); !heard && why != "" {
+		return fault.New(fault.NoConnection, "no node gives a usable answer on %s: %s", m.bus.Env().Identity().Address, why)
 	}
 	if !heard {
 		return fault.New(fault.NoConnection, "no node answers on %s", m.bus.Env().Identity().Address)

@@ -1,11 +1,13 @@
 package manager
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
 	"time"
 
+	commdtm "github.com/fdtframe/fdtframe/comm-dtm"
 	wire "github.com/fdtframe/fdtframe/internal/bus/type28/type28wire"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
@@ -20,6 +22,8 @@ type Target struct {
 type pending struct {
 	accepts func(wire.APDU) bool
 	reply   chan wire.APDU
+	// misfits counts what the node sends instead.
+	misfits commdtm.Drops
 }
 
 // session is someone's turn with a node.
@@ -184,7 +188,8 @@ func (s *session) prime(ctx context.Context) error {
 // exchange sends a request and waits for its reply. It repeats a change only
 // while the node has not started anew, since that empties its memory of the last reply.
 func (s *session) exchange(ctx context.Context, request wire.APDU, repeats int, changes bool, accepts func(wire.APDU) bool) (wire.APDU, error) {
-	n, epoch, waiting := s.node, s.epoch(), &pending{accepts, make(chan wire.APDU, 1)}
+	n, epoch, waiting := s.node, s.epoch(), &pending{accepts: accepts, reply: make(chan wire.APDU, 1)}
+	misfits, dropped := waiting.misfits.Watch(), s.bus.Drops().Watch()
 	s.locked(func() { n.pending = waiting })
 	defer s.locked(func() { n.pending = nil })
 	var err error
@@ -209,7 +214,9 @@ func (s *session) exchange(ctx context.Context, request wire.APDU, repeats int, 
 			s.drop(n)
 		}
 	})
-	if err == nil {
+	if why := cmp.Or(misfits(), dropped()); err == nil && why != "" {
+		err = fault.New(fault.Timeout, "%s gives no usable answer: %s", n.id, why)
+	} else if err == nil {
 		err = fault.New(fault.Timeout, "%s does not answer", n.id)
 	}
 	if changes {

@@ -46,7 +46,7 @@ func (m *Manager) hearJoiner(a wire.APDU) {
 	kind, puds := a.Said()
 	who, err := wire.UnpackOne[wire.Identifier](puds)
 	if err != nil || kind != wire.Request || who.MAC == (wire.MAC{}) {
-		m.badFrames++
+		m.dropBad("it asks for an ID without saying who it is")
 		return
 	}
 	j := m.joiners[who.MAC]

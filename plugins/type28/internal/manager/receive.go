@@ -1,6 +1,7 @@
 package manager
 
 import (
+	"fmt"
 	"slices"
 	"time"
 
@@ -13,13 +14,19 @@ func (m *Manager) receive(datagram []byte) {
 	a, err := m.Format.Decode(datagram)
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if err != nil || !a.Service.Known() {
-		m.badFrames++
-		return
-	}
 	from := a.From.Node()
-	if a.To != m.ID(wire.ManagementNode) && a.To != wire.Broadcast || a.From != m.ID(from) ||
-		!wire.IsTerminal(from) && from != wire.Unassigned {
+	switch {
+	case err != nil:
+		m.dropBad(err.Error())
+		return
+	case !a.Service.Known():
+		m.dropBad("its service is unknown; check the option order")
+		return
+	case a.To != m.ID(wire.ManagementNode) && a.To != wire.Broadcast || a.From != m.ID(from):
+		m.bus.Drops().Add(fmt.Sprintf("it goes from 0x%08X to 0x%08X; check the options network and order", uint32(a.From), uint32(a.To)))
+		return
+	case !wire.IsTerminal(from) && from != wire.Unassigned:
+		m.bus.Drops().Add("it comes from no terminal node, so the line echoes or has a second management node")
 		return
 	}
 	m.heardAt = time.Now()
@@ -28,6 +35,12 @@ func (m *Manager) receive(datagram []byte) {
 	} else if from != wire.Unassigned {
 		m.hearNode(m.nodes[from], a)
 	}
+}
+
+// dropBad counts, under the lock, a datagram that cannot be understood.
+func (m *Manager) dropBad(reason string) {
+	m.badFrames++
+	m.bus.Drops().Add(reason)
 }
 
 func (m *Manager) hearNode(n *node, a wire.APDU) {
@@ -53,6 +66,8 @@ func (m *Manager) hearNode(n *node, a wire.APDU) {
 	case slices.ContainsFunc(a.Times, func(t wire.Time) bool { return t.Command == wire.AskReset }) && !n.syncing && !m.readOnly():
 		n.syncing = true
 		m.workers.Go(func() { m.resetTime(n) })
+	case n.pending != nil && a.Service != wire.NodeState.Answer(): // a census asks for that without waiting
+		n.pending.misfits.Add(a.Service.String() + " does not answer the request")
 	}
 }
 
