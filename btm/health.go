@@ -74,7 +74,7 @@ func (in *instance) Diagnose(ctx context.Context) ([]dtm.Finding, error) {
 		return nil, err
 	}
 	if health := in.shared.declared.Health; health != nil {
-		more, err := health(ctx, &Block{in})
+		more, err := health(ctx, &Block{in: in})
 		return append(d.findings, more...), err
 	}
 	return d.findings, nil

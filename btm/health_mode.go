@@ -37,6 +37,7 @@ func (d *diagnosis) mode(ctx context.Context) error {
 	}
 	for _, c := range causes {
 		d.add(status, c.code, c.item, "in %s instead of %s: %s", modes.Actual, target, c.text)
+		d.findings[len(d.findings)-1].ExplainsMode = true
 	}
 	return err
 }

@@ -42,6 +42,9 @@ func (c *catalog) describe(p *ff.Param) dtm.Item {
 	if isSimulate(p.Type) {
 		it.Role = item.Simulation
 	}
+	if p.Index == ff.IndexStRev {
+		it.Role = item.Revision
+	}
 	if r := p.Range; r != nil {
 		it.Type = it.Type.Between(r.Min, r.Max)
 		if r.Min == 1 && it.Type.Kind == item.KindInt {

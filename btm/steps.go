@@ -44,6 +44,7 @@ func (p *planner) order() {
 			step.Role = dtm.Lock
 			lock = append(lock, step)
 		case c.id == lockItem:
+			step.Role = dtm.Unlock
 			unlock = append(unlock, step)
 		case c.item.Access == item.Command && c.param.Access == ff.Writable:
 			commands = append(commands, step) // last, since a restart ends the conversation

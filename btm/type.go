@@ -11,6 +11,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 
 	"google.golang.org/protobuf/proto"
@@ -51,6 +52,7 @@ type Procedure struct {
 	Name, Label, Help string
 	Arguments         []dtm.Item
 	ReadOnly          bool
+	Mode              string
 	Run               func(ctx context.Context, block *Block, call dtm.Call) (dtm.Value, error)
 }
 
@@ -128,7 +130,11 @@ func mistakeIn(table *ff.Block, position int) string {
 }
 
 // Block is the device's block, as a hook sees it.
-type Block struct{ in *instance }
+type Block struct {
+	in *instance
+	// keepMode says that the user has not allowed the procedure to stop a running block.
+	keepMode bool
+}
 
 // Identity returns what the scan found.
 func (b *Block) Identity() dtm.Identity { return b.in.env.Identity() }
@@ -143,7 +149,8 @@ func (b *Block) Get(ctx context.Context, id string) (dtm.Value, error) {
 }
 
 // Set writes one item, once, and records that in the audit trail. It changes
-// no mode: where the block's mode forbids the write, it says which is needed.
+// no mode: where the block's mode forbids the write, it says which is needed. A write
+// that would itself stop a running block is refused unless the user has allowed mode changes.
 func (b *Block) Set(ctx context.Context, id string, value dtm.Value) error {
 	s, refs, err := b.in.begin(ctx, []string{id}, false)
 	if err != nil {
@@ -167,6 +174,9 @@ func (b *Block) Set(ctx context.Context, id string, value dtm.Value) error {
 	if target := s.modes().Target; !r.param.Access.Allows(target) && !deviceDecides {
 		return fault.New(fault.Denied, "%s needs the block in %s, and it is in %s", r.id, neededMode(r.param.Access), target)
 	}
+	if err := b.checkConsent(ctx, dtm.Setting{Item: r.id, Value: value}); err != nil {
+		return err
+	}
 	change := dtm.Change{Item: r.id, To: value}
 	if r.item.Access != item.Command {
 		if change.From, err = b.Get(ctx, r.id); err != nil {
@@ -176,13 +186,27 @@ func (b *Block) Set(ctx context.Context, id string, value dtm.Value) error {
 	return b.in.env.Audited(ctx, "", change, func(ctx context.Context) error { return b.in.Write(ctx, r.id, value) })
 }
 
+// checkConsent refuses a write that stops a running block, if the user has not allowed that.
+func (b *Block) checkConsent(ctx context.Context, setting dtm.Setting) error {
+	if !b.keepMode {
+		return nil
+	}
+	plan, err := b.in.Plan(ctx, dtm.PlanRequest{Wanted: setting.Leaves()})
+	if err == nil && slices.ContainsFunc(plan.Steps, func(s dtm.Step) bool { return s.Interrupts }) {
+		return fault.New(fault.Denied, "writing %s to %s would take a running block out of its mode; allow that with --allow-mode-change", setting.Value, setting.Item)
+	}
+	return err
+}
+
 // Procedures binds the declared procedures to this block.
 func (in *instance) Procedures() []dtm.Procedure {
 	var bound []dtm.Procedure
 	for _, p := range in.shared.declared.Procedures {
 		bound = append(bound, dtm.Procedure{
-			Name: p.Name, Label: p.Label, Help: p.Help, Arguments: p.Arguments, ReadOnly: p.ReadOnly,
-			Run: func(ctx context.Context, call dtm.Call) (dtm.Value, error) { return p.Run(ctx, &Block{in}, call) },
+			Name: p.Name, Label: p.Label, Help: p.Help, Arguments: p.Arguments, ReadOnly: p.ReadOnly, Mode: p.Mode,
+			Run: func(ctx context.Context, call dtm.Call) (dtm.Value, error) {
+				return p.Run(ctx, &Block{in: in, keepMode: call.KeepMode}, call)
+			},
 		})
 	}
 	return bound

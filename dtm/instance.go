@@ -138,6 +138,8 @@ const (
 	// Lock locks the whole device against writes. The frame plans its item again,
 	// alone, once all the device's blocks are done.
 	Lock
+	// Unlock releases that lock. A rollback sets it again last, and only if all else is back.
+	Unlock
 )
 
 // Watcher passes on what the device sends of its own accord.
@@ -227,6 +229,9 @@ type Finding struct {
 	Status Status
 	Text   string
 	Item   string
+	// ExplainsMode marks a finding that says why the block is not in its target mode. With
+	// status Normal the block runs all the same; with any other it is out of service.
+	ExplainsMode bool
 }
 
 // Identifier asks the device itself, which knows more than the parent's scan.
@@ -251,6 +256,9 @@ type Procedure struct {
 	Arguments []Item
 	// ReadOnly marks a procedure that changes nothing in the device.
 	ReadOnly bool
+	// Mode is the target mode that the procedure needs, such as "OOS", if any. The frame gets the
+	// user's consent, holds a running block in that mode meanwhile, and puts it back afterwards.
+	Mode string
 	// Run may return no value.
 	Run func(ctx context.Context, call Call) (Value, error)
 }
@@ -261,6 +269,9 @@ type Call struct {
 	Arguments map[string]Value
 	// Progress tells the user how far the run has come.
 	Progress func(done, total int, text string)
+	// KeepMode says that the user has not allowed mode changes. A procedure that would
+	// take a running block out of its mode must then fail with fault.Denied.
+	KeepMode bool
 }
 
 // RawTransactor sends a user's own requests on the device's channel. See [Play].

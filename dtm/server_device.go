@@ -47,7 +47,7 @@ func (s *server) Diagnose(ctx context.Context, request *pluginpb.DiagnoseRequest
 	return response, use(s, request.GetInstance(), "report health", func(_ *Env, diagnoser Diagnoser) error {
 		findings, err := diagnoser.Diagnose(ctx)
 		response.Findings = pbconv.Map(findings, func(f Finding) *data.Finding {
-			return &data.Finding{Code: f.Code, Status: data.Status(f.Status), Text: pbconv.Text(f.Text), Item: f.Item}
+			return &data.Finding{Code: f.Code, Status: data.Status(f.Status), Text: pbconv.Text(f.Text), Item: f.Item, ExplainsMode: f.ExplainsMode}
 		})
 		return err
 	})
@@ -92,7 +92,7 @@ func (s *server) ListProcedures(_ context.Context, request *pluginpb.ListProcedu
 	return response, use(s, request.GetInstance(), "offer procedures", func(_ *Env, lister ProcedureLister) error {
 		response.Procedures = pbconv.Map(lister.Procedures(), func(p Procedure) *data.Procedure {
 			return &data.Procedure{
-				Name: p.Name, Label: p.Label, Help: p.Help, ReadOnly: p.ReadOnly, Arguments: pbconv.Map(p.Arguments, pbconv.ItemTo),
+				Name: p.Name, Label: p.Label, Help: p.Help, ReadOnly: p.ReadOnly, Mode: p.Mode, Arguments: pbconv.Map(p.Arguments, pbconv.ItemTo),
 			}
 		})
 		return nil
@@ -115,7 +115,7 @@ func (s *server) Invoke(request *pluginpb.InvokeRequest, stream pluginpb.PluginS
 		ctx, end := env.beginStream(stream.Context())
 		defer end()
 		send := serialized(stream.Send)
-		result, err := procedure.Run(ctx, Call{arguments, func(done, total int, text string) {
+		result, err := procedure.Run(ctx, Call{Arguments: arguments, KeepMode: request.GetKeepMode(), Progress: func(done, total int, text string) {
 			// A user who has gone shows in ctx.
 			_ = send(&pluginpb.InvokeResponse{Progress: &data.Progress{Done: uint64(done), Total: uint64(total), Text: pbconv.Text(text)}})
 		}})

@@ -14,6 +14,7 @@ import (
 	"connectrpc.com/connect"
 
 	"github.com/fdtframe/fdtframe/frame"
+	"github.com/fdtframe/fdtframe/frame/internal/lease"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
@@ -94,9 +95,9 @@ func TestLevelsAreEnforcedAndAudited(t *testing.T) {
 	project, err := store.Open(r.options.Project)
 	r.must(err)
 	defer project.Close()
-	unlock, err := project.Lock(r.ctx, "pia", "apply plant.yaml")
+	held, err := lease.NewGate(project.CanonicalPath()).Take(r.ctx, lease.Holder{User: "pia", Source: "pin-plugin toy"}, lease.Claim{Key: "project"})
 	r.must(err)
-	defer unlock()
+	defer held.Release()
 	r.refused(r.invoke("A", "trim"), fault.Conflict, "by pia")
 	r.as("ada", api.Level_LEVEL_ADMINISTRATOR)
 	_, err = r.AddBus(r.ctx, &api.AddBusRequest{Bus: &api.Bus{Name: r.nodes()["A"].GetBus(), Url: "toy://elsewhere"}})

@@ -41,8 +41,10 @@ func (r *runner) write(c call) (starlark.Value, error) {
 	}
 	if r.DryRun {
 		r.printf("dry run: would write %s", change)
+		r.printDryRun(response.GetPlan(), request.GetAllowModeChange())
 		return given, nil
 	}
+	r.printWarnings(response.GetPlan().GetWarnings())
 	return fromItem(pbconv.ValueFrom(response.GetReading().GetValue())), nil
 }
 
@@ -80,6 +82,9 @@ func (r *runner) applyForReal(request *api.ApplyRequest) (apiclient.Outcome, err
 	}, func(response *api.ApplyResponse) { plan = cmp.Or(plan, response.GetPlan()) }, func() {
 		r.printf("Stopping: the blocks in hand are finished first.")
 	})
+	for _, missed := range outcome.GetMissedModes() {
+		r.printf("not in its target mode: %s is %s", missed.GetPath(), missed.GetText())
+	}
 	return apiclient.OutcomeOf(outcome, plan), err
 }
 
@@ -165,16 +170,37 @@ func (r *runner) invoke(c call) (starlark.Value, error) {
 	if err != nil {
 		return nil, err
 	}
-	request.Procedure = procedure.GetName()
+	request.Procedure, request.AllowModeChange = procedure.GetName(), r.AllowModeChange
 	if change := request.Procedure + " on " + request.Path; !procedure.GetReadOnly() {
 		if r.DryRun {
 			r.printf("dry run: would run %s", change)
-			return starlark.None, nil
+			response, err := r.client.PlanProcedure(r.ctx, &api.PlanProcedureRequest{Path: request.Path, Procedure: request.Procedure})
+			r.printDryRun(response.GetPlan(), r.AllowModeChange)
+			return starlark.None, err
 		}
 		if err := r.mayChange(change); err != nil {
 			return nil, err
 		}
 	}
-	result, err := apiclient.Invoke(r.ctx, r.client, request, nil)
-	return fromItem(pbconv.ValueFrom(result)), err
+	response, err := apiclient.Invoke(r.ctx, r.client, request, nil)
+	r.printWarnings(response.GetWarnings())
+	return fromItem(pbconv.ValueFrom(response.GetResult())), err
+}
+
+// printDryRun names the blocks that a write or procedure would take out of their mode.
+func (r *runner) printDryRun(plan *api.Plan, allowed bool) {
+	for _, change := range plan.GetModeChanges() {
+		needs := ""
+		if !allowed {
+			needs = ", which needs --allow-mode-change"
+		}
+		r.printf("dry run: %s would go from %s to %s%s", change.GetPath(), change.GetFrom(), change.GetDuring(), needs)
+	}
+	r.printWarnings(plan.GetWarnings())
+}
+
+func (r *runner) printWarnings(warnings []string) {
+	for _, warning := range warnings {
+		r.printf("warning: %s", warning)
+	}
 }

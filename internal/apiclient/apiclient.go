@@ -132,16 +132,16 @@ func Procedure(ctx context.Context, client Client, path, name string) (*data.Pro
 }
 
 // Invoke returns a procedure's result.
-func Invoke(ctx context.Context, client Client, request *api.InvokeRequest, progress Progress) (*data.Value, error) {
-	var result *data.Value
+func Invoke(ctx context.Context, client Client, request *api.InvokeRequest, progress Progress) (*api.InvokeResponse, error) {
+	var last *api.InvokeResponse
 	for response, err := range Responses(client.Invoke(ctx, request)) {
 		if err != nil {
 			return nil, err
 		}
 		progress.tell(response.GetProgress())
-		result = response.GetResult()
+		last = response
 	}
-	return result, nil
+	return last, nil
 }
 
 // Nodes returns every page of the topology.

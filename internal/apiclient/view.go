@@ -132,13 +132,21 @@ type Unit struct {
 	Error   string `json:"error"`
 }
 
+type MissedMode struct {
+	Path   string `json:"path"`
+	Target string `json:"target"`
+	Actual string `json:"actual"`
+	Text   string `json:"text"`
+}
+
 type Outcome struct {
-	OK          bool   `json:"ok"`
-	Run         uint64 `json:"run"`
-	Devices     uint32 `json:"devices"`
-	DevicesDone uint32 `json:"devices_done"`
-	Stopped     bool   `json:"stopped"`
-	Units       []Unit `json:"units"`
+	OK          bool         `json:"ok"`
+	Run         uint64       `json:"run"`
+	Devices     uint32       `json:"devices"`
+	DevicesDone uint32       `json:"devices_done"`
+	Stopped     bool         `json:"stopped"`
+	Units       []Unit       `json:"units"`
+	MissedModes []MissedMode `json:"missed_modes"`
 	PlanView
 }
 
@@ -148,7 +156,10 @@ func OutcomeOf(o *api.Outcome, plan *api.Plan) Outcome {
 	})
 	view := PlanOf(plan)
 	view.Warnings = append(view.Warnings, o.GetWarnings()...)
-	return Outcome{Succeeded(o), o.GetRun(), o.GetDevices(), o.GetDevicesDone(), o.GetStopped(), units, view}
+	missed := Each(o.GetMissedModes(), func(m *api.MissedMode) MissedMode {
+		return MissedMode{m.GetPath(), m.GetTarget(), m.GetActual(), m.GetText()}
+	})
+	return Outcome{Succeeded(o), o.GetRun(), o.GetDevices(), o.GetDevicesDone(), o.GetStopped(), units, missed, view}
 }
 
 type Finding struct {

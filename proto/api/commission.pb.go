@@ -194,7 +194,7 @@ type Plan struct {
 	Warnings    []string      `protobuf:"bytes,3,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	// Devices and blocks that could not be compared.
 	Failures []*Failure `protobuf:"bytes,4,rep,name=failures,proto3" json:"failures,omitempty"`
-	// Differs when the changes do. Pass it to Apply to get what was reviewed, or nothing.
+	// Differs when the changes, their units, devices or buses do. Pass it to Apply to get what was reviewed, or nothing.
 	Digest        string `protobuf:"bytes,5,opt,name=digest,proto3" json:"digest,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -606,7 +606,9 @@ type Outcome struct {
 	DevicesDone uint32 `protobuf:"varint,4,opt,name=devices_done,json=devicesDone,proto3" json:"devices_done,omitempty"`
 	Stopped     bool   `protobuf:"varint,5,opt,name=stopped,proto3" json:"stopped,omitempty"`
 	// Troubles that the run got over, such as a plugin that was restarted.
-	Warnings      []string `protobuf:"bytes,6,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	Warnings []string `protobuf:"bytes,6,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	// Blocks that run, but not in their target mode. One that is out of service is among the units.
+	MissedModes   []*MissedMode `protobuf:"bytes,10,rep,name=missed_modes,json=missedModes,proto3" json:"missed_modes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -683,20 +685,99 @@ func (x *Outcome) GetWarnings() []string {
 	return nil
 }
 
+func (x *Outcome) GetMissedModes() []*MissedMode {
+	if x != nil {
+		return x.MissedModes
+	}
+	return nil
+}
+
+// A block's modes as they were read at the end of a run.
+type MissedMode struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Path   string                 `protobuf:"bytes,1,opt,name=path,proto3" json:"path,omitempty"`
+	Target string                 `protobuf:"bytes,2,opt,name=target,proto3" json:"target,omitempty"`
+	Actual string                 `protobuf:"bytes,3,opt,name=actual,proto3" json:"actual,omitempty"`
+	// For people, with the DTM's reason: "in Man instead of Auto: ...".
+	Text          string `protobuf:"bytes,4,opt,name=text,proto3" json:"text,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MissedMode) Reset() {
+	*x = MissedMode{}
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MissedMode) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MissedMode) ProtoMessage() {}
+
+func (x *MissedMode) ProtoReflect() protoreflect.Message {
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MissedMode.ProtoReflect.Descriptor instead.
+func (*MissedMode) Descriptor() ([]byte, []int) {
+	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *MissedMode) GetPath() string {
+	if x != nil {
+		return x.Path
+	}
+	return ""
+}
+
+func (x *MissedMode) GetTarget() string {
+	if x != nil {
+		return x.Target
+	}
+	return ""
+}
+
+func (x *MissedMode) GetActual() string {
+	if x != nil {
+		return x.Actual
+	}
+	return ""
+}
+
+func (x *MissedMode) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
 type UnitOutcome struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Path  string                 `protobuf:"bytes,1,opt,name=path,proto3" json:"path,omitempty"`
 	State UnitState              `protobuf:"varint,2,opt,name=state,proto3,enum=fdtframe.api.v1.UnitState" json:"state,omitempty"`
 	// As in Plan.
-	Changes       []*data.Change `protobuf:"bytes,3,rep,name=changes,proto3" json:"changes,omitempty"`
-	Error         *data.Error    `protobuf:"bytes,4,opt,name=error,proto3" json:"error,omitempty"`
+	Changes []*data.Change `protobuf:"bytes,3,rep,name=changes,proto3" json:"changes,omitempty"`
+	Error   *data.Error    `protobuf:"bytes,4,opt,name=error,proto3" json:"error,omitempty"`
+	// A stranded block is half configured, but is not being held out of its mode.
+	InOwnMode     bool `protobuf:"varint,5,opt,name=in_own_mode,json=inOwnMode,proto3" json:"in_own_mode,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *UnitOutcome) Reset() {
 	*x = UnitOutcome{}
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[8]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -708,7 +789,7 @@ func (x *UnitOutcome) String() string {
 func (*UnitOutcome) ProtoMessage() {}
 
 func (x *UnitOutcome) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[8]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -721,7 +802,7 @@ func (x *UnitOutcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UnitOutcome.ProtoReflect.Descriptor instead.
 func (*UnitOutcome) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{8}
+	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *UnitOutcome) GetPath() string {
@@ -752,6 +833,13 @@ func (x *UnitOutcome) GetError() *data.Error {
 	return nil
 }
 
+func (x *UnitOutcome) GetInOwnMode() bool {
+	if x != nil {
+		return x.InOwnMode
+	}
+	return false
+}
+
 type WriteRequest struct {
 	state           protoimpl.MessageState `protogen:"open.v1"`
 	Path            string                 `protobuf:"bytes,1,opt,name=path,proto3" json:"path,omitempty"`
@@ -762,14 +850,18 @@ type WriteRequest struct {
 	// Write the data set, not the device. Without a value, the item is taken out of it.
 	Offline bool `protobuf:"varint,5,opt,name=offline,proto3" json:"offline,omitempty"`
 	// Only say what would change.
-	DryRun        bool `protobuf:"varint,6,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	DryRun bool `protobuf:"varint,6,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	// The digest of a dry run's plan. If value, unit, mode, device or bus is another now, nothing is written.
+	Digest string `protobuf:"bytes,7,opt,name=digest,proto3" json:"digest,omitempty"`
+	// With expected: the unit in which the caller saw it.
+	ExpectedUnit  *string `protobuf:"bytes,8,opt,name=expected_unit,json=expectedUnit,proto3,oneof" json:"expected_unit,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *WriteRequest) Reset() {
 	*x = WriteRequest{}
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[9]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -781,7 +873,7 @@ func (x *WriteRequest) String() string {
 func (*WriteRequest) ProtoMessage() {}
 
 func (x *WriteRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[9]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -794,7 +886,7 @@ func (x *WriteRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteRequest.ProtoReflect.Descriptor instead.
 func (*WriteRequest) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{9}
+	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *WriteRequest) GetPath() string {
@@ -839,6 +931,20 @@ func (x *WriteRequest) GetDryRun() bool {
 	return false
 }
 
+func (x *WriteRequest) GetDigest() string {
+	if x != nil {
+		return x.Digest
+	}
+	return ""
+}
+
+func (x *WriteRequest) GetExpectedUnit() string {
+	if x != nil && x.ExpectedUnit != nil {
+		return *x.ExpectedUnit
+	}
+	return ""
+}
+
 type WriteResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// What was read back; without a value for a command or a dry run.
@@ -851,7 +957,7 @@ type WriteResponse struct {
 
 func (x *WriteResponse) Reset() {
 	*x = WriteResponse{}
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[10]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -863,7 +969,7 @@ func (x *WriteResponse) String() string {
 func (*WriteResponse) ProtoMessage() {}
 
 func (x *WriteResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[10]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -876,7 +982,7 @@ func (x *WriteResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteResponse.ProtoReflect.Descriptor instead.
 func (*WriteResponse) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{10}
+	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *WriteResponse) GetReading() *data.Reading {
@@ -906,7 +1012,7 @@ type ReplaceRequest struct {
 
 func (x *ReplaceRequest) Reset() {
 	*x = ReplaceRequest{}
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[11]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -918,7 +1024,7 @@ func (x *ReplaceRequest) String() string {
 func (*ReplaceRequest) ProtoMessage() {}
 
 func (x *ReplaceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[11]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -931,7 +1037,7 @@ func (x *ReplaceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplaceRequest.ProtoReflect.Descriptor instead.
 func (*ReplaceRequest) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{11}
+	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *ReplaceRequest) GetTag() string {
@@ -969,7 +1075,7 @@ type ReplaceResponse struct {
 
 func (x *ReplaceResponse) Reset() {
 	*x = ReplaceResponse{}
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[12]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -981,7 +1087,7 @@ func (x *ReplaceResponse) String() string {
 func (*ReplaceResponse) ProtoMessage() {}
 
 func (x *ReplaceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[12]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -994,7 +1100,7 @@ func (x *ReplaceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplaceResponse.ProtoReflect.Descriptor instead.
 func (*ReplaceResponse) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{12}
+	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *ReplaceResponse) GetPlan() *Plan {
@@ -1041,7 +1147,7 @@ type StopRunRequest struct {
 
 func (x *StopRunRequest) Reset() {
 	*x = StopRunRequest{}
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[13]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1053,7 +1159,7 @@ func (x *StopRunRequest) String() string {
 func (*StopRunRequest) ProtoMessage() {}
 
 func (x *StopRunRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[13]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1066,7 +1172,7 @@ func (x *StopRunRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StopRunRequest.ProtoReflect.Descriptor instead.
 func (*StopRunRequest) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{13}
+	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *StopRunRequest) GetRun() uint64 {
@@ -1084,7 +1190,7 @@ type StopRunResponse struct {
 
 func (x *StopRunResponse) Reset() {
 	*x = StopRunResponse{}
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[14]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1096,7 +1202,7 @@ func (x *StopRunResponse) String() string {
 func (*StopRunResponse) ProtoMessage() {}
 
 func (x *StopRunResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[14]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1109,7 +1215,7 @@ func (x *StopRunResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StopRunResponse.ProtoReflect.Descriptor instead.
 func (*StopRunResponse) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{14}
+	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{15}
 }
 
 type ExportRequest struct {
@@ -1126,7 +1232,7 @@ type ExportRequest struct {
 
 func (x *ExportRequest) Reset() {
 	*x = ExportRequest{}
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[15]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1138,7 +1244,7 @@ func (x *ExportRequest) String() string {
 func (*ExportRequest) ProtoMessage() {}
 
 func (x *ExportRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[15]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1151,7 +1257,7 @@ func (x *ExportRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExportRequest.ProtoReflect.Descriptor instead.
 func (*ExportRequest) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{15}
+	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *ExportRequest) GetFormat() string {
@@ -1193,7 +1299,7 @@ type ExportResponse struct {
 
 func (x *ExportResponse) Reset() {
 	*x = ExportResponse{}
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[16]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1205,7 +1311,7 @@ func (x *ExportResponse) String() string {
 func (*ExportResponse) ProtoMessage() {}
 
 func (x *ExportResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[16]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1218,7 +1324,7 @@ func (x *ExportResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExportResponse.ProtoReflect.Descriptor instead.
 func (*ExportResponse) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{16}
+	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *ExportResponse) GetContent() []byte {
@@ -1246,7 +1352,7 @@ type UploadRequest struct {
 
 func (x *UploadRequest) Reset() {
 	*x = UploadRequest{}
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[17]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1258,7 +1364,7 @@ func (x *UploadRequest) String() string {
 func (*UploadRequest) ProtoMessage() {}
 
 func (x *UploadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[17]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1271,7 +1377,7 @@ func (x *UploadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UploadRequest.ProtoReflect.Descriptor instead.
 func (*UploadRequest) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{17}
+	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *UploadRequest) GetPaths() []string {
@@ -1299,7 +1405,7 @@ type UploadResponse struct {
 
 func (x *UploadResponse) Reset() {
 	*x = UploadResponse{}
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[18]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1311,7 +1417,7 @@ func (x *UploadResponse) String() string {
 func (*UploadResponse) ProtoMessage() {}
 
 func (x *UploadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[18]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1324,7 +1430,7 @@ func (x *UploadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UploadResponse.ProtoReflect.Descriptor instead.
 func (*UploadResponse) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{18}
+	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *UploadResponse) GetDevices() uint32 {
@@ -1363,7 +1469,7 @@ type Side struct {
 
 func (x *Side) Reset() {
 	*x = Side{}
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[19]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1375,7 +1481,7 @@ func (x *Side) String() string {
 func (*Side) ProtoMessage() {}
 
 func (x *Side) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[19]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1388,7 +1494,7 @@ func (x *Side) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Side.ProtoReflect.Descriptor instead.
 func (*Side) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{19}
+	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Side) GetPath() string {
@@ -1451,7 +1557,7 @@ type DiffRequest struct {
 
 func (x *DiffRequest) Reset() {
 	*x = DiffRequest{}
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[20]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1463,7 +1569,7 @@ func (x *DiffRequest) String() string {
 func (*DiffRequest) ProtoMessage() {}
 
 func (x *DiffRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[20]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1476,7 +1582,7 @@ func (x *DiffRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffRequest.ProtoReflect.Descriptor instead.
 func (*DiffRequest) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{20}
+	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *DiffRequest) GetFrom() *Side {
@@ -1503,7 +1609,7 @@ type DiffResponse struct {
 
 func (x *DiffResponse) Reset() {
 	*x = DiffResponse{}
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[21]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1515,7 +1621,7 @@ func (x *DiffResponse) String() string {
 func (*DiffResponse) ProtoMessage() {}
 
 func (x *DiffResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[21]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1528,7 +1634,7 @@ func (x *DiffResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffResponse.ProtoReflect.Descriptor instead.
 func (*DiffResponse) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{21}
+	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *DiffResponse) GetChanges() []*data.Change {
@@ -1577,26 +1683,38 @@ const file_fdtframe_api_v1_commission_proto_rawDesc = "" +
 	"\x04plan\x18\x01 \x01(\v2\x15.fdtframe.api.v1.PlanR\x04plan\x12\x10\n" +
 	"\x03run\x18\x02 \x01(\x04R\x03run\x126\n" +
 	"\bprogress\x18\x03 \x01(\v2\x1a.fdtframe.data.v1.ProgressR\bprogress\x122\n" +
-	"\aoutcome\x18\x04 \x01(\v2\x18.fdtframe.api.v1.OutcomeR\aoutcome\"\xc2\x01\n" +
+	"\aoutcome\x18\x04 \x01(\v2\x18.fdtframe.api.v1.OutcomeR\aoutcome\"\x82\x02\n" +
 	"\aOutcome\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\x04R\x03run\x122\n" +
 	"\x05units\x18\x02 \x03(\v2\x1c.fdtframe.api.v1.UnitOutcomeR\x05units\x12\x18\n" +
 	"\adevices\x18\x03 \x01(\rR\adevices\x12!\n" +
 	"\fdevices_done\x18\x04 \x01(\rR\vdevicesDone\x12\x18\n" +
 	"\astopped\x18\x05 \x01(\bR\astopped\x12\x1a\n" +
-	"\bwarnings\x18\x06 \x03(\tR\bwarnings\"\xb6\x01\n" +
+	"\bwarnings\x18\x06 \x03(\tR\bwarnings\x12>\n" +
+	"\fmissed_modes\x18\n" +
+	" \x03(\v2\x1b.fdtframe.api.v1.MissedModeR\vmissedModes\"d\n" +
+	"\n" +
+	"MissedMode\x12\x12\n" +
+	"\x04path\x18\x01 \x01(\tR\x04path\x12\x16\n" +
+	"\x06target\x18\x02 \x01(\tR\x06target\x12\x16\n" +
+	"\x06actual\x18\x03 \x01(\tR\x06actual\x12\x12\n" +
+	"\x04text\x18\x04 \x01(\tR\x04text\"\xd6\x01\n" +
 	"\vUnitOutcome\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x120\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x1a.fdtframe.api.v1.UnitStateR\x05state\x122\n" +
 	"\achanges\x18\x03 \x03(\v2\x18.fdtframe.data.v1.ChangeR\achanges\x12-\n" +
-	"\x05error\x18\x04 \x01(\v2\x17.fdtframe.data.v1.ErrorR\x05error\"\xe5\x01\n" +
+	"\x05error\x18\x04 \x01(\v2\x17.fdtframe.data.v1.ErrorR\x05error\x12\x1e\n" +
+	"\vin_own_mode\x18\x05 \x01(\bR\tinOwnMode\"\xb9\x02\n" +
 	"\fWriteRequest\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12-\n" +
 	"\x05value\x18\x02 \x01(\v2\x17.fdtframe.data.v1.ValueR\x05value\x12*\n" +
 	"\x11allow_mode_change\x18\x03 \x01(\bR\x0fallowModeChange\x123\n" +
 	"\bexpected\x18\x04 \x01(\v2\x17.fdtframe.data.v1.ValueR\bexpected\x12\x18\n" +
 	"\aoffline\x18\x05 \x01(\bR\aoffline\x12\x17\n" +
-	"\adry_run\x18\x06 \x01(\bR\x06dryRun\"o\n" +
+	"\adry_run\x18\x06 \x01(\bR\x06dryRun\x12\x16\n" +
+	"\x06digest\x18\a \x01(\tR\x06digest\x12(\n" +
+	"\rexpected_unit\x18\b \x01(\tH\x00R\fexpectedUnit\x88\x01\x01B\x10\n" +
+	"\x0e_expected_unit\"o\n" +
 	"\rWriteResponse\x123\n" +
 	"\areading\x18\x01 \x01(\v2\x19.fdtframe.data.v1.ReadingR\areading\x12)\n" +
 	"\x04plan\x18\x02 \x01(\v2\x15.fdtframe.api.v1.PlanR\x04plan\"Q\n" +
@@ -1660,7 +1778,7 @@ func file_fdtframe_api_v1_commission_proto_rawDescGZIP() []byte {
 }
 
 var file_fdtframe_api_v1_commission_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_fdtframe_api_v1_commission_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
+var file_fdtframe_api_v1_commission_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
 var file_fdtframe_api_v1_commission_proto_goTypes = []any{
 	(UnitState)(0),                // 0: fdtframe.api.v1.UnitState
 	(*Wanted)(nil),                // 1: fdtframe.api.v1.Wanted
@@ -1671,65 +1789,67 @@ var file_fdtframe_api_v1_commission_proto_goTypes = []any{
 	(*ApplyRequest)(nil),          // 6: fdtframe.api.v1.ApplyRequest
 	(*ApplyResponse)(nil),         // 7: fdtframe.api.v1.ApplyResponse
 	(*Outcome)(nil),               // 8: fdtframe.api.v1.Outcome
-	(*UnitOutcome)(nil),           // 9: fdtframe.api.v1.UnitOutcome
-	(*WriteRequest)(nil),          // 10: fdtframe.api.v1.WriteRequest
-	(*WriteResponse)(nil),         // 11: fdtframe.api.v1.WriteResponse
-	(*ReplaceRequest)(nil),        // 12: fdtframe.api.v1.ReplaceRequest
-	(*ReplaceResponse)(nil),       // 13: fdtframe.api.v1.ReplaceResponse
-	(*StopRunRequest)(nil),        // 14: fdtframe.api.v1.StopRunRequest
-	(*StopRunResponse)(nil),       // 15: fdtframe.api.v1.StopRunResponse
-	(*ExportRequest)(nil),         // 16: fdtframe.api.v1.ExportRequest
-	(*ExportResponse)(nil),        // 17: fdtframe.api.v1.ExportResponse
-	(*UploadRequest)(nil),         // 18: fdtframe.api.v1.UploadRequest
-	(*UploadResponse)(nil),        // 19: fdtframe.api.v1.UploadResponse
-	(*Side)(nil),                  // 20: fdtframe.api.v1.Side
-	(*DiffRequest)(nil),           // 21: fdtframe.api.v1.DiffRequest
-	(*DiffResponse)(nil),          // 22: fdtframe.api.v1.DiffResponse
-	(*File)(nil),                  // 23: fdtframe.api.v1.File
-	(*data.Change)(nil),           // 24: fdtframe.data.v1.Change
-	(*Failure)(nil),               // 25: fdtframe.api.v1.Failure
-	(*data.Progress)(nil),         // 26: fdtframe.data.v1.Progress
-	(*data.Error)(nil),            // 27: fdtframe.data.v1.Error
-	(*data.Value)(nil),            // 28: fdtframe.data.v1.Value
-	(*data.Reading)(nil),          // 29: fdtframe.data.v1.Reading
-	(*data.Identity)(nil),         // 30: fdtframe.data.v1.Identity
-	(*timestamppb.Timestamp)(nil), // 31: google.protobuf.Timestamp
+	(*MissedMode)(nil),            // 9: fdtframe.api.v1.MissedMode
+	(*UnitOutcome)(nil),           // 10: fdtframe.api.v1.UnitOutcome
+	(*WriteRequest)(nil),          // 11: fdtframe.api.v1.WriteRequest
+	(*WriteResponse)(nil),         // 12: fdtframe.api.v1.WriteResponse
+	(*ReplaceRequest)(nil),        // 13: fdtframe.api.v1.ReplaceRequest
+	(*ReplaceResponse)(nil),       // 14: fdtframe.api.v1.ReplaceResponse
+	(*StopRunRequest)(nil),        // 15: fdtframe.api.v1.StopRunRequest
+	(*StopRunResponse)(nil),       // 16: fdtframe.api.v1.StopRunResponse
+	(*ExportRequest)(nil),         // 17: fdtframe.api.v1.ExportRequest
+	(*ExportResponse)(nil),        // 18: fdtframe.api.v1.ExportResponse
+	(*UploadRequest)(nil),         // 19: fdtframe.api.v1.UploadRequest
+	(*UploadResponse)(nil),        // 20: fdtframe.api.v1.UploadResponse
+	(*Side)(nil),                  // 21: fdtframe.api.v1.Side
+	(*DiffRequest)(nil),           // 22: fdtframe.api.v1.DiffRequest
+	(*DiffResponse)(nil),          // 23: fdtframe.api.v1.DiffResponse
+	(*File)(nil),                  // 24: fdtframe.api.v1.File
+	(*data.Change)(nil),           // 25: fdtframe.data.v1.Change
+	(*Failure)(nil),               // 26: fdtframe.api.v1.Failure
+	(*data.Progress)(nil),         // 27: fdtframe.data.v1.Progress
+	(*data.Error)(nil),            // 28: fdtframe.data.v1.Error
+	(*data.Value)(nil),            // 29: fdtframe.data.v1.Value
+	(*data.Reading)(nil),          // 30: fdtframe.data.v1.Reading
+	(*data.Identity)(nil),         // 31: fdtframe.data.v1.Identity
+	(*timestamppb.Timestamp)(nil), // 32: google.protobuf.Timestamp
 }
 var file_fdtframe_api_v1_commission_proto_depIdxs = []int32{
-	23, // 0: fdtframe.api.v1.Wanted.file:type_name -> fdtframe.api.v1.File
-	24, // 1: fdtframe.api.v1.Plan.changes:type_name -> fdtframe.data.v1.Change
+	24, // 0: fdtframe.api.v1.Wanted.file:type_name -> fdtframe.api.v1.File
+	25, // 1: fdtframe.api.v1.Plan.changes:type_name -> fdtframe.data.v1.Change
 	3,  // 2: fdtframe.api.v1.Plan.mode_changes:type_name -> fdtframe.api.v1.ModeChange
-	25, // 3: fdtframe.api.v1.Plan.failures:type_name -> fdtframe.api.v1.Failure
+	26, // 3: fdtframe.api.v1.Plan.failures:type_name -> fdtframe.api.v1.Failure
 	1,  // 4: fdtframe.api.v1.PlanRequest.wanted:type_name -> fdtframe.api.v1.Wanted
-	26, // 5: fdtframe.api.v1.PlanResponse.progress:type_name -> fdtframe.data.v1.Progress
+	27, // 5: fdtframe.api.v1.PlanResponse.progress:type_name -> fdtframe.data.v1.Progress
 	2,  // 6: fdtframe.api.v1.PlanResponse.plan:type_name -> fdtframe.api.v1.Plan
 	1,  // 7: fdtframe.api.v1.ApplyRequest.wanted:type_name -> fdtframe.api.v1.Wanted
 	2,  // 8: fdtframe.api.v1.ApplyResponse.plan:type_name -> fdtframe.api.v1.Plan
-	26, // 9: fdtframe.api.v1.ApplyResponse.progress:type_name -> fdtframe.data.v1.Progress
+	27, // 9: fdtframe.api.v1.ApplyResponse.progress:type_name -> fdtframe.data.v1.Progress
 	8,  // 10: fdtframe.api.v1.ApplyResponse.outcome:type_name -> fdtframe.api.v1.Outcome
-	9,  // 11: fdtframe.api.v1.Outcome.units:type_name -> fdtframe.api.v1.UnitOutcome
-	0,  // 12: fdtframe.api.v1.UnitOutcome.state:type_name -> fdtframe.api.v1.UnitState
-	24, // 13: fdtframe.api.v1.UnitOutcome.changes:type_name -> fdtframe.data.v1.Change
-	27, // 14: fdtframe.api.v1.UnitOutcome.error:type_name -> fdtframe.data.v1.Error
-	28, // 15: fdtframe.api.v1.WriteRequest.value:type_name -> fdtframe.data.v1.Value
-	28, // 16: fdtframe.api.v1.WriteRequest.expected:type_name -> fdtframe.data.v1.Value
-	29, // 17: fdtframe.api.v1.WriteResponse.reading:type_name -> fdtframe.data.v1.Reading
-	2,  // 18: fdtframe.api.v1.WriteResponse.plan:type_name -> fdtframe.api.v1.Plan
-	2,  // 19: fdtframe.api.v1.ReplaceResponse.plan:type_name -> fdtframe.api.v1.Plan
-	26, // 20: fdtframe.api.v1.ReplaceResponse.progress:type_name -> fdtframe.data.v1.Progress
-	8,  // 21: fdtframe.api.v1.ReplaceResponse.outcome:type_name -> fdtframe.api.v1.Outcome
-	30, // 22: fdtframe.api.v1.ReplaceResponse.spare:type_name -> fdtframe.data.v1.Identity
-	25, // 23: fdtframe.api.v1.ExportResponse.failures:type_name -> fdtframe.api.v1.Failure
-	25, // 24: fdtframe.api.v1.UploadResponse.failures:type_name -> fdtframe.api.v1.Failure
-	31, // 25: fdtframe.api.v1.Side.at:type_name -> google.protobuf.Timestamp
-	20, // 26: fdtframe.api.v1.DiffRequest.from:type_name -> fdtframe.api.v1.Side
-	20, // 27: fdtframe.api.v1.DiffRequest.to:type_name -> fdtframe.api.v1.Side
-	24, // 28: fdtframe.api.v1.DiffResponse.changes:type_name -> fdtframe.data.v1.Change
-	29, // [29:29] is the sub-list for method output_type
-	29, // [29:29] is the sub-list for method input_type
-	29, // [29:29] is the sub-list for extension type_name
-	29, // [29:29] is the sub-list for extension extendee
-	0,  // [0:29] is the sub-list for field type_name
+	10, // 11: fdtframe.api.v1.Outcome.units:type_name -> fdtframe.api.v1.UnitOutcome
+	9,  // 12: fdtframe.api.v1.Outcome.missed_modes:type_name -> fdtframe.api.v1.MissedMode
+	0,  // 13: fdtframe.api.v1.UnitOutcome.state:type_name -> fdtframe.api.v1.UnitState
+	25, // 14: fdtframe.api.v1.UnitOutcome.changes:type_name -> fdtframe.data.v1.Change
+	28, // 15: fdtframe.api.v1.UnitOutcome.error:type_name -> fdtframe.data.v1.Error
+	29, // 16: fdtframe.api.v1.WriteRequest.value:type_name -> fdtframe.data.v1.Value
+	29, // 17: fdtframe.api.v1.WriteRequest.expected:type_name -> fdtframe.data.v1.Value
+	30, // 18: fdtframe.api.v1.WriteResponse.reading:type_name -> fdtframe.data.v1.Reading
+	2,  // 19: fdtframe.api.v1.WriteResponse.plan:type_name -> fdtframe.api.v1.Plan
+	2,  // 20: fdtframe.api.v1.ReplaceResponse.plan:type_name -> fdtframe.api.v1.Plan
+	27, // 21: fdtframe.api.v1.ReplaceResponse.progress:type_name -> fdtframe.data.v1.Progress
+	8,  // 22: fdtframe.api.v1.ReplaceResponse.outcome:type_name -> fdtframe.api.v1.Outcome
+	31, // 23: fdtframe.api.v1.ReplaceResponse.spare:type_name -> fdtframe.data.v1.Identity
+	26, // 24: fdtframe.api.v1.ExportResponse.failures:type_name -> fdtframe.api.v1.Failure
+	26, // 25: fdtframe.api.v1.UploadResponse.failures:type_name -> fdtframe.api.v1.Failure
+	32, // 26: fdtframe.api.v1.Side.at:type_name -> google.protobuf.Timestamp
+	21, // 27: fdtframe.api.v1.DiffRequest.from:type_name -> fdtframe.api.v1.Side
+	21, // 28: fdtframe.api.v1.DiffRequest.to:type_name -> fdtframe.api.v1.Side
+	25, // 29: fdtframe.api.v1.DiffResponse.changes:type_name -> fdtframe.data.v1.Change
+	30, // [30:30] is the sub-list for method output_type
+	30, // [30:30] is the sub-list for method input_type
+	30, // [30:30] is the sub-list for extension type_name
+	30, // [30:30] is the sub-list for extension extendee
+	0,  // [0:30] is the sub-list for field type_name
 }
 
 func init() { file_fdtframe_api_v1_commission_proto_init() }
@@ -1742,7 +1862,8 @@ func file_fdtframe_api_v1_commission_proto_init() {
 		(*Wanted_File)(nil),
 		(*Wanted_DataSets)(nil),
 	}
-	file_fdtframe_api_v1_commission_proto_msgTypes[19].OneofWrappers = []any{
+	file_fdtframe_api_v1_commission_proto_msgTypes[10].OneofWrappers = []any{}
+	file_fdtframe_api_v1_commission_proto_msgTypes[20].OneofWrappers = []any{
 		(*Side_At)(nil),
 		(*Side_Offline)(nil),
 	}
@@ -1752,7 +1873,7 @@ func file_fdtframe_api_v1_commission_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_fdtframe_api_v1_commission_proto_rawDesc), len(file_fdtframe_api_v1_commission_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   22,
+			NumMessages:   23,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

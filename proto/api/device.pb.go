@@ -1572,12 +1572,14 @@ func (x *ListProceduresResponse) GetProcedures() []*data.Procedure {
 }
 
 type InvokeRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Path          string                 `protobuf:"bytes,1,opt,name=path,proto3" json:"path,omitempty"`
-	Procedure     string                 `protobuf:"bytes,2,opt,name=procedure,proto3" json:"procedure,omitempty"`
-	Arguments     []*data.Setting        `protobuf:"bytes,3,rep,name=arguments,proto3" json:"arguments,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Path      string                 `protobuf:"bytes,1,opt,name=path,proto3" json:"path,omitempty"`
+	Procedure string                 `protobuf:"bytes,2,opt,name=procedure,proto3" json:"procedure,omitempty"`
+	Arguments []*data.Setting        `protobuf:"bytes,3,rep,name=arguments,proto3" json:"arguments,omitempty"`
+	// Lets the procedure take a running block out of its mode.
+	AllowModeChange bool `protobuf:"varint,4,opt,name=allow_mode_change,json=allowModeChange,proto3" json:"allow_mode_change,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *InvokeRequest) Reset() {
@@ -1631,18 +1633,124 @@ func (x *InvokeRequest) GetArguments() []*data.Setting {
 	return nil
 }
 
+func (x *InvokeRequest) GetAllowModeChange() bool {
+	if x != nil {
+		return x.AllowModeChange
+	}
+	return false
+}
+
+type PlanProcedureRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Path          string                 `protobuf:"bytes,1,opt,name=path,proto3" json:"path,omitempty"`
+	Procedure     string                 `protobuf:"bytes,2,opt,name=procedure,proto3" json:"procedure,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PlanProcedureRequest) Reset() {
+	*x = PlanProcedureRequest{}
+	mi := &file_fdtframe_api_v1_device_proto_msgTypes[28]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PlanProcedureRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PlanProcedureRequest) ProtoMessage() {}
+
+func (x *PlanProcedureRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_fdtframe_api_v1_device_proto_msgTypes[28]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PlanProcedureRequest.ProtoReflect.Descriptor instead.
+func (*PlanProcedureRequest) Descriptor() ([]byte, []int) {
+	return file_fdtframe_api_v1_device_proto_rawDescGZIP(), []int{28}
+}
+
+func (x *PlanProcedureRequest) GetPath() string {
+	if x != nil {
+		return x.Path
+	}
+	return ""
+}
+
+func (x *PlanProcedureRequest) GetProcedure() string {
+	if x != nil {
+		return x.Procedure
+	}
+	return ""
+}
+
+type PlanProcedureResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// It has mode changes and warnings. What the procedure writes is not known beforehand.
+	Plan          *Plan `protobuf:"bytes,1,opt,name=plan,proto3" json:"plan,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PlanProcedureResponse) Reset() {
+	*x = PlanProcedureResponse{}
+	mi := &file_fdtframe_api_v1_device_proto_msgTypes[29]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PlanProcedureResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PlanProcedureResponse) ProtoMessage() {}
+
+func (x *PlanProcedureResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_fdtframe_api_v1_device_proto_msgTypes[29]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PlanProcedureResponse.ProtoReflect.Descriptor instead.
+func (*PlanProcedureResponse) Descriptor() ([]byte, []int) {
+	return file_fdtframe_api_v1_device_proto_rawDescGZIP(), []int{29}
+}
+
+func (x *PlanProcedureResponse) GetPlan() *Plan {
+	if x != nil {
+		return x.Plan
+	}
+	return nil
+}
+
 // Progress, and in the last response the result.
 type InvokeResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Progress      *data.Progress         `protobuf:"bytes,1,opt,name=progress,proto3" json:"progress,omitempty"`
-	Result        *data.Value            `protobuf:"bytes,2,opt,name=result,proto3" json:"result,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Progress *data.Progress         `protobuf:"bytes,1,opt,name=progress,proto3" json:"progress,omitempty"`
+	Result   *data.Value            `protobuf:"bytes,2,opt,name=result,proto3" json:"result,omitempty"`
+	// Such as a block that does not end in the mode it began in.
+	Warnings      []string `protobuf:"bytes,3,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *InvokeResponse) Reset() {
 	*x = InvokeResponse{}
-	mi := &file_fdtframe_api_v1_device_proto_msgTypes[28]
+	mi := &file_fdtframe_api_v1_device_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1654,7 +1762,7 @@ func (x *InvokeResponse) String() string {
 func (*InvokeResponse) ProtoMessage() {}
 
 func (x *InvokeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_device_proto_msgTypes[28]
+	mi := &file_fdtframe_api_v1_device_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1667,7 +1775,7 @@ func (x *InvokeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InvokeResponse.ProtoReflect.Descriptor instead.
 func (*InvokeResponse) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_device_proto_rawDescGZIP(), []int{28}
+	return file_fdtframe_api_v1_device_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *InvokeResponse) GetProgress() *data.Progress {
@@ -1680,6 +1788,13 @@ func (x *InvokeResponse) GetProgress() *data.Progress {
 func (x *InvokeResponse) GetResult() *data.Value {
 	if x != nil {
 		return x.Result
+	}
+	return nil
+}
+
+func (x *InvokeResponse) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
 	}
 	return nil
 }
@@ -1699,7 +1814,7 @@ type DecodeRequest struct {
 
 func (x *DecodeRequest) Reset() {
 	*x = DecodeRequest{}
-	mi := &file_fdtframe_api_v1_device_proto_msgTypes[29]
+	mi := &file_fdtframe_api_v1_device_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1711,7 +1826,7 @@ func (x *DecodeRequest) String() string {
 func (*DecodeRequest) ProtoMessage() {}
 
 func (x *DecodeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_device_proto_msgTypes[29]
+	mi := &file_fdtframe_api_v1_device_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1724,7 +1839,7 @@ func (x *DecodeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DecodeRequest.ProtoReflect.Descriptor instead.
 func (*DecodeRequest) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_device_proto_rawDescGZIP(), []int{29}
+	return file_fdtframe_api_v1_device_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *DecodeRequest) GetProtocol() string {
@@ -1784,7 +1899,7 @@ type DecodeResponse struct {
 
 func (x *DecodeResponse) Reset() {
 	*x = DecodeResponse{}
-	mi := &file_fdtframe_api_v1_device_proto_msgTypes[30]
+	mi := &file_fdtframe_api_v1_device_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1796,7 +1911,7 @@ func (x *DecodeResponse) String() string {
 func (*DecodeResponse) ProtoMessage() {}
 
 func (x *DecodeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_device_proto_msgTypes[30]
+	mi := &file_fdtframe_api_v1_device_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1809,7 +1924,7 @@ func (x *DecodeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DecodeResponse.ProtoReflect.Descriptor instead.
 func (*DecodeResponse) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_device_proto_rawDescGZIP(), []int{30}
+	return file_fdtframe_api_v1_device_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *DecodeResponse) GetTraffic() []*Traffic {
@@ -1832,7 +1947,7 @@ type Traffic struct {
 
 func (x *Traffic) Reset() {
 	*x = Traffic{}
-	mi := &file_fdtframe_api_v1_device_proto_msgTypes[31]
+	mi := &file_fdtframe_api_v1_device_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1844,7 +1959,7 @@ func (x *Traffic) String() string {
 func (*Traffic) ProtoMessage() {}
 
 func (x *Traffic) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_device_proto_msgTypes[31]
+	mi := &file_fdtframe_api_v1_device_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1857,7 +1972,7 @@ func (x *Traffic) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Traffic.ProtoReflect.Descriptor instead.
 func (*Traffic) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_device_proto_rawDescGZIP(), []int{31}
+	return file_fdtframe_api_v1_device_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *Traffic) GetProtocol() string {
@@ -1898,7 +2013,7 @@ type MonitorRequest struct {
 
 func (x *MonitorRequest) Reset() {
 	*x = MonitorRequest{}
-	mi := &file_fdtframe_api_v1_device_proto_msgTypes[32]
+	mi := &file_fdtframe_api_v1_device_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1910,7 +2025,7 @@ func (x *MonitorRequest) String() string {
 func (*MonitorRequest) ProtoMessage() {}
 
 func (x *MonitorRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_device_proto_msgTypes[32]
+	mi := &file_fdtframe_api_v1_device_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1923,7 +2038,7 @@ func (x *MonitorRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MonitorRequest.ProtoReflect.Descriptor instead.
 func (*MonitorRequest) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_device_proto_rawDescGZIP(), []int{32}
+	return file_fdtframe_api_v1_device_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *MonitorRequest) GetBus() string {
@@ -1943,7 +2058,7 @@ type MonitorResponse struct {
 
 func (x *MonitorResponse) Reset() {
 	*x = MonitorResponse{}
-	mi := &file_fdtframe_api_v1_device_proto_msgTypes[33]
+	mi := &file_fdtframe_api_v1_device_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1955,7 +2070,7 @@ func (x *MonitorResponse) String() string {
 func (*MonitorResponse) ProtoMessage() {}
 
 func (x *MonitorResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_device_proto_msgTypes[33]
+	mi := &file_fdtframe_api_v1_device_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1968,7 +2083,7 @@ func (x *MonitorResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MonitorResponse.ProtoReflect.Descriptor instead.
 func (*MonitorResponse) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_device_proto_rawDescGZIP(), []int{33}
+	return file_fdtframe_api_v1_device_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *MonitorResponse) GetTraffic() []*Traffic {
@@ -1989,7 +2104,7 @@ var File_fdtframe_api_v1_device_proto protoreflect.FileDescriptor
 
 const file_fdtframe_api_v1_device_proto_rawDesc = "" +
 	"\n" +
-	"\x1cfdtframe/api/v1/device.proto\x12\x0ffdtframe.api.v1\x1a\x1cfdtframe/api/v1/common.proto\x1a\x1bfdtframe/data/v1/data.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"&\n" +
+	"\x1cfdtframe/api/v1/device.proto\x12\x0ffdtframe.api.v1\x1a fdtframe/api/v1/commission.proto\x1a\x1cfdtframe/api/v1/common.proto\x1a\x1bfdtframe/data/v1/data.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"&\n" +
 	"\x10ListItemsRequest\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\"A\n" +
 	"\x11ListItemsResponse\x12,\n" +
@@ -2085,14 +2200,21 @@ const file_fdtframe_api_v1_device_proto_rawDesc = "" +
 	"\x16ListProceduresResponse\x12;\n" +
 	"\n" +
 	"procedures\x18\x01 \x03(\v2\x1b.fdtframe.data.v1.ProcedureR\n" +
-	"procedures\"z\n" +
+	"procedures\"\xa6\x01\n" +
 	"\rInvokeRequest\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x1c\n" +
 	"\tprocedure\x18\x02 \x01(\tR\tprocedure\x127\n" +
-	"\targuments\x18\x03 \x03(\v2\x19.fdtframe.data.v1.SettingR\targuments\"y\n" +
+	"\targuments\x18\x03 \x03(\v2\x19.fdtframe.data.v1.SettingR\targuments\x12*\n" +
+	"\x11allow_mode_change\x18\x04 \x01(\bR\x0fallowModeChange\"H\n" +
+	"\x14PlanProcedureRequest\x12\x12\n" +
+	"\x04path\x18\x01 \x01(\tR\x04path\x12\x1c\n" +
+	"\tprocedure\x18\x02 \x01(\tR\tprocedure\"B\n" +
+	"\x15PlanProcedureResponse\x12)\n" +
+	"\x04plan\x18\x01 \x01(\v2\x15.fdtframe.api.v1.PlanR\x04plan\"\x95\x01\n" +
 	"\x0eInvokeResponse\x126\n" +
 	"\bprogress\x18\x01 \x01(\v2\x1a.fdtframe.data.v1.ProgressR\bprogress\x12/\n" +
-	"\x06result\x18\x02 \x01(\v2\x17.fdtframe.data.v1.ValueR\x06result\"\x82\x01\n" +
+	"\x06result\x18\x02 \x01(\v2\x17.fdtframe.data.v1.ValueR\x06result\x12\x1a\n" +
+	"\bwarnings\x18\x03 \x03(\tR\bwarnings\"\x82\x01\n" +
 	"\rDecodeRequest\x12\x1a\n" +
 	"\bprotocol\x18\x01 \x01(\tR\bprotocol\x12\x18\n" +
 	"\x06octets\x18\x02 \x01(\fH\x00R\x06octets\x121\n" +
@@ -2128,7 +2250,7 @@ func file_fdtframe_api_v1_device_proto_rawDescGZIP() []byte {
 }
 
 var file_fdtframe_api_v1_device_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_fdtframe_api_v1_device_proto_msgTypes = make([]protoimpl.MessageInfo, 34)
+var file_fdtframe_api_v1_device_proto_msgTypes = make([]protoimpl.MessageInfo, 36)
 var file_fdtframe_api_v1_device_proto_goTypes = []any{
 	(WatchMode)(0),                   // 0: fdtframe.api.v1.WatchMode
 	(*ListItemsRequest)(nil),         // 1: fdtframe.api.v1.ListItemsRequest
@@ -2159,73 +2281,77 @@ var file_fdtframe_api_v1_device_proto_goTypes = []any{
 	(*ListProceduresRequest)(nil),    // 26: fdtframe.api.v1.ListProceduresRequest
 	(*ListProceduresResponse)(nil),   // 27: fdtframe.api.v1.ListProceduresResponse
 	(*InvokeRequest)(nil),            // 28: fdtframe.api.v1.InvokeRequest
-	(*InvokeResponse)(nil),           // 29: fdtframe.api.v1.InvokeResponse
-	(*DecodeRequest)(nil),            // 30: fdtframe.api.v1.DecodeRequest
-	(*DecodeResponse)(nil),           // 31: fdtframe.api.v1.DecodeResponse
-	(*Traffic)(nil),                  // 32: fdtframe.api.v1.Traffic
-	(*MonitorRequest)(nil),           // 33: fdtframe.api.v1.MonitorRequest
-	(*MonitorResponse)(nil),          // 34: fdtframe.api.v1.MonitorResponse
-	(*data.Item)(nil),                // 35: fdtframe.data.v1.Item
-	(*data.Reading)(nil),             // 36: fdtframe.data.v1.Reading
-	(*timestamppb.Timestamp)(nil),    // 37: google.protobuf.Timestamp
-	(*data.Error)(nil),               // 38: fdtframe.data.v1.Error
-	(*Failure)(nil),                  // 39: fdtframe.api.v1.Failure
-	(*data.Event)(nil),               // 40: fdtframe.data.v1.Event
-	(*data.Identity)(nil),            // 41: fdtframe.data.v1.Identity
-	(data.Status)(0),                 // 42: fdtframe.data.v1.Status
-	(*data.Finding)(nil),             // 43: fdtframe.data.v1.Finding
-	(*data.Category)(nil),            // 44: fdtframe.data.v1.Category
-	(*data.Value)(nil),               // 45: fdtframe.data.v1.Value
-	(*data.Setting)(nil),             // 46: fdtframe.data.v1.Setting
-	(*File)(nil),                     // 47: fdtframe.api.v1.File
-	(*data.Procedure)(nil),           // 48: fdtframe.data.v1.Procedure
-	(*data.Progress)(nil),            // 49: fdtframe.data.v1.Progress
-	(*data.Packet)(nil),              // 50: fdtframe.data.v1.Packet
-	(*data.Decoded)(nil),             // 51: fdtframe.data.v1.Decoded
+	(*PlanProcedureRequest)(nil),     // 29: fdtframe.api.v1.PlanProcedureRequest
+	(*PlanProcedureResponse)(nil),    // 30: fdtframe.api.v1.PlanProcedureResponse
+	(*InvokeResponse)(nil),           // 31: fdtframe.api.v1.InvokeResponse
+	(*DecodeRequest)(nil),            // 32: fdtframe.api.v1.DecodeRequest
+	(*DecodeResponse)(nil),           // 33: fdtframe.api.v1.DecodeResponse
+	(*Traffic)(nil),                  // 34: fdtframe.api.v1.Traffic
+	(*MonitorRequest)(nil),           // 35: fdtframe.api.v1.MonitorRequest
+	(*MonitorResponse)(nil),          // 36: fdtframe.api.v1.MonitorResponse
+	(*data.Item)(nil),                // 37: fdtframe.data.v1.Item
+	(*data.Reading)(nil),             // 38: fdtframe.data.v1.Reading
+	(*timestamppb.Timestamp)(nil),    // 39: google.protobuf.Timestamp
+	(*data.Error)(nil),               // 40: fdtframe.data.v1.Error
+	(*Failure)(nil),                  // 41: fdtframe.api.v1.Failure
+	(*data.Event)(nil),               // 42: fdtframe.data.v1.Event
+	(*data.Identity)(nil),            // 43: fdtframe.data.v1.Identity
+	(data.Status)(0),                 // 44: fdtframe.data.v1.Status
+	(*data.Finding)(nil),             // 45: fdtframe.data.v1.Finding
+	(*data.Category)(nil),            // 46: fdtframe.data.v1.Category
+	(*data.Value)(nil),               // 47: fdtframe.data.v1.Value
+	(*data.Setting)(nil),             // 48: fdtframe.data.v1.Setting
+	(*File)(nil),                     // 49: fdtframe.api.v1.File
+	(*data.Procedure)(nil),           // 50: fdtframe.data.v1.Procedure
+	(*Plan)(nil),                     // 51: fdtframe.api.v1.Plan
+	(*data.Progress)(nil),            // 52: fdtframe.data.v1.Progress
+	(*data.Packet)(nil),              // 53: fdtframe.data.v1.Packet
+	(*data.Decoded)(nil),             // 54: fdtframe.data.v1.Decoded
 }
 var file_fdtframe_api_v1_device_proto_depIdxs = []int32{
-	35, // 0: fdtframe.api.v1.ListItemsResponse.items:type_name -> fdtframe.data.v1.Item
-	36, // 1: fdtframe.api.v1.ReadResponse.readings:type_name -> fdtframe.data.v1.Reading
+	37, // 0: fdtframe.api.v1.ListItemsResponse.items:type_name -> fdtframe.data.v1.Item
+	38, // 1: fdtframe.api.v1.ReadResponse.readings:type_name -> fdtframe.data.v1.Reading
 	0,  // 2: fdtframe.api.v1.WatchRequest.mode:type_name -> fdtframe.api.v1.WatchMode
-	36, // 3: fdtframe.api.v1.WatchResponse.readings:type_name -> fdtframe.data.v1.Reading
+	38, // 3: fdtframe.api.v1.WatchResponse.readings:type_name -> fdtframe.data.v1.Reading
 	7,  // 4: fdtframe.api.v1.WatchResponse.gaps:type_name -> fdtframe.api.v1.Gap
-	37, // 5: fdtframe.api.v1.Gap.from:type_name -> google.protobuf.Timestamp
-	37, // 6: fdtframe.api.v1.Gap.to:type_name -> google.protobuf.Timestamp
-	38, // 7: fdtframe.api.v1.Gap.cause:type_name -> fdtframe.data.v1.Error
+	39, // 5: fdtframe.api.v1.Gap.from:type_name -> google.protobuf.Timestamp
+	39, // 6: fdtframe.api.v1.Gap.to:type_name -> google.protobuf.Timestamp
+	40, // 7: fdtframe.api.v1.Gap.cause:type_name -> fdtframe.data.v1.Error
 	10, // 8: fdtframe.api.v1.WatchEventsResponse.events:type_name -> fdtframe.api.v1.DeviceEvent
 	7,  // 9: fdtframe.api.v1.WatchEventsResponse.gaps:type_name -> fdtframe.api.v1.Gap
-	39, // 10: fdtframe.api.v1.WatchEventsResponse.failures:type_name -> fdtframe.api.v1.Failure
-	40, // 11: fdtframe.api.v1.DeviceEvent.event:type_name -> fdtframe.data.v1.Event
+	41, // 10: fdtframe.api.v1.WatchEventsResponse.failures:type_name -> fdtframe.api.v1.Failure
+	42, // 11: fdtframe.api.v1.DeviceEvent.event:type_name -> fdtframe.data.v1.Event
 	15, // 12: fdtframe.api.v1.GetHealthResponse.devices:type_name -> fdtframe.api.v1.DeviceHealth
-	41, // 13: fdtframe.api.v1.DeviceHealth.identity:type_name -> fdtframe.data.v1.Identity
-	42, // 14: fdtframe.api.v1.DeviceHealth.status:type_name -> fdtframe.data.v1.Status
-	43, // 15: fdtframe.api.v1.DeviceHealth.findings:type_name -> fdtframe.data.v1.Finding
+	43, // 13: fdtframe.api.v1.DeviceHealth.identity:type_name -> fdtframe.data.v1.Identity
+	44, // 14: fdtframe.api.v1.DeviceHealth.status:type_name -> fdtframe.data.v1.Status
+	45, // 15: fdtframe.api.v1.DeviceHealth.findings:type_name -> fdtframe.data.v1.Finding
 	18, // 16: fdtframe.api.v1.ListChannelsResponse.channels:type_name -> fdtframe.api.v1.ChannelInfo
-	39, // 17: fdtframe.api.v1.ListChannelsResponse.failures:type_name -> fdtframe.api.v1.Failure
-	44, // 18: fdtframe.api.v1.ChannelInfo.offers:type_name -> fdtframe.data.v1.Category
-	45, // 19: fdtframe.api.v1.ChannelInfo.parameters:type_name -> fdtframe.data.v1.Value
-	45, // 20: fdtframe.api.v1.ChannelInfo.channel_type:type_name -> fdtframe.data.v1.Value
-	46, // 21: fdtframe.api.v1.SetChannelRequest.parameters:type_name -> fdtframe.data.v1.Setting
-	45, // 22: fdtframe.api.v1.SetChannelRequest.expected:type_name -> fdtframe.data.v1.Value
+	41, // 17: fdtframe.api.v1.ListChannelsResponse.failures:type_name -> fdtframe.api.v1.Failure
+	46, // 18: fdtframe.api.v1.ChannelInfo.offers:type_name -> fdtframe.data.v1.Category
+	47, // 19: fdtframe.api.v1.ChannelInfo.parameters:type_name -> fdtframe.data.v1.Value
+	47, // 20: fdtframe.api.v1.ChannelInfo.channel_type:type_name -> fdtframe.data.v1.Value
+	48, // 21: fdtframe.api.v1.SetChannelRequest.parameters:type_name -> fdtframe.data.v1.Setting
+	47, // 22: fdtframe.api.v1.SetChannelRequest.expected:type_name -> fdtframe.data.v1.Value
 	18, // 23: fdtframe.api.v1.SetChannelResponse.channel:type_name -> fdtframe.api.v1.ChannelInfo
-	47, // 24: fdtframe.api.v1.TransactRequest.requests:type_name -> fdtframe.api.v1.File
+	49, // 24: fdtframe.api.v1.TransactRequest.requests:type_name -> fdtframe.api.v1.File
 	23, // 25: fdtframe.api.v1.TransactResponse.results:type_name -> fdtframe.api.v1.TransactResult
-	38, // 26: fdtframe.api.v1.TransactResult.error:type_name -> fdtframe.data.v1.Error
-	48, // 27: fdtframe.api.v1.ListProceduresResponse.procedures:type_name -> fdtframe.data.v1.Procedure
-	46, // 28: fdtframe.api.v1.InvokeRequest.arguments:type_name -> fdtframe.data.v1.Setting
-	49, // 29: fdtframe.api.v1.InvokeResponse.progress:type_name -> fdtframe.data.v1.Progress
-	45, // 30: fdtframe.api.v1.InvokeResponse.result:type_name -> fdtframe.data.v1.Value
-	47, // 31: fdtframe.api.v1.DecodeRequest.capture:type_name -> fdtframe.api.v1.File
-	32, // 32: fdtframe.api.v1.DecodeResponse.traffic:type_name -> fdtframe.api.v1.Traffic
-	50, // 33: fdtframe.api.v1.Traffic.packet:type_name -> fdtframe.data.v1.Packet
-	51, // 34: fdtframe.api.v1.Traffic.messages:type_name -> fdtframe.data.v1.Decoded
-	38, // 35: fdtframe.api.v1.Traffic.error:type_name -> fdtframe.data.v1.Error
-	32, // 36: fdtframe.api.v1.MonitorResponse.traffic:type_name -> fdtframe.api.v1.Traffic
-	37, // [37:37] is the sub-list for method output_type
-	37, // [37:37] is the sub-list for method input_type
-	37, // [37:37] is the sub-list for extension type_name
-	37, // [37:37] is the sub-list for extension extendee
-	0,  // [0:37] is the sub-list for field type_name
+	40, // 26: fdtframe.api.v1.TransactResult.error:type_name -> fdtframe.data.v1.Error
+	50, // 27: fdtframe.api.v1.ListProceduresResponse.procedures:type_name -> fdtframe.data.v1.Procedure
+	48, // 28: fdtframe.api.v1.InvokeRequest.arguments:type_name -> fdtframe.data.v1.Setting
+	51, // 29: fdtframe.api.v1.PlanProcedureResponse.plan:type_name -> fdtframe.api.v1.Plan
+	52, // 30: fdtframe.api.v1.InvokeResponse.progress:type_name -> fdtframe.data.v1.Progress
+	47, // 31: fdtframe.api.v1.InvokeResponse.result:type_name -> fdtframe.data.v1.Value
+	49, // 32: fdtframe.api.v1.DecodeRequest.capture:type_name -> fdtframe.api.v1.File
+	34, // 33: fdtframe.api.v1.DecodeResponse.traffic:type_name -> fdtframe.api.v1.Traffic
+	53, // 34: fdtframe.api.v1.Traffic.packet:type_name -> fdtframe.data.v1.Packet
+	54, // 35: fdtframe.api.v1.Traffic.messages:type_name -> fdtframe.data.v1.Decoded
+	40, // 36: fdtframe.api.v1.Traffic.error:type_name -> fdtframe.data.v1.Error
+	34, // 37: fdtframe.api.v1.MonitorResponse.traffic:type_name -> fdtframe.api.v1.Traffic
+	38, // [38:38] is the sub-list for method output_type
+	38, // [38:38] is the sub-list for method input_type
+	38, // [38:38] is the sub-list for extension type_name
+	38, // [38:38] is the sub-list for extension extendee
+	0,  // [0:38] is the sub-list for field type_name
 }
 
 func init() { file_fdtframe_api_v1_device_proto_init() }
@@ -2233,8 +2359,9 @@ func file_fdtframe_api_v1_device_proto_init() {
 	if File_fdtframe_api_v1_device_proto != nil {
 		return
 	}
+	file_fdtframe_api_v1_commission_proto_init()
 	file_fdtframe_api_v1_common_proto_init()
-	file_fdtframe_api_v1_device_proto_msgTypes[29].OneofWrappers = []any{
+	file_fdtframe_api_v1_device_proto_msgTypes[31].OneofWrappers = []any{
 		(*DecodeRequest_Octets)(nil),
 		(*DecodeRequest_Capture)(nil),
 	}
@@ -2244,7 +2371,7 @@ func file_fdtframe_api_v1_device_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_fdtframe_api_v1_device_proto_rawDesc), len(file_fdtframe_api_v1_device_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   34,
+			NumMessages:   36,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -162,6 +162,8 @@ const (
 	Role_ROLE_BLOCK_TAG     Role = 4
 	// Replaces a measurement, which takes more than an operator's level.
 	Role_ROLE_SIMULATION Role = 5
+	// A count that rises with each change of the configuration. The frame notices other hosts' writes by it.
+	Role_ROLE_REVISION Role = 6
 )
 
 // Enum value maps for Role.
@@ -173,6 +175,7 @@ var (
 		3: "ROLE_PRIMARY_VALUE",
 		4: "ROLE_BLOCK_TAG",
 		5: "ROLE_SIMULATION",
+		6: "ROLE_REVISION",
 	}
 	Role_value = map[string]int32{
 		"ROLE_UNSPECIFIED":   0,
@@ -181,6 +184,7 @@ var (
 		"ROLE_PRIMARY_VALUE": 3,
 		"ROLE_BLOCK_TAG":     4,
 		"ROLE_SIMULATION":    5,
+		"ROLE_REVISION":      6,
 	}
 )
 
@@ -474,6 +478,8 @@ const (
 	StepRole_STEP_ROLE_FINAL_MODE StepRole = 2
 	// Locks the whole device against writes, and so waits for all its other blocks.
 	StepRole_STEP_ROLE_LOCK StepRole = 3
+	// Releases that lock. A rollback sets it again last, and only if all else is back.
+	StepRole_STEP_ROLE_UNLOCK StepRole = 4
 )
 
 // Enum value maps for StepRole.
@@ -483,12 +489,14 @@ var (
 		1: "STEP_ROLE_ENTER_MODE",
 		2: "STEP_ROLE_FINAL_MODE",
 		3: "STEP_ROLE_LOCK",
+		4: "STEP_ROLE_UNLOCK",
 	}
 	StepRole_value = map[string]int32{
 		"STEP_ROLE_UNSPECIFIED": 0,
 		"STEP_ROLE_ENTER_MODE":  1,
 		"STEP_ROLE_FINAL_MODE":  2,
 		"STEP_ROLE_LOCK":        3,
+		"STEP_ROLE_UNLOCK":      4,
 	}
 )
 
@@ -1778,10 +1786,13 @@ func (x *Channel) GetDefaultAddresses() uint32 {
 type Finding struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// A stable word for programs, such as simulation-active.
-	Code          string `protobuf:"bytes,1,opt,name=code,proto3" json:"code,omitempty"`
-	Status        Status `protobuf:"varint,2,opt,name=status,proto3,enum=fdtframe.data.v1.Status" json:"status,omitempty"`
-	Text          string `protobuf:"bytes,3,opt,name=text,proto3" json:"text,omitempty"`
-	Item          string `protobuf:"bytes,4,opt,name=item,proto3" json:"item,omitempty"`
+	Code   string `protobuf:"bytes,1,opt,name=code,proto3" json:"code,omitempty"`
+	Status Status `protobuf:"varint,2,opt,name=status,proto3,enum=fdtframe.data.v1.Status" json:"status,omitempty"`
+	Text   string `protobuf:"bytes,3,opt,name=text,proto3" json:"text,omitempty"`
+	Item   string `protobuf:"bytes,4,opt,name=item,proto3" json:"item,omitempty"`
+	// It says why the block is not in its target mode. With normal status the block
+	// runs all the same; with any other it is out of service.
+	ExplainsMode  bool `protobuf:"varint,5,opt,name=explains_mode,json=explainsMode,proto3" json:"explains_mode,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1842,6 +1853,13 @@ func (x *Finding) GetItem() string {
 		return x.Item
 	}
 	return ""
+}
+
+func (x *Finding) GetExplainsMode() bool {
+	if x != nil {
+		return x.ExplainsMode
+	}
+	return false
 }
 
 type Event struct {
@@ -1955,7 +1973,9 @@ type Procedure struct {
 	// An argument without a default value is required.
 	Arguments []*Item `protobuf:"bytes,4,rep,name=arguments,proto3" json:"arguments,omitempty"`
 	// It changes nothing in the device.
-	ReadOnly      bool `protobuf:"varint,5,opt,name=read_only,json=readOnly,proto3" json:"read_only,omitempty"`
+	ReadOnly bool `protobuf:"varint,5,opt,name=read_only,json=readOnly,proto3" json:"read_only,omitempty"`
+	// The target mode that it needs, if any. The frame holds a running block in it meanwhile.
+	Mode          string `protobuf:"bytes,6,opt,name=mode,proto3" json:"mode,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2023,6 +2043,13 @@ func (x *Procedure) GetReadOnly() bool {
 		return x.ReadOnly
 	}
 	return false
+}
+
+func (x *Procedure) GetMode() string {
+	if x != nil {
+		return x.Mode
+	}
+	return ""
 }
 
 type Progress struct {
@@ -2714,12 +2741,13 @@ const file_fdtframe_data_v1_data_proto_rawDesc = "" +
 	"parameters\x18\x05 \x01(\v2\x14.google.protobuf.AnyR\n" +
 	"parameters\x127\n" +
 	"\fchannel_type\x18\x06 \x01(\v2\x14.google.protobuf.AnyR\vchannelType\x12+\n" +
-	"\x11default_addresses\x18\a \x01(\rR\x10defaultAddresses\"w\n" +
+	"\x11default_addresses\x18\a \x01(\rR\x10defaultAddresses\"\x9c\x01\n" +
 	"\aFinding\x12\x12\n" +
 	"\x04code\x18\x01 \x01(\tR\x04code\x120\n" +
 	"\x06status\x18\x02 \x01(\x0e2\x18.fdtframe.data.v1.StatusR\x06status\x12\x12\n" +
 	"\x04text\x18\x03 \x01(\tR\x04text\x12\x12\n" +
-	"\x04item\x18\x04 \x01(\tR\x04item\"\x92\x02\n" +
+	"\x04item\x18\x04 \x01(\tR\x04item\x12#\n" +
+	"\rexplains_mode\x18\x05 \x01(\bR\fexplainsMode\"\x92\x02\n" +
 	"\x05Event\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x122\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x1c.fdtframe.data.v1.EventStateR\x05state\x12\x12\n" +
@@ -2728,13 +2756,14 @@ const file_fdtframe_data_v1_data_proto_rawDesc = "" +
 	"\x05value\x18\x05 \x01(\v2\x17.fdtframe.data.v1.ValueR\x05value\x12\x12\n" +
 	"\x04unit\x18\x06 \x01(\tR\x04unit\x12.\n" +
 	"\x04time\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\"\n" +
-	"\facknowledged\x18\b \x01(\bR\facknowledged\"\x9c\x01\n" +
+	"\facknowledged\x18\b \x01(\bR\facknowledged\"\xb0\x01\n" +
 	"\tProcedure\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05label\x18\x02 \x01(\tR\x05label\x12\x12\n" +
 	"\x04help\x18\x03 \x01(\tR\x04help\x124\n" +
 	"\targuments\x18\x04 \x03(\v2\x16.fdtframe.data.v1.ItemR\targuments\x12\x1b\n" +
-	"\tread_only\x18\x05 \x01(\bR\breadOnly\"H\n" +
+	"\tread_only\x18\x05 \x01(\bR\breadOnly\x12\x12\n" +
+	"\x04mode\x18\x06 \x01(\tR\x04mode\"H\n" +
 	"\bProgress\x12\x12\n" +
 	"\x04done\x18\x01 \x01(\x04R\x04done\x12\x14\n" +
 	"\x05total\x18\x02 \x01(\x04R\x05total\x12\x12\n" +
@@ -2796,14 +2825,15 @@ const file_fdtframe_data_v1_data_proto_rawDesc = "" +
 	"\x12ACCESS_UNSPECIFIED\x10\x00\x12\x11\n" +
 	"\rACCESS_CONFIG\x10\x01\x12\x14\n" +
 	"\x10ACCESS_OPERATING\x10\x02\x12\x12\n" +
-	"\x0eACCESS_COMMAND\x10\x03*\x89\x01\n" +
+	"\x0eACCESS_COMMAND\x10\x03*\x9c\x01\n" +
 	"\x04Role\x12\x14\n" +
 	"\x10ROLE_UNSPECIFIED\x10\x00\x12\x14\n" +
 	"\x10ROLE_TARGET_MODE\x10\x01\x12\x14\n" +
 	"\x10ROLE_ACTUAL_MODE\x10\x02\x12\x16\n" +
 	"\x12ROLE_PRIMARY_VALUE\x10\x03\x12\x12\n" +
 	"\x0eROLE_BLOCK_TAG\x10\x04\x12\x13\n" +
-	"\x0fROLE_SIMULATION\x10\x05*J\n" +
+	"\x0fROLE_SIMULATION\x10\x05\x12\x11\n" +
+	"\rROLE_REVISION\x10\x06*J\n" +
 	"\aQuality\x12\x17\n" +
 	"\x13QUALITY_UNSPECIFIED\x10\x00\x12\x15\n" +
 	"\x11QUALITY_UNCERTAIN\x10\x01\x12\x0f\n" +
@@ -2836,12 +2866,13 @@ const file_fdtframe_data_v1_data_proto_rawDesc = "" +
 	"EventState\x12\x1b\n" +
 	"\x17EVENT_STATE_UNSPECIFIED\x10\x00\x12\x16\n" +
 	"\x12EVENT_STATE_RAISED\x10\x01\x12\x17\n" +
-	"\x13EVENT_STATE_CLEARED\x10\x02*m\n" +
+	"\x13EVENT_STATE_CLEARED\x10\x02*\x83\x01\n" +
 	"\bStepRole\x12\x19\n" +
 	"\x15STEP_ROLE_UNSPECIFIED\x10\x00\x12\x18\n" +
 	"\x14STEP_ROLE_ENTER_MODE\x10\x01\x12\x18\n" +
 	"\x14STEP_ROLE_FINAL_MODE\x10\x02\x12\x12\n" +
-	"\x0eSTEP_ROLE_LOCK\x10\x03B)Z'github.com/fdtframe/fdtframe/proto/datab\x06proto3"
+	"\x0eSTEP_ROLE_LOCK\x10\x03\x12\x14\n" +
+	"\x10STEP_ROLE_UNLOCK\x10\x04B)Z'github.com/fdtframe/fdtframe/proto/datab\x06proto3"
 
 var (
 	file_fdtframe_data_v1_data_proto_rawDescOnce sync.Once

@@ -75,6 +75,9 @@ const (
 	BlockTag
 	// Simulation marks what replaces a measurement, which takes more than an operator's level.
 	Simulation
+	// Revision is a count that rises with each change of the configuration, such as
+	// ST_REV. The frame notices other hosts' writes by it.
+	Revision
 )
 
 // Quality says how far a value can be trusted.

@@ -24,14 +24,13 @@ func (send Events) progress() Progress {
 func (e *Engine) Apply(ctx context.Context, caller Caller, request *api.ApplyRequest, send Events) (*api.Outcome, error) {
 	source := "apply " + sourceName(request.GetWanted())
 	j := &job{Engine: e, caller: caller, progress: send.progress(), full: request.GetFull()}
-	unlock, err := e.lock(ctx, caller, source)
-	if err != nil {
-		return nil, err
-	}
-	defer unlock()
 	if err := j.load(ctx, request.GetWanted()); err != nil {
 		return nil, err
 	}
+	if err := j.leaseByName(ctx, source); err != nil {
+		return nil, err
+	}
+	defer j.lease.Release()
 	if err := j.prepare(ctx); err != nil {
 		return nil, err
 	}
@@ -46,23 +45,20 @@ func (e *Engine) Apply(ctx context.Context, caller Caller, request *api.ApplyReq
 	if len(plan.GetModeChanges()) > 0 && !request.GetAllowModeChange() {
 		return nil, refuseModeChanges(plan.GetModeChanges()...)
 	}
-	terms := terms{modeChange: request.GetAllowModeChange(), reviewed: j.saved != nil || request.GetDigest() != ""}
-	return j.execute(ctx, source, terms, send)
+	agreed := consent{modeChange: request.GetAllowModeChange(), reviewed: j.saved != nil || request.GetDigest() != ""}
+	return j.execute(ctx, source, agreed, send)
 }
 
-// terms are what the user has agreed to.
-type terms struct {
-	modeChange bool
-	// reviewed holds each block to the changes that the plan showed.
-	reviewed bool
-}
-
-func (j *job) execute(ctx context.Context, source string, agreed terms, send Events) (*api.Outcome, error) {
+// execute makes the run of a job that has its lease and has been compared.
+func (j *job) execute(ctx context.Context, source string, agreed consent, send Events) (*api.Outcome, error) {
+	if err := j.leaseAddresses(ctx); err != nil {
+		return nil, err
+	}
 	r, err := j.begin(ctx, j.caller, source)
 	if err != nil {
 		return nil, err
 	}
-	send(&api.ApplyResponse{Run: uint64(r.id)})
+	send(&api.ApplyResponse{Run: uint64(r.RunID)})
 	ctx = context.WithoutCancel(ctx)
 	j.assignAll(ctx, r)
 	var matching atomic.Uint32
@@ -75,14 +71,14 @@ func (j *job) execute(ctx context.Context, source string, agreed terms, send Eve
 	})
 	r.outcome.Devices, r.outcome.DevicesDone = uint32(len(j.devices)), matching.Load()
 	outcome := r.end()
-	if err := errors.Join(j.closeCutOffRuns(ctx), j.plant.Instances.Save(ctx)); err != nil {
+	if err := errors.Join(j.markInterrupted(ctx), j.plant.Instances.Save(ctx)); err != nil {
 		r.warn("%v", err)
 	}
 	return outcome, nil
 }
 
 // applyDevice reports whether the device matches afterwards.
-func (j *job) applyDevice(ctx context.Context, r *run, d *deviceGoal, agreed terms) bool {
+func (j *job) applyDevice(ctx context.Context, r *run, d *deviceGoal, agreed consent) bool {
 	switch {
 	case errors.Is(d.err, errReported):
 		return false
@@ -92,14 +88,15 @@ func (j *job) applyDevice(ctx context.Context, r *run, d *deviceGoal, agreed ter
 		return r.report(d.Tag, api.UnitState_UNIT_STATE_NOT_STARTED, d.expected, nil)
 	case !d.resolved:
 		// Only now, with an address, can its blocks be read.
-		err := r.patiently(ctx, func() error { d.problems = nil; return j.compareDevice(ctx, d) })
+		err := r.Patiently(ctx, func() error { d.problems = nil; return j.compareDevice(ctx, d) })
 		if err = errors.Join(err, d.problems.Err()); err != nil {
 			return r.report(d.Tag, api.UnitState_UNIT_STATE_FAILED, d.expected, err)
 		}
-		agreed = terms{modeChange: agreed.modeChange || d.fresh}
+		agreed = consent{modeChange: agreed.modeChange || d.fresh}
 	}
-	ok := r.applyBlocks(ctx, d, agreed)
-	if ok = r.confirmModes(ctx, d) && ok; !ok || r.stopped() {
+	ok, away := r.applyBlocks(ctx, d, agreed)
+	ok = !away && r.confirmModes(ctx, d) && ok
+	if !ok || r.stopped() {
 		return ok
 	}
 	// What replace restores is the whole device, not only what the file names.
@@ -110,8 +107,9 @@ func (j *job) applyDevice(ctx context.Context, r *run, d *deviceGoal, agreed ter
 	return r.confirmValues(ctx, d, left)
 }
 
-func (r *run) applyBlocks(ctx context.Context, d *deviceGoal, agreed terms) bool {
-	ok := true
+// applyBlocks runs one transaction for each block. gone says that the device stopped answering.
+func (r *run) applyBlocks(ctx context.Context, d *deviceGoal, agreed consent) (ok, gone bool) {
+	ok = true
 	var away error
 	var locks []*blockGoal
 	for _, b := range d.blocks {
@@ -121,11 +119,13 @@ func (r *run) applyBlocks(ctx context.Context, d *deviceGoal, agreed terms) bool
 	}
 	for i, b := range slices.Concat(d.blocks, locks) {
 		changes := b.changes(b.plan)
+		b.failed = true
 		switch {
 		case b.err != nil:
 			ok = r.report(b.path, api.UnitState_UNIT_STATE_FAILED, nil, b.err)
 		case len(changes) == 0 && b.inherited == nil:
-			r.closeUnits(b.superseded)
+			b.failed = false
+			r.Close(b.superseded.entry())
 		case r.stopped():
 			ok = r.report(b.path, api.UnitState_UNIT_STATE_NOT_STARTED, changes, nil)
 		case away != nil:
@@ -133,16 +133,16 @@ func (r *run) applyBlocks(ctx context.Context, d *deviceGoal, agreed terms) bool
 		case i >= len(d.blocks) && !ok:
 			r.report(b.path, api.UnitState_UNIT_STATE_FAILED, changes, errors.New("the device was left unlocked, since another of its blocks failed"))
 		default:
-			state, written, err := r.applyBlock(ctx, b, agreed)
-			if unreachable(err) {
-				away = err
+			result, written := r.applyBlock(ctx, b, agreed)
+			if b.failed = result.Err != nil; unreachable(result.Err) {
+				away = result.Err
 			}
-			if len(written) > 0 || err != nil {
-				ok = r.report(b.path, state, written, err) && ok
+			if len(written) > 0 || b.failed {
+				ok = r.reportResult(b.path, written, result) && ok
 			}
 		}
 	}
-	return ok
+	return ok, away != nil
 }
 
 // splitOffLock moves a wanted write lock into a goal of its own, to follow all other blocks.
@@ -161,46 +161,4 @@ func (b *blockGoal) splitOffLock() *blockGoal {
 		return c.GetItem() == id
 	})
 	return lock
-}
-
-// applyBlock plans once more, from the device itself, and runs that plan.
-func (r *run) applyBlock(ctx context.Context, b *blockGoal, agreed terms) (api.UnitState, []*data.Change, error) {
-	var plan *instances.Plan
-	err := r.patiently(ctx, func() (err error) {
-		plan, err = b.node.Plan(ctx, b.settings(nil), false)
-		return err
-	})
-	if err == nil {
-		err = b.object(plan, agreed)
-	}
-	if err != nil {
-		state := api.UnitState_UNIT_STATE_FAILED
-		if b.inherited != nil && b.inherited.GetHeldIn() != nil {
-			state = api.UnitState_UNIT_STATE_STRANDED
-		}
-		return state, b.changes(b.plan), err
-	}
-	state, err := r.writeUnit(ctx, b, plan)
-	return state, b.changes(plan), err
-}
-
-// object says why a plan must not be run.
-func (b *blockGoal) object(plan *instances.Plan, agreed terms) error {
-	var objections []error
-	for _, problem := range plan.GetProblems() {
-		objections = append(objections, fault.New(fault.Invalid, "%s/%s: %s", b.path, problem.Item, problem.Text))
-	}
-	if len(objections) > 0 {
-		return errors.Join(objections...)
-	}
-	if change := modeChange(b.path, plan.GetSteps()); change != nil && !agreed.modeChange {
-		return refuseModeChanges(change)
-	}
-	for _, change := range plan.GetChanges() {
-		shown := slices.ContainsFunc(b.plan.GetChanges(), func(c *data.Change) bool { return b.fingerprint(c) == b.fingerprint(change) })
-		if agreed.reviewed && !shown {
-			return fault.New(fault.Conflict, "%s has changed since the plan was made", change.GetItem())
-		}
-	}
-	return nil
 }

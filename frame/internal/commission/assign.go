@@ -11,10 +11,10 @@ import (
 	"time"
 
 	"github.com/fdtframe/fdtframe/frame/internal/instances"
-	"github.com/fdtframe/fdtframe/frame/internal/journalpb"
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/frame/internal/txn"
 	"github.com/fdtframe/fdtframe/internal/host/catalog"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/internal/wait"
@@ -159,7 +159,7 @@ func addressHolder(d *deviceGoal) *topology.Node {
 func (j *job) assignAll(ctx context.Context, r *run) {
 	pending := slices.DeleteFunc(slices.Clone(j.devices), func(d *deviceGoal) bool {
 		if d.assignment == nil && d.err == nil {
-			r.closeUnits(d.openAssignment)
+			r.Close(d.openAssignment.entry())
 		}
 		return d.assignment == nil || d.err != nil
 	})
@@ -223,7 +223,7 @@ func (j *job) reservedAddresses() map[topology.Segment][]string {
 
 func (j *job) awaitArrivals(ctx context.Context, r *run, pending []*deviceGoal) {
 	for look := 0; look < arrivalLooks && slices.ContainsFunc(pending, func(d *deviceGoal) bool { return d.node == nil }); look++ {
-		if look > 0 && wait.Sleep(r.wish, arrivalPause) != nil {
+		if look > 0 && wait.Sleep(r.proceed, arrivalPause) != nil {
 			return
 		}
 		if _, err := j.list(ctx, nil); err != nil {
@@ -252,36 +252,29 @@ func (j *job) assign(ctx context.Context, r *run, d *deviceGoal) error {
 	if wanted.Address == "" && !now.GetUnassigned() {
 		wanted.Address = now.GetAddress()
 	}
-	record := &journalpb.Unit{Path: d.Tag, Serial: now.GetSerial(), Changes: d.changes, Finish: []*data.Setting{
-		{Item: tagItem, Value: pbconv.ValueTo(item.Text(wanted.Tag))}, {Item: addressItem, Value: pbconv.ValueTo(item.Text(wanted.Address))},
-	}}
-	err := r.journal(d.node.ID, unitAssigning, record, d.openAssignment)
-	if err == nil {
-		entry := store.Entry{
+	entry := &txn.Entry{
+		Node: d.node.ID, Path: d.Tag, Serial: now.GetSerial(), Changes: changesBelow(d.Tag, d.changes),
+		Finish: []item.Setting{{Item: tagItem, Value: item.Text(wanted.Tag)}, {Item: addressItem, Value: item.Text(wanted.Address)}},
+	}
+	result := r.Assign(entry, d.openAssignment.entry(), func() error {
+		audit := store.Entry{
 			Action: actionAssign, Device: d.Tag, Path: d.Tag, Detail: "id " + now.GetSerial(),
 			Old: place(now.GetTag(), now.GetAddress()), New: place(wanted.Tag, wanted.Address),
 		}
 		// An assignment starts from whatever state it finds, so a repeat is not blind.
-		err = r.audited(entry, func() error { return r.patiently(ctx, func() error { return d.node.Assign(ctx, wanted) }) })
+		return r.audited(audit, func() error { return r.Patiently(ctx, func() error { return d.node.Assign(ctx, wanted) }) })
+	})
+	if errors.Is(result.Err, fault.Conflict) {
+		return result.Err
 	}
-	untouched := errors.Is(err, fault.Conflict) || errors.Is(err, fault.Invalid)
-	if untouched && d.openAssignment == nil {
-		r.setUnitState(d.node.ID, unitFailed)
-	}
-	switch {
-	case errors.Is(err, fault.Conflict):
-		return err
-	case err == nil:
-		r.setUnitState(d.node.ID, unitDone)
-		r.report(d.Tag, api.UnitState_UNIT_STATE_DONE, withAddress(d.changes, d.node.Identity().GetAddress()), nil)
-	case untouched:
-		r.report(d.Tag, api.UnitState_UNIT_STATE_FAILED, d.changes, err)
-	default:
-		r.report(d.Tag, api.UnitState_UNIT_STATE_UNKNOWN, d.changes, err)
-	}
-	if d.assignment = nil; err != nil {
+	changes := d.changes
+	if result.Err == nil {
+		changes = withAddress(changes, d.node.Identity().GetAddress())
+	} else {
 		d.err = errReported
 	}
+	r.reportResult(d.Tag, changes, result)
+	d.assignment = nil
 	return nil
 }
 

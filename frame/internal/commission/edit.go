@@ -7,6 +7,7 @@ import (
 
 	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
+	"github.com/fdtframe/fdtframe/frame/internal/txn"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
@@ -23,7 +24,7 @@ func (e *Engine) edit(ctx context.Context, caller Caller, b *blockGoal, target i
 		if len(b.wanted) == 0 {
 			return slices.DeleteFunc(slices.Clone(old), func(s item.Setting) bool { return within(s.Item, target.ID) })
 		}
-		return overlay(old, b.settings(nil))
+		return txn.Overlay(old, b.settings(nil)...)
 	}
 	old, err := b.node.OfflineValues(ctx)
 	if err != nil {

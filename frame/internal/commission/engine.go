@@ -1,11 +1,13 @@
-// Package commission compares a plant with what is wanted, and changes it so
-// that no block is ever left both half configured and in service.
+// Package commission turns what is wanted into changes: it finds the devices of a
+// plant file, has their DTMs plan, checks the user's consent, and hands each plan to
+// package txn under a lease. It then reads what came of it.
 package commission
 
 import (
 	"context"
 	"sync"
 
+	"github.com/fdtframe/fdtframe/frame/internal/lease"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/proto/data"
@@ -14,13 +16,16 @@ import (
 
 // Engine does all the writing of one open project.
 type Engine struct {
-	plant *topology.Plant
-	store *store.Store
+	plant  *topology.Plant
+	store  *store.Store
+	leases *lease.Gate
 	// stoppers holds the stop function of each run under way, by its id.
 	stoppers sync.Map
 }
 
-func New(p *topology.Plant, s *store.Store) *Engine { return &Engine{plant: p, store: s} }
+func New(p *topology.Plant, s *store.Store) *Engine {
+	return &Engine{plant: p, store: s, leases: lease.NewGate(s.CanonicalPath())}
+}
 
 // Caller is who asks, for the record. The service has checked their permission.
 type Caller struct {
@@ -39,7 +44,8 @@ func (p Progress) counter(phase string, total int) func(name string) {
 	return func(name string) {
 		mu.Lock()
 		defer mu.Unlock()
-		if done++; p != nil {
+		done++
+		if p != nil {
 			p(&data.Progress{Done: done, Total: uint64(total), Text: phase + " " + name})
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/frame/internal/txn"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
@@ -29,7 +30,9 @@ type deviceGoal struct {
 	// assignment is set while the device needs a tag or address.
 	assignment *instances.Assignment
 	// openAssignment is one that an earlier run began.
-	openAssignment *openUnit
+	openAssignment *openEntry
+	// leftBy is the run whose unfinished work alone brings the device into the job, or 0.
+	leftBy int64
 	// fresh marks a device that had no address, and so was running nothing.
 	fresh bool
 	// admit, if set, must agree before the device's blocks are compared.
@@ -68,13 +71,15 @@ type blockGoal struct {
 	pos          plantfile.Position
 	wanted       []wantedValue
 	// inherited is what an earlier run left unfinished here.
-	inherited *openUnit
+	inherited *openEntry
 	// superseded is unfinished work that no longer applies, and only has to be closed.
-	superseded *openUnit
+	superseded *openEntry
 	plan       *instances.Plan
-	// ran are the steps that this run has completed.
-	ran []*data.Step
-	err error
+	// ran are the steps of this run's transaction, if it ended with all new or all old values.
+	ran []txn.Step
+	// failed says that the run has not given the block what is wanted.
+	failed bool
+	err    error
 }
 
 // wantedValue is a value that is not a record, in its type's form.
@@ -116,17 +121,4 @@ func (b *blockGoal) changes(plan *instances.Plan) []*data.Change {
 		changes[i].Item = b.path + "/" + c.GetItem()
 	}
 	return changes
-}
-
-// overlay returns base with the values of top added or put in place of its own.
-func overlay(base, top []item.Setting) []item.Setting {
-	merged := slices.Clone(base)
-	for _, setting := range top {
-		if at := slices.IndexFunc(merged, func(s item.Setting) bool { return s.Item == setting.Item }); at >= 0 {
-			merged[at] = setting
-		} else {
-			merged = append(merged, setting)
-		}
-	}
-	return merged
 }

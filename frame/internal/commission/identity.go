@@ -80,7 +80,7 @@ func (j *job) assignIfRight(ctx context.Context, r *run, d *deviceGoal) error {
 		j.models.note(d.node.Identity())
 		return j.checkIdentity(ctx, d)
 	}
-	if d.modelUnchecked && r.patiently(ctx, func() error { return explored(ctx, d.node) }) == nil {
+	if d.modelUnchecked && r.Patiently(ctx, func() error { return explored(ctx, d.node) }) == nil {
 		d.err = d.admit(ctx)
 		if d.untag = d.err != nil; !d.untag && d.modelUnchecked {
 			r.warn("%s does not tell its model, so that was not checked", d.Tag)

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/fdtframe/fdtframe/frame/internal/instances"
+	"github.com/fdtframe/fdtframe/frame/internal/lease"
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/proto/api"
@@ -32,6 +33,11 @@ type job struct {
 	devices   []*deviceGoal
 	problems  plantfile.Problems
 	warnings  []string
+
+	// lease is nil for a job that only looks.
+	lease *lease.Lease
+	// valuesDigest is that of the last summary, as a saved plan has it.
+	valuesDigest string
 }
 
 func sourceName(wanted *api.Wanted) string {

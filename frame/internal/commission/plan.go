@@ -2,8 +2,6 @@ package commission
 
 import (
 	"context"
-	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"slices"
@@ -11,11 +9,9 @@ import (
 
 	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
-	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
+	"github.com/fdtframe/fdtframe/frame/internal/txn"
 	"github.com/fdtframe/fdtframe/proto/api"
-	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
-	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
 // Plan says what differs, and changes nothing in a device.
@@ -50,6 +46,7 @@ func (j *job) compare(ctx context.Context) error {
 		}
 		done(d.Tag)
 	})
+	j.dropAbsentLeftovers()
 	return ctx.Err()
 }
 
@@ -58,7 +55,8 @@ func (j *job) compareThroughRestart(ctx context.Context, d *deviceGoal) error {
 	if err := j.compareDevice(ctx, d); !errors.Is(err, fault.Crashed) {
 		return err
 	}
-	return patiently(ctx, func() error { return j.compareDevice(ctx, d) })
+	quiet := txn.Runner{Clock: txn.SystemClock{}, Warn: func(string, ...any) {}}
+	return quiet.Patiently(ctx, func() error { return j.compareDevice(ctx, d) })
 }
 
 func (j *job) compareDevice(ctx context.Context, d *deviceGoal) error {
@@ -70,8 +68,8 @@ func (j *job) compareDevice(ctx context.Context, d *deviceGoal) error {
 	if err := d.resolve(ctx); err != nil {
 		return err
 	}
+	d.takeOver(ctx)
 	for _, b := range d.blocks {
-		b.err = b.takeOver(ctx, d)
 		if b.err == nil && len(b.wanted) > 0 {
 			b.plan, b.err = b.node.Plan(ctx, b.settings(nil), !j.full)
 		}
@@ -87,7 +85,7 @@ func (j *job) compareDevice(ctx context.Context, d *deviceGoal) error {
 
 func (j *job) summary() *api.Plan {
 	plan := &api.Plan{Warnings: slices.Clone(j.warnings)}
-	digest := sha256.New()
+	digest := newDigest()
 	for _, d := range j.devices {
 		plan.Warnings = append(plan.Warnings, d.remarks()...)
 		if d.err != nil {
@@ -97,19 +95,14 @@ func (j *job) summary() *api.Plan {
 		first := len(plan.GetChanges())
 		plan.Changes = append(append(plan.Changes, d.changes...), d.expected...)
 		for _, change := range plan.GetChanges()[first:] {
-			fmt.Fprintln(digest, d.serial, fingerprint(change, true))
+			digest.add(d.node, change, d.serial, fingerprint(change, true))
 		}
 		for _, b := range d.blocks {
 			b.addTo(plan, b.plan)
-			for _, change := range b.plan.GetChanges() {
-				fmt.Fprintln(digest, d.node.Identity().GetSerial(), b.path, b.fingerprint(change))
-			}
+			digest.addBlock(b)
 		}
 	}
-	for _, change := range plan.GetModeChanges() {
-		fmt.Fprintln(digest, change.GetPath(), change.GetFrom(), change.GetDuring(), change.GetTo())
-	}
-	plan.Digest = hex.EncodeToString(digest.Sum(nil))
+	plan.Digest, j.valuesDigest = digest.sum(plan)
 	return plan
 }
 
@@ -139,47 +132,4 @@ func (b *blockGoal) addTo(plan *api.Plan, own *instances.Plan) {
 	if change := modeChange(b.path, own.GetSteps()); change != nil {
 		plan.ModeChanges = append(plan.ModeChanges, change)
 	}
-}
-
-// fingerprint leaves out the old value of a live item, which moves by itself between review and run.
-func (b *blockGoal) fingerprint(change *data.Change) string {
-	w := b.find(change.GetItem())
-	return fingerprint(change, w == nil || w.access == item.Config)
-}
-
-func fingerprint(change *data.Change, withOld bool) string {
-	from := ""
-	if withOld {
-		from = show(change.GetFrom())
-	}
-	return fmt.Sprintf("%q %q %q", change.GetItem(), from, show(change.GetTo()))
-}
-
-func show(v *data.Value) string { return pbconv.ValueFrom(v).String() }
-
-// modeChange returns how steps take a running block out of its mode, or nil.
-func modeChange(path string, steps []*data.Step) *api.ModeChange {
-	at := slices.IndexFunc(steps, (*data.Step).GetInterrupts)
-	if at < 0 {
-		return nil
-	}
-	change := &api.ModeChange{Path: path, From: show(steps[at].GetOld()), During: show(steps[at].GetValue())}
-	for _, step := range steps[at:] {
-		if step.GetItem() == steps[at].GetItem() {
-			change.To = show(step.GetValue())
-		}
-	}
-	return change
-}
-
-func refuseModeChanges(changes ...*api.ModeChange) error {
-	const mostNamed = 5
-	var named []string
-	for _, change := range changes[:min(len(changes), mostNamed)] {
-		named = append(named, fmt.Sprintf("%s (%s to %s)", change.GetPath(), change.GetFrom(), change.GetDuring()))
-	}
-	if len(changes) > mostNamed {
-		named = append(named, fmt.Sprintf("%d more", len(changes)-mostNamed))
-	}
-	return fault.New(fault.Denied, "running blocks would have to leave their mode: %s; allow that with --allow-mode-change", strings.Join(named, ", "))
 }

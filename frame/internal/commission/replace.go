@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/fdtframe/fdtframe/frame/internal/lease"
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
@@ -41,17 +42,17 @@ func (e *Engine) successor(ctx context.Context, serial string) string {
 // device that has gone. Run again, it completes a replacement that was cut off.
 func (e *Engine) Replace(ctx context.Context, caller Caller, request *api.ReplaceRequest, send func(*api.ReplaceResponse)) error {
 	source := actionReplace + " " + request.GetTag()
-	if !request.GetDryRun() {
-		unlock, err := e.lock(ctx, caller, source)
-		if err != nil {
-			return err
-		}
-		defer unlock()
-	}
 	events := Events(func(event *api.ApplyResponse) {
 		send(&api.ReplaceResponse{Run: event.GetRun(), Progress: event.GetProgress()})
 	})
 	j := &job{Engine: e, caller: caller, progress: events.progress(), full: true}
+	if !request.GetDryRun() {
+		var err error
+		if j.lease, err = e.takeLease(ctx, lease.Holder{User: caller.User, Source: source}, claimsByName(request.GetTag(), request.GetSpare())); err != nil {
+			return err
+		}
+		defer j.lease.Release()
+	}
 	spare, err := j.prepareReplacement(ctx, request)
 	if err != nil {
 		return err
@@ -60,7 +61,7 @@ func (e *Engine) Replace(ctx context.Context, caller Caller, request *api.Replac
 		return nil
 	}
 	// The spare has no part in the process until it has the old device's configuration.
-	outcome, err := j.execute(ctx, source, terms{modeChange: true}, events)
+	outcome, err := j.execute(ctx, source, consent{modeChange: true}, events)
 	if err != nil {
 		return err
 	}

@@ -3,18 +3,16 @@ package commission
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"sync"
-	"time"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fdtframe/fdtframe/frame/internal/store"
+	"github.com/fdtframe/fdtframe/frame/internal/txn"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
-	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -29,55 +27,33 @@ const (
 	runInterrupted = "interrupted"
 )
 
-const (
-	writeKind = "write"
-	// writeWait is how long to queue behind someone's single write. Behind any other run nobody queues.
-	writeWait = 30 * time.Second
-	// clockGrain allows for the rounding of stored times.
-	clockGrain = time.Millisecond
-)
-
-func (e *Engine) lock(ctx context.Context, caller Caller, source string) (unlock func(), err error) {
-	for deadline := time.Now().Add(writeWait); ; {
-		unlock, err := e.store.Lock(ctx, caller.User, source)
-		locked, isLocked := errors.AsType[*store.LockedError](err)
-		if !isLocked {
-			return unlock, err
-		}
-		if !strings.HasPrefix(locked.Holder.Source, writeKind+" ") || time.Now().After(deadline) {
-			return nil, fault.New(fault.Conflict, "%w", err)
-		}
-		if err := wait.Sleep(ctx, 20*time.Millisecond); err != nil {
-			return nil, err
-		}
-	}
-}
-
-// run is one command's writing. Its caller holds the lock.
+// run is one command's writing. Its caller holds a lease on the devices.
 type run struct {
 	*Engine
-	id     int64
-	caller Caller
-	// wish ends when the user wants no more blocks begun. Work in hand uses a context that does not end with it.
-	wish context.Context
-	stop context.CancelFunc
+	*txn.Runner
+	journal journal
+	// proceed ends when the user wants no more blocks begun. Work in hand uses a context that does not end with it.
+	proceed context.Context
+	stop    context.CancelFunc
 
 	mu      sync.Mutex
 	outcome *api.Outcome
 }
 
+// begin records a run. source is that of the caller's lease, by which other processes see that the run is alive.
 func (e *Engine) begin(ctx context.Context, caller Caller, source string) (*run, error) {
-	r := &run{Engine: e, caller: caller}
+	var id int64
 	err := e.store.Update(func(tx *store.Tx) (err error) {
-		r.id, err = tx.BeginRun(caller.User, source, nil)
+		id, err = tx.BeginRun(caller.User, source, nil)
 		return err
 	})
 	if err != nil {
-		return nil, fmt.Errorf("nothing was written, since the journal cannot be: %w", err)
+		return nil, fmt.Errorf("nothing was written: the journal could not be saved: %w", err)
 	}
-	r.outcome = &api.Outcome{Run: uint64(r.id)}
-	r.wish, r.stop = context.WithCancel(ctx)
-	e.stoppers.Store(uint64(r.id), r.stop)
+	r := &run{Engine: e, journal: journal{e, caller, id}, outcome: &api.Outcome{Run: uint64(id)}}
+	r.Runner = &txn.Runner{RunID: id, Journal: r.journal, Clock: txn.SystemClock{}, Warn: r.warn}
+	r.proceed, r.stop = context.WithCancel(ctx)
+	e.stoppers.Store(uint64(id), r.stop)
 	return r, nil
 }
 
@@ -91,14 +67,28 @@ func (e *Engine) Stop(id uint64) error {
 	return nil
 }
 
-func (r *run) stopped() bool { return r.wish.Err() != nil }
+func (r *run) stopped() bool { return r.proceed.Err() != nil }
 
-// report adds to the outcome, and returns whether the unit went well.
+// report adds a device or block to the outcome, and returns whether it went well.
 func (r *run) report(path string, state api.UnitState, changes []*data.Change, err error) bool {
+	return r.add(&api.UnitOutcome{Path: path, State: state, Changes: changes, Error: pbconv.ErrorTo(err)})
+}
+
+var unitStates = map[txn.Outcome]api.UnitState{
+	txn.AllNew: api.UnitState_UNIT_STATE_DONE, txn.Untouched: api.UnitState_UNIT_STATE_FAILED, txn.AllOld: api.UnitState_UNIT_STATE_ROLLED_BACK,
+	txn.Mixed: api.UnitState_UNIT_STATE_STRANDED, txn.Unknown: api.UnitState_UNIT_STATE_UNKNOWN,
+}
+
+// reportResult is report for the end of a transaction.
+func (r *run) reportResult(path string, changes []*data.Change, result txn.Result) bool {
+	return r.add(&api.UnitOutcome{Path: path, State: unitStates[result.Outcome], Changes: changes, Error: pbconv.ErrorTo(result.Err), InOwnMode: result.InOwnMode})
+}
+
+func (r *run) add(unit *api.UnitOutcome) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.outcome.Units = append(r.outcome.Units, &api.UnitOutcome{Path: path, State: state, Changes: changes, Error: pbconv.ErrorTo(err)})
-	return state == api.UnitState_UNIT_STATE_DONE
+	r.outcome.Units = append(r.outcome.Units, unit)
+	return unit.GetState() == api.UnitState_UNIT_STATE_DONE
 }
 
 func (r *run) warn(format string, args ...any) {
@@ -111,13 +101,15 @@ func (r *run) warn(format string, args ...any) {
 	}
 }
 
+// end records how the run went, and returns its outcome with the worst first.
 func (r *run) end() *api.Outcome {
-	r.stoppers.Delete(uint64(r.id))
+	r.stoppers.Delete(uint64(r.RunID))
 	defer r.stop()
 	units := r.outcome.GetUnits()
 	slices.SortStableFunc(units, func(a, b *api.UnitOutcome) int {
 		return cmp.Or(cmp.Compare(a.GetState(), b.GetState()), strings.Compare(a.GetPath(), b.GetPath()))
 	})
+	slices.SortFunc(r.outcome.GetMissedModes(), func(a, b *api.MissedMode) int { return strings.Compare(a.GetPath(), b.GetPath()) })
 	state := runDone
 	if len(units) == 0 {
 		state = runUnchanged
@@ -129,7 +121,7 @@ func (r *run) end() *api.Outcome {
 	}
 	content, err := proto.Marshal(r.outcome)
 	if err == nil {
-		err = r.store.Update(func(tx *store.Tx) error { return tx.EndRun(r.id, state, content) })
+		err = r.store.Update(func(tx *store.Tx) error { return tx.EndRun(r.RunID, state, content) })
 	}
 	if err != nil {
 		r.warn("the end of the run was not recorded: %v", err)
@@ -137,36 +129,14 @@ func (r *run) end() *api.Outcome {
 	return r.outcome
 }
 
-// closeCutOffRuns follows an apply, which has taken over all that it could of them.
-func (e *Engine) closeCutOffRuns(ctx context.Context) error {
-	runs, err := e.store.Runs(ctx, store.Running)
-	if err != nil || len(runs) == 0 {
-		return err
-	}
-	return e.store.Update(func(tx *store.Tx) error {
-		for _, cutOff := range runs {
-			if err := tx.EndRun(cutOff.ID, runInterrupted, nil); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
-}
-
 // audited makes a change once its intent is on the disk, and then records how it went.
 func (r *run) audited(entry store.Entry, change func() error) error {
-	entry.User, entry.Level, entry.Run = r.caller.User, r.caller.Level, r.id
-	var intent int64
-	err := r.store.Update(func(tx *store.Tx) (err error) {
-		intent, err = tx.Audit(entry)
-		return err
-	})
+	finish, err := r.journal.intend(entry)
 	if err != nil {
-		return fault.New(fault.Denied, "it was not written, since the journal cannot be: %w", err)
+		return fault.New(fault.Denied, "it was not written: the journal could not be saved: %w", err)
 	}
 	err = change()
-	outcome, detail := store.OutcomeOf(err)
-	if recordErr := r.store.Update(func(tx *store.Tx) error { return tx.AuditOutcome(intent, outcome, detail) }); recordErr != nil {
+	if recordErr := finish(err); recordErr != nil {
 		r.warn("the outcome of writing %s was not recorded: %v", entry.Path, recordErr)
 	}
 	return err

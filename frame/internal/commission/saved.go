@@ -34,7 +34,10 @@ type savedPlan struct {
 	Changes     []savedChange `json:"changes"`
 	ModeChanges []string      `json:"mode_changes"`
 	Only        []string      `json:"only,omitempty"`
-	Digest      string        `json:"digest"`
+	// Digest covers values, device ids and modes. Consent also covers units and buses;
+	// where a plan has none, the units in its list of changes are compared.
+	Digest  string `json:"digest"`
+	Consent string `json:"consent,omitempty"`
 	// Blocks has a digest of the whole configuration of each block to be written.
 	Blocks map[string]string `json:"blocks"`
 	// Source is the plant file's name, or empty for the data sets.
@@ -92,7 +95,7 @@ func (j *job) save(ctx context.Context, wanted *api.Wanted, plan *api.Plan) ([]b
 	}
 	encoded, err := json.MarshalIndent(savedPlan{
 		Format: savedPlanFormat, Made: time.Now().UTC().Truncate(time.Second), User: j.caller.User,
-		Changes: pbconv.Map(plan.GetChanges(), savedChangeOf), Only: wanted.GetOnly(), Digest: plan.GetDigest(), Blocks: blocks,
+		Changes: pbconv.Map(plan.GetChanges(), savedChangeOf), Only: wanted.GetOnly(), Digest: j.valuesDigest, Consent: plan.GetDigest(), Blocks: blocks,
 		ModeChanges: pbconv.Map(plan.GetModeChanges(), func(c *api.ModeChange) string {
 			return fmt.Sprintf("%s: %s, %s, %s", c.GetPath(), c.GetFrom(), c.GetDuring(), c.GetTo())
 		}),
@@ -139,7 +142,7 @@ func (j *job) checkSaved(ctx context.Context, now *api.Plan) error {
 			}
 		}
 	}
-	if len(differing) > 0 || now.GetDigest() != j.saved.Digest {
+	if len(differing) > 0 || j.valuesDigest != j.saved.Digest {
 		const mostNamed = 5
 		where := slices.Sorted(maps.Keys(differing))
 		if len(where) == 0 {
@@ -150,6 +153,14 @@ func (j *job) checkSaved(ctx context.Context, now *api.Plan) error {
 	}
 	if !slices.EqualFunc(j.saved.Changes, pbconv.Map(now.GetChanges(), savedChangeOf), sameTarget) {
 		return fault.New(fault.Invalid, "the saved plan's list of changes was edited; edit the plant file and plan again")
+	}
+	for i, change := range now.GetChanges() {
+		if shown := j.saved.Changes[i].Unit; shown != change.GetUnit() {
+			return unitChanged(change.GetItem(), shown, change.GetUnit())
+		}
+	}
+	if j.saved.Consent != "" && j.saved.Consent != now.GetDigest() {
+		return fault.New(fault.Conflict, "the plant has changed since the plan was saved (a bus's URL, or a unit); nothing was written: plan again")
 	}
 	return nil
 }

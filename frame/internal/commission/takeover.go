@@ -1,156 +1,196 @@
 package commission
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
-	"google.golang.org/protobuf/proto"
-
-	"github.com/fdtframe/fdtframe/frame/internal/store"
+	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/frame/internal/txn"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
-	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
-	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
-// takeOver adds an unfinished unit's values to those of the file, which win.
-func (b *blockGoal) takeOver(ctx context.Context, d *deviceGoal) error {
-	u := b.inherited
-	if u == nil {
-		return nil
-	}
-	values, verb := u.GetFinish(), "completed"
-	if u.state != unitWriting {
-		values, verb = u.GetRestore(), "rolled back"
-	}
-	var resumed []wantedValue
-	for _, setting := range values {
-		target, err := b.node.Item(ctx, setting.GetItem())
-		if err != nil {
-			return err
-		}
-		// A block that was not held has gone on running, and its setpoints and outputs have moved on.
-		if u.GetHeldIn() != nil || target.Access != item.Operating || target.Role == item.TargetMode {
-			resumed = append(resumed, wantedFor(target, pbconv.ValueFrom(setting.GetValue()), b.pos))
-		}
-	}
-	obstacle, err := u.obstacle(ctx, resumed)
-	if err != nil {
+// inherit leases the devices that were found, and adds what earlier runs left unfinished to the goals.
+func (j *job) inherit(ctx context.Context) error {
+	if err := j.leaseFound(ctx); err != nil {
 		return err
 	}
-	if obstacle != "" {
-		d.warnings = append(d.warnings, fmt.Sprintf("%s: run %d was cut off here, but %s, and that run is not resumed for it", b.path, u.run, obstacle))
-		b.inherited, b.superseded = nil, u
-		return nil
+	_, open, err := j.leftovers(ctx)
+	if err != nil || len(open) == 0 {
+		return err
 	}
-	for _, w := range resumed {
-		if b.find(w.Item) == nil {
-			b.wanted = append(b.wanted, w)
+	// Their segments may not be among those that the file's devices are on.
+	if _, err := j.list(ctx, nil); err != nil {
+		return err
+	}
+	if open, err = j.leaseLeftovers(ctx, open); err != nil {
+		return err
+	}
+	for _, u := range open {
+		if d := j.goalFor(u); d != nil {
+			d.inherit(u)
 		}
 	}
-	d.warnings = append(d.warnings, fmt.Sprintf("%s: what run %d left unfinished is %s", b.path, u.run, verb))
 	return nil
 }
 
-// obstacle says why the unit is no longer a run's business, or is empty.
-func (u *openUnit) obstacle(ctx context.Context, resumed []wantedValue) (string, error) {
-	switch held := u.GetHeldIn(); {
-	case held != nil:
-		now := u.node.Read(ctx, []string{held.GetItem()}, false)[0]
-		if now.Err != nil || u.holdsIn(now.Value) {
-			return "", now.Err
-		}
-		// The run had not begun here or had ended, or else someone has taken charge since.
-		return "the block is in " + now.Value.String(), nil
-	case u.state != unitWriting:
-		return "", nil
-	case len(u.GetSteps()) == 1 && len(u.GetRestore()) <= len(u.GetChanges()):
-		// With more to restore than it changes, it would be the rest of an earlier run's work.
-		return "its one write cannot have been half done", nil
+// leaseLeftovers extends the lease to the entries' devices, and returns the entries as they
+// are then. It passes over a device that someone else is changing now.
+func (j *job) leaseLeftovers(ctx context.Context, open []*openEntry) ([]*openEntry, error) {
+	if j.lease == nil {
+		return open, nil
 	}
-	return u.changedSince(ctx, resumed)
-}
-
-// holdsIn also accepts the mode in which an earlier run left the block, for a
-// unit that took over from it and was cut off before its own change of mode.
-func (u *openUnit) holdsIn(mode item.Value) bool {
-	held := u.GetHeldIn()
-	found := slices.ContainsFunc(u.GetSteps(), func(s *data.Step) bool {
-		return s.GetRole() == data.StepRole_STEP_ROLE_ENTER_MODE && mode.Equal(pbconv.ValueFrom(s.GetOld()))
-	})
-	return mode.Equal(pbconv.ValueFrom(held.GetValue())) || found && !u.restores(held.GetItem(), mode)
-}
-
-func (u *openUnit) restores(id string, value item.Value) bool {
-	return slices.ContainsFunc(u.GetRestore(), func(s *data.Setting) bool {
-		return s.GetItem() == id && value.Equal(pbconv.ValueFrom(s.GetValue()))
-	})
-}
-
-// changedSince names a value that is neither the old nor the new one, and so is someone else's.
-func (u *openUnit) changedSince(ctx context.Context, resumed []wantedValue) (string, error) {
-	if len(resumed) == 0 {
-		return "", nil
-	}
-	for i, now := range u.node.Read(ctx, pbconv.Map(resumed, func(w wantedValue) string { return w.Item }), false) {
-		if now.Err != nil {
-			return "", now.Err
-		}
-		w := resumed[i]
-		planned := slices.ContainsFunc(u.GetChanges(), func(c *data.Change) bool {
-			return strings.HasSuffix(c.GetItem(), "/"+w.Item) &&
-				(now.Value.Equal(pbconv.ValueFrom(c.GetFrom())) || now.Value.Equal(pbconv.ValueFrom(c.GetTo())))
-		})
-		if !planned && !now.Value.Equal(w.Value) && !u.restores(w.Item, now.Value) {
-			return fmt.Sprintf("%s has since become %s", w.Item, now.Value), nil
-		}
-	}
-	return "", nil
-}
-
-// guardUnfinished keeps a single write from putting a half-configured block in
-// service. A stranded one is the user's to release, since no run could mend it.
-func (e *Engine) guardUnfinished(ctx context.Context, b *blockGoal) error {
-	open, err := e.openUnits(ctx)
-	setsMode := slices.ContainsFunc(b.wanted, func(w wantedValue) bool { return w.role == item.TargetMode })
+	leased := map[*topology.Node]bool{}
 	for _, u := range open {
-		switch {
-		case u.node != b.node || !setsMode:
-		case u.state == unitStranded:
-			b.superseded = u
-		case u.GetHeldIn() != nil:
-			return fault.New(fault.Conflict, "run %d left %s half configured; apply completes it and restores its mode", u.run, b.path)
+		device := u.node.Device()
+		if _, tried := leased[device]; tried || j.goalOn(device) == nil && !j.only.Tag(u.tag()) {
+			continue
+		}
+		var err error
+		if j.goalOn(device) == nil {
+			err = j.lease.Extend(ctx, append(claimsOn(device), claimsByName(u.tag(), "")...)...)
+		}
+		if leased[device] = err == nil; err != nil && !errors.Is(err, fault.Conflict) {
+			return nil, err
+		}
+	}
+	_, open, err := j.leftovers(ctx)
+	return slices.DeleteFunc(open, func(u *openEntry) bool { return !leased[u.node.Device()] }), err
+}
+
+// tag is the one that the entry's device has, or was being given.
+func (u *openEntry) tag() string {
+	if u.State == txn.Assigning {
+		return u.Path
+	}
+	return u.node.Device().Name()
+}
+
+// inheritOn is inherit for one device alone.
+func (j *job) inheritOn(ctx context.Context, d *deviceGoal) error {
+	if err := j.leaseFound(ctx); err != nil {
+		return err
+	}
+	_, open, err := j.leftovers(ctx)
+	for _, u := range open {
+		if u.node.Device() == d.node {
+			d.inherit(u)
 		}
 	}
 	return err
 }
 
-// amendUnfinished follows a single write, which the apply that takes the block over must not undo.
-func (e *Engine) amendUnfinished(ctx context.Context, b *blockGoal) error {
-	open, err := e.openUnits(ctx)
-	if err != nil {
-		return err
+func (j *job) goalOn(device *topology.Node) *deviceGoal {
+	if at := slices.IndexFunc(j.devices, func(d *deviceGoal) bool { return d.node == device }); at >= 0 {
+		return j.devices[at]
 	}
-	for _, u := range open {
-		if u.node != b.node {
-			continue
+	return nil
+}
+
+// goalFor returns the goal of an entry's device, and adds one if the file does not name it.
+func (j *job) goalFor(u *openEntry) *deviceGoal {
+	device := u.node.Device()
+	if d := j.goalOn(device); d != nil {
+		return d
+	}
+	d := &deviceGoal{Device: &plantfile.Device{Tag: u.tag(), Pos: plantfile.Position{File: fmt.Sprintf("run %d", u.Run)}}, node: device, leftBy: u.Run}
+	// A device that the file names but that is away has its failure already.
+	if !j.only.Tag(d.Tag) || slices.ContainsFunc(j.devices, func(other *deviceGoal) bool { return other.Tag == d.Tag && other.node == nil }) {
+		return nil
+	}
+	if !device.Present() {
+		d.err = usable(device)
+	}
+	j.devices = append(j.devices, d)
+	return d
+}
+
+// dropAbsentLeftovers takes out the devices that cannot be reached and are in the job only for
+// their unfinished work. That stays open, and must not fail a file that is about other devices.
+func (j *job) dropAbsentLeftovers() {
+	j.devices = slices.DeleteFunc(j.devices, func(d *deviceGoal) bool {
+		if d.leftBy == 0 || d.err == nil {
+			return false
 		}
-		for _, setting := range slices.Concat(u.GetFinish(), u.GetRestore()) {
-			if w := b.find(setting.GetItem()); w != nil {
-				setting.Value = pbconv.ValueTo(w.Value)
+		j.warnings = append(j.warnings, fmt.Sprintf("%s, which run %d left unfinished, is passed over: %v. An apply completes it once it is back; "+
+			"if it is gone for good, replace it or remove it from the project (fdtframe replace %[1]s, fdtframe device remove %[1]s)", d.Tag, d.leftBy, d.err))
+		return true
+	})
+}
+
+func (d *deviceGoal) inherit(u *openEntry) {
+	if u.State != txn.Assigning {
+		d.block(u.node).inherited = u
+		return
+	}
+	// Half way through a renaming a device has forgotten its address.
+	d.openAssignment = u
+	d.ID, d.serial = cmp.Or(d.ID, u.Serial), cmp.Or(d.serial, u.Serial)
+	for _, setting := range u.Finish {
+		if setting.Item == addressItem {
+			d.Address = cmp.Or(d.Address, setting.Value.Text())
+		}
+	}
+}
+
+// takeOver adds the values of the device's unfinished entries to those of the file, which
+// win. Blocks that one transaction was changing are judged together.
+func (d *deviceGoal) takeOver(ctx context.Context) {
+	var waiting []*blockGoal
+	for _, b := range d.blocks {
+		if b.err = nil; b.inherited != nil {
+			waiting = append(waiting, b)
+		}
+	}
+	for len(waiting) > 0 {
+		first := waiting[0].inherited
+		apart := func(b *blockGoal) bool {
+			u := b.inherited
+			return u != first && (u.Group == 0 || u.Group != first.Group || u.Run != first.Run)
+		}
+		group := slices.DeleteFunc(slices.Clone(waiting), apart)
+		waiting = slices.DeleteFunc(waiting, func(b *blockGoal) bool { return !apart(b) })
+		resumptions, err := txn.Resume(ctx, pbconv.Map(group, func(b *blockGoal) txn.Unfinished {
+			return txn.Unfinished{Entry: b.inherited.Entry, Device: b.asDevice()}
+		}))
+		for i, b := range group {
+			if b.err = err; err == nil {
+				b.err = b.resume(ctx, d, resumptions[i])
 			}
 		}
-		content, err := proto.Marshal(u.Unit)
-		if err == nil {
-			err = e.store.Update(func(tx *store.Tx) error {
-				return tx.PutUnit(store.Unit{Run: u.run, Node: u.node.ID, State: u.state, Content: content})
-			})
+		if unreachable(err) {
+			return
 		}
+	}
+}
+
+func (b *blockGoal) resume(ctx context.Context, d *deviceGoal, resumption txn.Resumption) error {
+	u := b.inherited
+	if resumption.Obstacle != "" {
+		d.warnings = append(d.warnings, fmt.Sprintf("%s: run %d was cut off here, but %s, and that run is not resumed for it", b.path, u.Run, resumption.Obstacle))
+		b.inherited, b.superseded = nil, u
+		return nil
+	}
+	for _, setting := range resumption.Values {
+		target, err := b.node.Item(ctx, setting.Item)
 		if err != nil {
 			return err
 		}
+		if b.find(target.ID) == nil {
+			b.wanted = append(b.wanted, wantedFor(target, setting.Value, b.pos))
+		}
 	}
+	warning := fmt.Sprintf("%s: what run %d left unfinished is rolled back", b.path, u.Run)
+	switch {
+	case u.Procedure != "":
+		warning = fmt.Sprintf("%s: run %d was cut off in the procedure %s, which is not repeated; only the block's mode is put back", b.path, u.Run, u.Procedure)
+	case u.Completes():
+		warning = fmt.Sprintf("%s: what run %d left unfinished is completed", b.path, u.Run)
+	}
+	d.warnings = append(d.warnings, warning)
 	return nil
 }

@@ -1,12 +1,14 @@
 package commission
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
+	"github.com/fdtframe/fdtframe/frame/internal/txn"
 	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
@@ -14,69 +16,126 @@ import (
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
-// modeWait is how long a block may take to follow its target mode, which it does at its next cycle.
-const modeWait = 5 * time.Second
+const (
+	// modeWait is how long a block may take to follow its target mode, which it does at its next cycle.
+	modeWait = 5 * time.Second
+	// loopWait is how long a block that runs, but in another mode, is given to get on to its target.
+	loopWait = 1500 * time.Millisecond
+	modePoll = 500 * time.Millisecond
+)
 
-// confirmModes reports whether each block that was interrupted runs again. A device
-// accepts a target mode even when the new values keep the block from reaching it.
+// confirmModes reads the mode of each block that the file names, written or not, and reports
+// whether all are in service. A device accepts a target mode that the block cannot reach.
 func (r *run) confirmModes(ctx context.Context, d *deviceGoal) bool {
+	// A write to one block can set another going, so all get time once anything was written.
+	var written time.Time
+	if d.fresh || slices.ContainsFunc(d.blocks, func(b *blockGoal) bool { return len(b.ran) > 0 }) {
+		written = time.Now()
+	}
 	ok := true
-	deadline := time.Now().Add(modeWait)
 	for _, b := range d.blocks {
-		switch interrupted, err := b.awaitMode(ctx, deadline); {
-		case err == nil:
-		case interrupted:
-			ok = r.report(b.path, api.UnitState_UNIT_STATE_STRANDED, nil, err)
+		if len(b.ran) == 0 && (b.failed || r.stopped()) {
+			continue
+		}
+		switch missed, err := r.awaitMode(ctx, b, written); {
+		case err != nil:
+			return r.report(b.path, api.UnitState_UNIT_STATE_UNKNOWN, nil, err) // the others would each wait out the same time-out
+		case missed == nil:
+		case missed.stuck:
+			ok = r.report(b.path, api.UnitState_UNIT_STATE_STRANDED, nil, missed.asError(b))
 		default:
-			r.warn("%s: %v", b.path, err)
+			r.mu.Lock()
+			r.outcome.MissedModes = append(r.outcome.MissedModes, missed.MissedMode)
+			r.mu.Unlock()
 		}
 	}
 	return ok
 }
 
-// awaitMode says why a block does not reach the mode that was written to it last.
-// interrupted says that it was running before.
-func (b *blockGoal) awaitMode(ctx context.Context, deadline time.Time) (interrupted bool, _ error) {
-	var target item.Value
-	for _, step := range b.ran {
-		interrupted = interrupted || step.GetInterrupts()
-		if step.GetRole() == data.StepRole_STEP_ROLE_FINAL_MODE {
-			target = pbconv.ValueFrom(step.GetValue())
-		}
-	}
-	if target.IsZero() {
-		return false, nil
-	}
-	id, _ := itemWithRole(ctx, b.node, item.ActualMode) // the steps were planned from these items
-	for id != "" {
-		actual := b.node.Read(ctx, []string{id}, false)[0]
-		if actual.Err != nil {
-			return false, fault.New(fault.KindOf(actual.Err), "its actual mode could not be read: %w", actual.Err)
-		}
-		if actual.Value.Equal(target) {
-			break
-		}
-		troubles := b.modeTroubles(ctx, actual.Value)
-		if len(troubles) == 0 {
-			break
-		}
-		if time.Now().After(deadline) || wait.Sleep(ctx, 2*readBackPause) != nil {
-			return interrupted, fault.New(fault.Refused, "it has the new values, but is %s", strings.Join(troubles, "; "))
-		}
-	}
-	return false, nil
+// missedMode is a block that is not in its target mode.
+type missedMode struct {
+	*api.MissedMode
+	// stuck says that it is out of service. Otherwise it runs, as a loop does that sheds or initialises.
+	stuck bool
 }
 
-// modeTroubles returns the DTM's findings that begin with the actual mode. Those of normal
-// status do not count: a loop that sheds or initialises is at work.
-func (b *blockGoal) modeTroubles(ctx context.Context, actual item.Value) (troubles []string) {
-	findings, _ := b.node.Diagnose(ctx) // without a diagnosis nothing is known against the block
-	for _, finding := range findings {
-		if finding.GetStatus() != data.Status_STATUS_UNSPECIFIED && strings.HasPrefix(finding.GetText(), "in "+actual.String()+" ") {
-			troubles = append(troubles, finding.GetText())
+func (m *missedMode) asError(b *blockGoal) error {
+	values := "it has the new values"
+	switch {
+	case b.failed:
+		values = "it has its old values"
+	case len(b.ran) == 0:
+		values = "nothing differs"
+	}
+	return fault.New(fault.Refused, "%s, but it is %s", values, m.GetText())
+}
+
+// awaitMode returns nil if a block is in its target mode, or has none. It gives the block
+// time from when the device was last written.
+func (r *run) awaitMode(ctx context.Context, b *blockGoal, written time.Time) (missed *missedMode, err error) {
+	for {
+		err = r.Patiently(ctx, func() (err error) {
+			missed, err = b.readMode(ctx)
+			return err
+		})
+		if err != nil {
+			return nil, fault.New(fault.KindOf(err), "its actual mode could not be read: %w", err)
+		}
+		limit := loopWait
+		if missed != nil && missed.stuck {
+			limit = modeWait
+		}
+		if missed == nil || time.Since(written) > limit || wait.Sleep(ctx, modePoll) != nil {
+			return missed, nil
 		}
 	}
-	return troubles
+}
+
+func (b *blockGoal) readMode(ctx context.Context) (*missedMode, error) {
+	targetID, targetErr := itemWithRole(ctx, b.node, item.TargetMode)
+	actualID, actualErr := itemWithRole(ctx, b.node, item.ActualMode)
+	if targetID == "" || actualID == "" {
+		return nil, cmp.Or(targetErr, actualErr)
+	}
+	modes := b.node.Read(ctx, []string{targetID, actualID}, false)
+	target, actual := modes[0].Value, modes[1].Value
+	if err := cmp.Or(modes[0].Err, modes[1].Err); err != nil || actual.Equal(target) {
+		return nil, err
+	}
+	findings, err := b.node.Diagnose(ctx)
+	if unreachable(err) {
+		return nil, err
+	}
+	neverLeft := slices.ContainsFunc(b.ran, func(s txn.Step) bool { return s.Role == txn.FinalMode && !s.Interrupts && s.Old.Equal(actual) })
+	stuck, reasons := judgeMode(findings, actualID, neverLeft)
+	text := fmt.Sprintf("in %s instead of %s", actual, target)
+	for i, reason := range reasons {
+		reasons[i] = strings.TrimPrefix(reason, text+": ") // only so that it is not said twice
+	}
+	if len(reasons) > 0 {
+		text += ": " + strings.Join(reasons, "; ")
+	}
+	return &missedMode{&api.MissedMode{Path: b.path, Target: target.String(), Actual: actual.String(), Text: text}, stuck}, nil
+}
+
+// judgeMode decides whether a block that misses its target mode is out of service. Findings
+// about the mode decide by their status. From a DTM that gives none, any failure or function
+// check counts against the block, as does its never having left the mode it was written in.
+func judgeMode(findings []*data.Finding, actualItem string, neverLeft bool) (stuck bool, reasons []string) {
+	for _, f := range findings {
+		if f.GetExplainsMode() || f.GetItem() == actualItem {
+			stuck, reasons = stuck || f.GetStatus() != data.Status_STATUS_UNSPECIFIED, append(reasons, f.GetText())
+		}
+	}
+	if len(reasons) > 0 {
+		return stuck, reasons
+	}
+	for _, f := range findings {
+		if f.GetStatus() >= data.Status_STATUS_FUNCTION_CHECK {
+			reasons = append(reasons, f.GetText())
+		}
+	}
+	return neverLeft || len(reasons) > 0, reasons
 }
 
 // confirmValues reports whether the device as left has the wanted configuration,

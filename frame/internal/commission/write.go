@@ -5,8 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
+	"github.com/fdtframe/fdtframe/frame/internal/lease"
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
+	"github.com/fdtframe/fdtframe/frame/internal/txn"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
@@ -46,16 +49,21 @@ func (e *Engine) write(ctx context.Context, caller Caller, request *api.WriteReq
 	if request.GetOffline() {
 		return e.edit(ctx, caller, b, target, request)
 	}
-	source := writeKind + " " + b.path + "/" + target.ID
-	if !request.GetDryRun() {
-		unlock, err := e.lock(ctx, caller, source)
-		if err != nil {
-			return nil, err
-		}
-		defer unlock()
+	if request.GetDryRun() {
+		return e.planWrite(ctx, b, target, request)
+	}
+	source := actionWrite + " " + b.path + "/" + target.ID
+	held, err := e.takeLease(ctx, lease.Holder{User: caller.User, Source: source, Brief: true}, claimsWithAllBehind(b.node))
+	if err != nil {
+		return nil, err
+	}
+	defer held.Release()
+	found, unrecorded := b.takeSnapshot(ctx)
+	if unreachable(unrecorded) {
+		return nil, b.unreadable(errors.Unwrap(unrecorded))
 	}
 	response, err := e.planWrite(ctx, b, target, request)
-	if err != nil || request.GetDryRun() {
+	if err != nil {
 		return response, err
 	}
 	if len(b.plan.GetSteps()) > 0 || b.superseded != nil {
@@ -63,11 +71,13 @@ func (e *Engine) write(ctx context.Context, caller Caller, request *api.WriteReq
 		if err != nil {
 			return nil, err
 		}
-		state, err := r.runUnit(context.WithoutCancel(ctx), b, b.plan)
-		r.report(b.path, state, b.changes(b.plan), err)
+		if unrecorded != nil {
+			r.warn("%v", unrecorded)
+		}
+		result := r.writeOne(context.WithoutCancel(ctx), b, found)
 		response.Plan.Warnings = append(response.Plan.Warnings, r.end().GetWarnings()...)
-		if err != nil {
-			return nil, writeError(b.path, state, err)
+		if result.Err != nil {
+			return nil, writeError(b.path, result)
 		}
 	}
 	if err := e.amendUnfinished(ctx, b); err != nil {
@@ -81,18 +91,39 @@ func (e *Engine) write(ctx context.Context, caller Caller, request *api.WriteReq
 	return response, nil
 }
 
-func writeError(path string, state api.UnitState, err error) error {
-	kind := fault.KindOf(err)
+// writeOne writes a block by itself. That it then misses its mode is only a warning,
+// since the user may be half way through a series of single writes.
+func (r *run) writeOne(ctx context.Context, b *blockGoal, found *txn.Snapshot) txn.Result {
+	result := r.writeBlock(ctx, b, b.plan, found)
+	r.reportResult(b.path, b.changes(b.plan), result)
+	if result.Err != nil || !b.configures() || slices.ContainsFunc(b.wanted, func(w wantedValue) bool { return w.access == item.Command }) {
+		return result
+	}
+	// Only a mode that was just written needs time to be taken up.
+	var written time.Time
+	if slices.ContainsFunc(b.ran, func(s txn.Step) bool { return s.Role == txn.FinalMode }) {
+		written = time.Now()
+	}
+	if missed, err := r.awaitMode(ctx, b, written); err != nil {
+		r.warn("%s: %v", b.path, err)
+	} else if missed != nil {
+		r.warn("%s: %v", b.path, missed.asError(b))
+	}
+	return result
+}
+
+func writeError(path string, result txn.Result) error {
+	kind := fault.KindOf(result.Err)
 	if kind == fault.Invalid || kind == fault.NotFound || kind == fault.Denied {
 		kind = fault.Refused // those kinds promise that nothing was sent
 	}
-	switch state {
-	case api.UnitState_UNIT_STATE_FAILED:
-		return fmt.Errorf("%s: %w", path, err)
-	case api.UnitState_UNIT_STATE_ROLLED_BACK:
-		return fault.New(kind, "%s: %w; the block has its old values and mode", path, err)
+	switch result.Outcome {
+	case txn.Untouched:
+		return fmt.Errorf("%s: %w", path, result.Err)
+	case txn.AllOld:
+		return fault.New(kind, "%s: %w; the block has its old values and mode", path, result.Err)
 	default:
-		return fault.New(fault.OutcomeUnknown, "%s: %w", path, err)
+		return fault.New(fault.OutcomeUnknown, "%s: %w", path, result.Err)
 	}
 }
 
@@ -129,6 +160,9 @@ func (e *Engine) planWrite(ctx context.Context, b *blockGoal, target item.Item, 
 		if now.Err != nil {
 			return nil, b.unreadable(now.Err)
 		}
+		if request.ExpectedUnit != nil && request.GetExpectedUnit() != now.Unit {
+			return nil, unitChanged(b.path+"/"+target.ID, request.GetExpectedUnit(), now.Unit)
+		}
 		if err := checkExpected(b, target, request.GetExpected(), now.Value); err != nil {
 			return nil, err
 		}
@@ -147,7 +181,13 @@ func (e *Engine) planWrite(ctx context.Context, b *blockGoal, target item.Item, 
 	if onlyMode {
 		response.Plan.ModeChanges = nil
 	}
-	return response, b.object(b.plan, terms{modeChange: onlyMode || request.GetAllowModeChange() || request.GetDryRun()})
+	digest := newDigest()
+	digest.addBlock(b)
+	response.Plan.Digest, _ = digest.sum(response.GetPlan())
+	if shown := request.GetDigest(); shown != "" && shown != response.Plan.Digest {
+		return nil, fault.New(fault.Conflict, "%s is no longer as it was shown: someone else has changed its value, unit, mode or device; nothing was written", request.GetPath())
+	}
+	return response, b.checkConsent(b.plan, consent{modeChange: onlyMode || request.GetAllowModeChange() || request.GetDryRun()})
 }
 
 // checkExpected keeps one user from overwriting what another has written unseen.

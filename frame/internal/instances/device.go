@@ -56,14 +56,22 @@ func (d *DTM) Procedures(ctx context.Context) ([]*data.Procedure, error) {
 	return response.GetProcedures(), err
 }
 
+// Call is a request to run a procedure.
+type Call struct {
+	Procedure string
+	Arguments []*data.Setting
+	// KeepMode forbids it to take a running block out of its mode.
+	KeepMode bool
+}
+
 // Invoke runs a procedure, once, and returns when it has ended. It calls report
 // with each piece of progress, and last with the result.
-func (d *DTM) Invoke(ctx context.Context, procedure string, arguments []*data.Setting, report func(progress *data.Progress, result *data.Value)) error {
+func (d *DTM) Invoke(ctx context.Context, call Call, report func(progress *data.Progress, result *data.Value)) error {
 	in, err := d.online(ctx)
 	if err != nil {
 		return err
 	}
-	responses, err := in.client.Invoke(ctx, &pluginpb.InvokeRequest{Instance: in.ID, Procedure: procedure, Arguments: arguments})
+	responses, err := in.client.Invoke(ctx, &pluginpb.InvokeRequest{Instance: in.ID, Procedure: call.Procedure, Arguments: call.Arguments, KeepMode: call.KeepMode})
 	for err == nil {
 		var response *pluginpb.InvokeResponse
 		if response, err = responses.Recv(); err == nil {
@@ -73,7 +81,7 @@ func (d *DTM) Invoke(ctx context.Context, procedure string, arguments []*data.Se
 	if errors.Is(err, io.EOF) {
 		return nil
 	}
-	if fault.KindOf(err) == fault.Timeout && d.isReadOnly(ctx, procedure) {
+	if fault.KindOf(err) == fault.Timeout && d.isReadOnly(ctx, call.Procedure) {
 		return err
 	}
 	return afterChange(err)

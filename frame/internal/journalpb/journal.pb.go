@@ -38,7 +38,11 @@ type Unit struct {
 	Finish  []*data.Setting `protobuf:"bytes,5,rep,name=finish,proto3" json:"finish,omitempty"`
 	Restore []*data.Setting `protobuf:"bytes,6,rep,name=restore,proto3" json:"restore,omitempty"`
 	// The mode in which the block is held meanwhile, if it was taken out of its own.
-	HeldIn        *data.Setting `protobuf:"bytes,7,opt,name=held_in,json=heldIn,proto3" json:"held_in,omitempty"`
+	HeldIn *data.Setting `protobuf:"bytes,7,opt,name=held_in,json=heldIn,proto3" json:"held_in,omitempty"`
+	// Shared by the units of one transaction over several nodes, and otherwise 0.
+	Group uint64 `protobuf:"varint,8,opt,name=group,proto3" json:"group,omitempty"`
+	// The procedure that ran, if any. Only the mode is journaled for it.
+	Procedure     string `protobuf:"bytes,9,opt,name=procedure,proto3" json:"procedure,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -122,11 +126,25 @@ func (x *Unit) GetHeldIn() *data.Setting {
 	return nil
 }
 
+func (x *Unit) GetGroup() uint64 {
+	if x != nil {
+		return x.Group
+	}
+	return 0
+}
+
+func (x *Unit) GetProcedure() string {
+	if x != nil {
+		return x.Procedure
+	}
+	return ""
+}
+
 var File_fdtframe_journal_v1_journal_proto protoreflect.FileDescriptor
 
 const file_fdtframe_journal_v1_journal_proto_rawDesc = "" +
 	"\n" +
-	"!fdtframe/journal/v1/journal.proto\x12\x13fdtframe.journal.v1\x1a\x1bfdtframe/data/v1/data.proto\"\xb0\x02\n" +
+	"!fdtframe/journal/v1/journal.proto\x12\x13fdtframe.journal.v1\x1a\x1bfdtframe/data/v1/data.proto\"\xe4\x02\n" +
 	"\x04Unit\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x16\n" +
 	"\x06serial\x18\x02 \x01(\tR\x06serial\x122\n" +
@@ -134,7 +152,9 @@ const file_fdtframe_journal_v1_journal_proto_rawDesc = "" +
 	"\x05steps\x18\x04 \x03(\v2\x16.fdtframe.data.v1.StepR\x05steps\x121\n" +
 	"\x06finish\x18\x05 \x03(\v2\x19.fdtframe.data.v1.SettingR\x06finish\x123\n" +
 	"\arestore\x18\x06 \x03(\v2\x19.fdtframe.data.v1.SettingR\arestore\x122\n" +
-	"\aheld_in\x18\a \x01(\v2\x19.fdtframe.data.v1.SettingR\x06heldInB7Z5github.com/fdtframe/fdtframe/frame/internal/journalpbb\x06proto3"
+	"\aheld_in\x18\a \x01(\v2\x19.fdtframe.data.v1.SettingR\x06heldIn\x12\x14\n" +
+	"\x05group\x18\b \x01(\x04R\x05group\x12\x1c\n" +
+	"\tprocedure\x18\t \x01(\tR\tprocedureB7Z5github.com/fdtframe/fdtframe/frame/internal/journalpbb\x06proto3"
 
 var (
 	file_fdtframe_journal_v1_journal_proto_rawDescOnce sync.Once

@@ -66,7 +66,7 @@ var demands = map[string]demand{
 	// These two demand more once they know that the procedure or the requests change the device.
 	"Invoke": attend, "Transact": inspect,
 
-	"RecordChecks": attend, "AcknowledgeEvent": operate, "StopRun": inspect,
+	"PlanProcedure": attend, "RecordChecks": attend, "AcknowledgeEvent": operate, "StopRun": inspect,
 	"Write": maintain, "Replace": maintain, "Upload": maintain,
 	"AddBus": connectBus, "RemoveBus": engineer, "AddDevice": engineer, "RemoveDevice": engineer,
 	"SetChannel": engineer, "Apply": engineer, "PinPlugin": engineer,

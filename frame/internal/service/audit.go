@@ -66,15 +66,6 @@ func join(path, part string) string {
 	return path + "/" + part
 }
 
-// refuseDuringRun keeps what has no journal from crossing a run's writes.
-func (s *Service) refuseDuringRun(ctx context.Context) error {
-	holder, held, err := s.store.LockHolder(ctx)
-	if held {
-		return &store.LockedError{Holder: holder}
-	}
-	return err
-}
-
 const maxPageSize = 5000
 
 func pageOf(size uint32, token string) (limit int, from int64, err error) {

@@ -25,10 +25,12 @@ func (s *Service) ListBuses(context.Context, *api.ListBusesRequest) (*api.ListBu
 
 func (s *Service) AddBus(ctx context.Context, r *api.AddBusRequest) (*api.AddBusResponse, error) {
 	// A run would lose its devices with their blocks half written.
-	if bus, err := s.plant.Bus(r.GetBus().GetName()); err == nil && bus.Identity().GetAddress() != r.GetBus().GetUrl() {
-		if err := s.refuseDuringRun(ctx); err != nil {
+	if bus, err := s.plant.Bus(r.GetBus().GetName()); err == nil && bus.Identity().GetAddress() != r.GetBus().GetUrl() && !s.store.ReadOnly() {
+		held, err := s.lease(ctx, "change-bus "+bus.Name(), bus)
+		if err != nil {
 			return nil, err
 		}
+		defer held.Release()
 	}
 	before := map[*topology.Node]string{}
 	for _, bus := range s.plant.Buses() {
@@ -58,9 +60,11 @@ func (s *Service) RemoveBus(ctx context.Context, r *api.RemoveBusRequest) (*api.
 }
 
 func (s *Service) remove(ctx context.Context, entry store.Entry, n *topology.Node) error {
-	if err := s.refuseDuringRun(ctx); err != nil {
+	held, err := s.lease(ctx, entry.Action+" "+n.Name(), n)
+	if err != nil {
 		return err
 	}
+	defer held.Release()
 	return s.audited(ctx, entry, func() error { return s.plant.Remove(ctx, n) })
 }
 

@@ -6,6 +6,8 @@ import (
 	"connectrpc.com/connect"
 
 	"github.com/fdtframe/fdtframe/frame/internal/commission"
+	"github.com/fdtframe/fdtframe/frame/internal/lease"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
@@ -19,6 +21,11 @@ func (s *Service) commissioner(ctx context.Context) commission.Caller {
 		User: c.User, Level: levelName(c.Level),
 		MayAddBus: func(url string) error { return s.mayAddBus(ctx, url) },
 	}
+}
+
+// lease takes the caller's lease on a node and all behind it, or on the whole project for nil.
+func (s *Service) lease(ctx context.Context, source string, n *topology.Node) (*lease.Lease, error) {
+	return s.engine.Lease(ctx, s.commissioner(ctx), source, n)
 }
 
 func (s *Service) unfinishedRuns(ctx context.Context) ([]*api.Run, error) {

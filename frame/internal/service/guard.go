@@ -8,7 +8,6 @@ import (
 
 	"connectrpc.com/connect"
 
-	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
@@ -95,9 +94,6 @@ func (g guard) run(ctx context.Context, call func(context.Context) error) (err e
 func wireError(err error) error {
 	if _, ok := errors.AsType[*connect.Error](err); ok || err == nil {
 		return err
-	}
-	if _, locked := errors.AsType[*store.LockedError](err); locked {
-		err = fault.New(fault.Conflict, "%w", err)
 	}
 	return withDetail(connect.Code(pbconv.Code(fault.KindOf(err))), err)
 }

@@ -40,12 +40,14 @@ func (s *Service) PinPlugin(ctx context.Context, r *api.PinPluginRequest) (*api.
 		return nil, fault.New(fault.NotFound, "the project uses no plugin %q", r.GetName())
 	}
 	target, err := s.installedVersion(r.GetName(), strings.TrimPrefix(r.GetVersion(), "v"))
-	if err == nil {
-		err = s.refuseDuringRun(ctx)
-	}
 	if err != nil {
 		return nil, err
 	}
+	held, err := s.lease(ctx, "pin-plugin "+target.Name, nil)
+	if err != nil {
+		return nil, err
+	}
+	defer held.Release()
 	entry := store.Entry{
 		Action: "pin-plugin", Path: target.Name,
 		Old: store.AuditText(item.Text(nodes[0].Info().Version)), New: store.AuditText(item.Text(target.Version())),

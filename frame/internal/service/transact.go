@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoregistry"
 	"google.golang.org/protobuf/types/known/anypb"
 
+	"github.com/fdtframe/fdtframe/frame/internal/lease"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
@@ -62,9 +63,16 @@ func (s *Service) Transact(ctx context.Context, r *api.TransactRequest) (*api.Tr
 	if r.GetDryRun() {
 		return response, nil
 	}
-	intents, err := s.admitWrites(ctx, r, n, requests, writes)
-	if err != nil {
-		return nil, err
+	var intents []int64
+	if len(writes) > 0 {
+		held, err := s.admitWrites(ctx, r, n, requests[writes[0]])
+		if err != nil {
+			return nil, err
+		}
+		defer held.Release()
+		if intents, err = s.recordWrites(ctx, n, requests, writes); err != nil {
+			return nil, err
+		}
 	}
 	results, err := n.Transact(ctx, requests)
 	var unrecorded error
@@ -88,20 +96,19 @@ func changesNothing(n *topology.Node, request proto.Message) bool {
 	return false
 }
 
-// admitWrites checks that the requests which may change the device can be sent, and records their intents.
-func (s *Service) admitWrites(ctx context.Context, r *api.TransactRequest, n *topology.Node, requests []proto.Message, writes []int) (intents []int64, err error) {
-	if len(writes) == 0 {
-		return nil, nil
-	}
+// admitWrites checks that requests which may change the device can be sent, and takes the lease for them.
+func (s *Service) admitWrites(ctx context.Context, r *api.TransactRequest, n *topology.Node, first proto.Message) (*lease.Lease, error) {
 	if err := s.require(ctx, maintain, "Transact", r.GetPath()); err != nil {
 		return nil, err
 	}
 	if !r.GetAllowWrites() {
-		return nil, fault.New(fault.Denied, "%s may change the device, and writes were not confirmed (--yes)", proto.MessageName(requests[writes[0]]).Name())
+		return nil, fault.New(fault.Denied, "%s may change the device, and writes were not confirmed (--yes)", proto.MessageName(first).Name())
 	}
-	if err := s.refuseDuringRun(ctx); err != nil {
-		return nil, err
-	}
+	return s.lease(ctx, "transact "+n.Path(), n)
+}
+
+// recordWrites puts the intents of the requests that may change the device in the audit trail.
+func (s *Service) recordWrites(ctx context.Context, n *topology.Node, requests []proto.Message, writes []int) (intents []int64, err error) {
 	entries := make([]store.Entry, len(writes))
 	for i, at := range writes {
 		record, err := recordOf(requests[at])

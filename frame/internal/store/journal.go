@@ -7,7 +7,7 @@ import (
 )
 
 // Running is the state of a run from BeginRun to EndRun. A run in this state
-// while nobody holds the run lock was cut short. All other states of runs and
+// whose process holds no lease was cut short. All other states of runs and
 // units are the caller's to name.
 const Running = "running"
 

@@ -146,6 +146,9 @@ func hasLog(path string) bool {
 // Path returns the project's file name as it was given to Open.
 func (s *Store) Path() string { return s.name }
 
+// CanonicalPath returns the file's absolute name without links, which is the same in every process.
+func (s *Store) CanonicalPath() string { return s.path }
+
 // ReadOnly reports whether the file is write-protected.
 func (s *Store) ReadOnly() bool { return s.writer == nil }
 

@@ -126,9 +126,6 @@ func TestReadOnlyProjectIsReadButNotChanged(t *testing.T) {
 	if err := s.Update(func(tx *Tx) error { return tx.PutNode(Node{ID: 1}) }); !errors.Is(err, ErrReadOnly) {
 		t.Errorf("Update: %v", err)
 	}
-	if _, err := s.Lock(t.Context(), "ann", "apply"); !errors.Is(err, ErrReadOnly) {
-		t.Errorf("Lock: %v", err)
-	}
 	must(t, s.Close())
 	unchanged()
 }

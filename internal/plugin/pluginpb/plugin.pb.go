@@ -2794,10 +2794,12 @@ func (x *ListProceduresResponse) GetProcedures() []*data.Procedure {
 }
 
 type InvokeRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Instance      uint64                 `protobuf:"varint,1,opt,name=instance,proto3" json:"instance,omitempty"`
-	Procedure     string                 `protobuf:"bytes,2,opt,name=procedure,proto3" json:"procedure,omitempty"`
-	Arguments     []*data.Setting        `protobuf:"bytes,3,rep,name=arguments,proto3" json:"arguments,omitempty"`
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Instance  uint64                 `protobuf:"varint,1,opt,name=instance,proto3" json:"instance,omitempty"`
+	Procedure string                 `protobuf:"bytes,2,opt,name=procedure,proto3" json:"procedure,omitempty"`
+	Arguments []*data.Setting        `protobuf:"bytes,3,rep,name=arguments,proto3" json:"arguments,omitempty"`
+	// The user has not allowed mode changes: the procedure must not take a running block out of its mode.
+	KeepMode      bool `protobuf:"varint,4,opt,name=keep_mode,json=keepMode,proto3" json:"keep_mode,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2851,6 +2853,13 @@ func (x *InvokeRequest) GetArguments() []*data.Setting {
 		return x.Arguments
 	}
 	return nil
+}
+
+func (x *InvokeRequest) GetKeepMode() bool {
+	if x != nil {
+		return x.KeepMode
+	}
+	return false
 }
 
 // Progress, and in the last response the result.
@@ -3844,11 +3853,12 @@ const file_fdtframe_plugin_v1_plugin_proto_rawDesc = "" +
 	"\x16ListProceduresResponse\x12;\n" +
 	"\n" +
 	"procedures\x18\x01 \x03(\v2\x1b.fdtframe.data.v1.ProcedureR\n" +
-	"procedures\"\x82\x01\n" +
+	"procedures\"\x9f\x01\n" +
 	"\rInvokeRequest\x12\x1a\n" +
 	"\binstance\x18\x01 \x01(\x04R\binstance\x12\x1c\n" +
 	"\tprocedure\x18\x02 \x01(\tR\tprocedure\x127\n" +
-	"\targuments\x18\x03 \x03(\v2\x19.fdtframe.data.v1.SettingR\targuments\"y\n" +
+	"\targuments\x18\x03 \x03(\v2\x19.fdtframe.data.v1.SettingR\targuments\x12\x1b\n" +
+	"\tkeep_mode\x18\x04 \x01(\bR\bkeepMode\"y\n" +
 	"\x0eInvokeResponse\x126\n" +
 	"\bprogress\x18\x01 \x01(\v2\x1a.fdtframe.data.v1.ProgressR\bprogress\x12/\n" +
 	"\x06result\x18\x02 \x01(\v2\x17.fdtframe.data.v1.ValueR\x06result\"_\n" +

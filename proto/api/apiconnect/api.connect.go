@@ -93,6 +93,9 @@ const (
 	// FrameServiceListProceduresProcedure is the fully-qualified name of the FrameService's
 	// ListProcedures RPC.
 	FrameServiceListProceduresProcedure = "/fdtframe.api.v1.FrameService/ListProcedures"
+	// FrameServicePlanProcedureProcedure is the fully-qualified name of the FrameService's
+	// PlanProcedure RPC.
+	FrameServicePlanProcedureProcedure = "/fdtframe.api.v1.FrameService/PlanProcedure"
 	// FrameServiceInvokeProcedure is the fully-qualified name of the FrameService's Invoke RPC.
 	FrameServiceInvokeProcedure = "/fdtframe.api.v1.FrameService/Invoke"
 	// FrameServiceDecodeProcedure is the fully-qualified name of the FrameService's Decode RPC.
@@ -183,6 +186,8 @@ type FrameServiceClient interface {
 	Transact(context.Context, *api.TransactRequest) (*api.TransactResponse, error)
 	ExportDocuments(context.Context, *api.ExportDocumentsRequest) (*api.ExportDocumentsResponse, error)
 	ListProcedures(context.Context, *api.ListProceduresRequest) (*api.ListProceduresResponse, error)
+	// Says what a procedure would do to its block's mode, and runs nothing.
+	PlanProcedure(context.Context, *api.PlanProcedureRequest) (*api.PlanProcedureResponse, error)
 	Invoke(context.Context, *api.InvokeRequest) (*connect.ServerStreamForClient[api.InvokeResponse], error)
 	Decode(context.Context, *api.DecodeRequest) (*api.DecodeResponse, error)
 	Monitor(context.Context, *api.MonitorRequest) (*connect.ServerStreamForClient[api.MonitorResponse], error)
@@ -369,6 +374,12 @@ func NewFrameServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 			connect.WithSchema(frameServiceMethods.ByName("ListProcedures")),
 			connect.WithClientOptions(opts...),
 		),
+		planProcedure: connect.NewClient[api.PlanProcedureRequest, api.PlanProcedureResponse](
+			httpClient,
+			baseURL+FrameServicePlanProcedureProcedure,
+			connect.WithSchema(frameServiceMethods.ByName("PlanProcedure")),
+			connect.WithClientOptions(opts...),
+		),
 		invoke: connect.NewClient[api.InvokeRequest, api.InvokeResponse](
 			httpClient,
 			baseURL+FrameServiceInvokeProcedure,
@@ -553,6 +564,7 @@ type frameServiceClient struct {
 	transact         *connect.Client[api.TransactRequest, api.TransactResponse]
 	exportDocuments  *connect.Client[api.ExportDocumentsRequest, api.ExportDocumentsResponse]
 	listProcedures   *connect.Client[api.ListProceduresRequest, api.ListProceduresResponse]
+	planProcedure    *connect.Client[api.PlanProcedureRequest, api.PlanProcedureResponse]
 	invoke           *connect.Client[api.InvokeRequest, api.InvokeResponse]
 	decode           *connect.Client[api.DecodeRequest, api.DecodeResponse]
 	monitor          *connect.Client[api.MonitorRequest, api.MonitorResponse]
@@ -766,6 +778,15 @@ func (c *frameServiceClient) ExportDocuments(ctx context.Context, req *api.Expor
 // ListProcedures calls fdtframe.api.v1.FrameService.ListProcedures.
 func (c *frameServiceClient) ListProcedures(ctx context.Context, req *api.ListProceduresRequest) (*api.ListProceduresResponse, error) {
 	response, err := c.listProcedures.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// PlanProcedure calls fdtframe.api.v1.FrameService.PlanProcedure.
+func (c *frameServiceClient) PlanProcedure(ctx context.Context, req *api.PlanProcedureRequest) (*api.PlanProcedureResponse, error) {
+	response, err := c.planProcedure.CallUnary(ctx, connect.NewRequest(req))
 	if response != nil {
 		return response.Msg, err
 	}
@@ -1013,6 +1034,8 @@ type FrameServiceHandler interface {
 	Transact(context.Context, *api.TransactRequest) (*api.TransactResponse, error)
 	ExportDocuments(context.Context, *api.ExportDocumentsRequest) (*api.ExportDocumentsResponse, error)
 	ListProcedures(context.Context, *api.ListProceduresRequest) (*api.ListProceduresResponse, error)
+	// Says what a procedure would do to its block's mode, and runs nothing.
+	PlanProcedure(context.Context, *api.PlanProcedureRequest) (*api.PlanProcedureResponse, error)
 	Invoke(context.Context, *api.InvokeRequest, *connect.ServerStream[api.InvokeResponse]) error
 	Decode(context.Context, *api.DecodeRequest) (*api.DecodeResponse, error)
 	Monitor(context.Context, *api.MonitorRequest, *connect.ServerStream[api.MonitorResponse]) error
@@ -1193,6 +1216,12 @@ func NewFrameServiceHandler(svc FrameServiceHandler, opts ...connect.HandlerOpti
 		FrameServiceListProceduresProcedure,
 		svc.ListProcedures,
 		connect.WithSchema(frameServiceMethods.ByName("ListProcedures")),
+		connect.WithHandlerOptions(opts...),
+	)
+	frameServicePlanProcedureHandler := connect.NewUnaryHandlerSimple(
+		FrameServicePlanProcedureProcedure,
+		svc.PlanProcedure,
+		connect.WithSchema(frameServiceMethods.ByName("PlanProcedure")),
 		connect.WithHandlerOptions(opts...),
 	)
 	frameServiceInvokeHandler := connect.NewServerStreamHandlerSimple(
@@ -1399,6 +1428,8 @@ func NewFrameServiceHandler(svc FrameServiceHandler, opts ...connect.HandlerOpti
 			frameServiceExportDocumentsHandler.ServeHTTP(w, r)
 		case FrameServiceListProceduresProcedure:
 			frameServiceListProceduresHandler.ServeHTTP(w, r)
+		case FrameServicePlanProcedureProcedure:
+			frameServicePlanProcedureHandler.ServeHTTP(w, r)
 		case FrameServiceInvokeProcedure:
 			frameServiceInvokeHandler.ServeHTTP(w, r)
 		case FrameServiceDecodeProcedure:
@@ -1550,6 +1581,10 @@ func (UnimplementedFrameServiceHandler) ExportDocuments(context.Context, *api.Ex
 
 func (UnimplementedFrameServiceHandler) ListProcedures(context.Context, *api.ListProceduresRequest) (*api.ListProceduresResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.ListProcedures is not implemented"))
+}
+
+func (UnimplementedFrameServiceHandler) PlanProcedure(context.Context, *api.PlanProcedureRequest) (*api.PlanProcedureResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.PlanProcedure is not implemented"))
 }
 
 func (UnimplementedFrameServiceHandler) Invoke(context.Context, *api.InvokeRequest, *connect.ServerStream[api.InvokeResponse]) error {

@@ -115,6 +115,9 @@ func (a *app) printOutcome(outcome *api.Outcome) {
 	written := 0
 	for _, unit := range slices.SortedStableFunc(slices.Values(outcome.GetUnits()), worstFirst) {
 		label := cmp.Or(unitLabels[unit.GetState()], apiclient.StateWord(unit.GetState()))
+		if unit.GetInOwnMode() {
+			label = "LEFT HALF CONFIGURED"
+		}
 		switch {
 		case unit.GetState() == api.UnitState_UNIT_STATE_DONE:
 			written += len(unit.GetChanges())
@@ -125,6 +128,12 @@ func (a *app) printOutcome(outcome *api.Outcome) {
 		}
 	}
 	summary := fmt.Sprintf("%d of %s done", outcome.GetDevicesDone(), count(outcome.GetDevices(), "device"))
+	for _, missed := range outcome.GetMissedModes() {
+		a.printf("not in its target mode: %s is %s", missed.GetPath(), missed.GetText())
+	}
+	if missed := len(outcome.GetMissedModes()); missed > 0 {
+		summary += fmt.Sprintf(", with %s not in the target mode", count(missed, "block"))
+	}
 	if len(outcome.GetUnits()) == 0 || outcome.GetRun() == 0 {
 		a.printf("No changes written; %s.", summary)
 	} else {

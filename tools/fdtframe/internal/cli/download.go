@@ -12,7 +12,7 @@ import (
 )
 
 func downloadCommand(a *app) *cobra.Command {
-	var yes bool
+	var o invokeOptions
 	cmd := &cobra.Command{
 		Use:   "download DEVICE FILE [NAME=VALUE...]",
 		Short: "Load a file into a device's domain",
@@ -33,9 +33,9 @@ domain=INDEX, and without that the command lists the choices and changes nothing
 				return err
 			}
 			arguments = append(arguments, pbconv.SettingTo(item.Setting{Item: "data", Value: item.Octets(file.GetContent())}))
-			return s.invoke(ctx, &api.InvokeRequest{Path: args[0], Procedure: "download", Arguments: arguments}, yes)
+			return s.invoke(ctx, &api.InvokeRequest{Path: args[0], Procedure: "download", Arguments: arguments}, o)
 		}),
 	}
-	yesFlag(cmd, &yes)
+	o.declare(cmd)
 	return cmd
 }

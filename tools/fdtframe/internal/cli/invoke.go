@@ -16,8 +16,17 @@ import (
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
+// invokeOptions are the flags of the commands that run a procedure.
+type invokeOptions struct{ yes, allowModeChange, dryRun bool }
+
+func (o *invokeOptions) declare(cmd *cobra.Command) {
+	yesFlag(cmd, &o.yes)
+	modeChangeFlag(cmd, &o.allowModeChange)
+	cmd.Flags().BoolVar(&o.dryRun, "dry-run", false, "only show which blocks would leave their mode")
+}
+
 func invokeCommand(a *app) *cobra.Command {
-	var yes bool
+	var o invokeOptions
 	cmd := &cobra.Command{
 		Use:   "invoke PATH [PROCEDURE [NAME=VALUE...]]",
 		Short: "Run a procedure of a device's or block's DTM, or list them",
@@ -33,10 +42,10 @@ func invokeCommand(a *app) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return s.invoke(ctx, &api.InvokeRequest{Path: args[0], Procedure: args[1], Arguments: arguments}, yes)
+			return s.invoke(ctx, &api.InvokeRequest{Path: args[0], Procedure: args[1], Arguments: arguments}, o)
 		}),
 	}
-	yesFlag(cmd, &yes)
+	o.declare(cmd)
 	return cmd
 }
 
@@ -61,7 +70,7 @@ func (s *session) listProcedures(ctx context.Context, path string) error {
 	procedures := apiclient.Each(response.GetProcedures(), func(p *data.Procedure) object {
 		help := cmp.Or(p.GetHelp(), p.GetLabel())
 		t.add(p.GetName(), strings.Join(apiclient.Each(p.GetArguments(), spellArgument), " "), help)
-		return object{"name": p.GetName(), "help": help, "read_only": p.GetReadOnly(), "arguments": apiclient.Each(p.GetArguments(), argumentView)}
+		return object{"name": p.GetName(), "help": help, "read_only": p.GetReadOnly(), "mode": p.GetMode(), "arguments": apiclient.Each(p.GetArguments(), argumentView)}
 	})
 	return s.result(object{"procedures": procedures}, func() { s.printTable(t) })
 }
@@ -77,14 +86,16 @@ func argumentView(argument *data.Item) object {
 	return object{"name": argument.GetId(), "default": pbconv.ValueFrom(argument.GetDefaultValue())}
 }
 
-func (s *session) invoke(ctx context.Context, request *api.InvokeRequest, yes bool) error {
+func (s *session) invoke(ctx context.Context, request *api.InvokeRequest, o invokeOptions) error {
 	procedure, err := apiclient.Procedure(ctx, s.client, request.Path, request.Procedure)
 	if err != nil {
 		return err
 	}
-	request.Procedure = procedure.GetName()
-	if err := s.confirmUnless(ctx, yes || procedure.GetReadOnly(), fmt.Sprintf("Run %s on %s?", request.Procedure, request.Path)); err != nil {
-		return err
+	request.Procedure, request.AllowModeChange = procedure.GetName(), o.allowModeChange
+	if o.dryRun || !o.yes && !procedure.GetReadOnly() {
+		if err := s.reviewProcedure(ctx, request, o.dryRun); err != nil || o.dryRun {
+			return err
+		}
 	}
 	bar := s.newProgress(request.Procedure)
 	returned, err := apiclient.Invoke(ctx, s.client, request, bar.update)
@@ -95,9 +106,38 @@ func (s *session) invoke(ctx context.Context, request *api.InvokeRequest, yes bo
 	if err != nil {
 		return err
 	}
-	result := pbconv.ValueFrom(returned)
-	return s.result(object{"path": request.Path, "procedure": request.Procedure, "result": result}, func() {
+	result, warnings := pbconv.ValueFrom(returned.GetResult()), append([]string{}, returned.GetWarnings()...)
+	return s.result(object{"path": request.Path, "procedure": request.Procedure, "result": result, "warnings": warnings}, func() {
 		s.printf("%s: %s done.", request.Path, request.Procedure)
 		s.printFields("", result)
+		for _, warning := range warnings {
+			s.printf("warning: %s", warning)
+		}
 	})
+}
+
+// reviewProcedure shows what a procedure would do to its block's mode and, unless it is a dry run, asks whether to run it.
+func (s *session) reviewProcedure(ctx context.Context, request *api.InvokeRequest, dryRun bool) error {
+	response, err := s.client.PlanProcedure(ctx, &api.PlanProcedureRequest{Path: request.Path, Procedure: request.Procedure})
+	if err != nil {
+		return err
+	}
+	view := apiclient.PlanOf(response.GetPlan())
+	show := func(out *app) {
+		out.printChanges(nil, view.ModeChanges)
+		for _, warning := range view.Warnings {
+			out.printf("warning: %s", warning)
+		}
+	}
+	if dryRun {
+		return s.result(view, func() {
+			show(s.app)
+			s.printf("%s would run on %s; nothing was changed.", request.Procedure, request.Path)
+		})
+	}
+	show(s.forPeople())
+	if len(view.ModeChanges) > 0 && !request.AllowModeChange {
+		return fault.New(fault.Denied, "nothing was changed: %s would have to leave its mode; allow that with --allow-mode-change", request.Path)
+	}
+	return s.confirm(ctx, fmt.Sprintf("Run %s on %s?", request.Procedure, request.Path))
 }

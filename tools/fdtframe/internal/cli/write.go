@@ -5,12 +5,10 @@ import (
 	"context"
 
 	"github.com/spf13/cobra"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/fdtframe/fdtframe/internal/apiclient"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
-	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
@@ -55,14 +53,8 @@ func (s *session) confirmWrite(ctx context.Context, request *api.WriteRequest) e
 	} else {
 		err = s.confirmPlan(ctx, shown.GetPlan(), request.AllowModeChange)
 	}
-	if err != nil {
-		return err
-	}
 	// The question may have stood for a long time.
-	now, err := s.client.Write(ctx, dryRun)
-	if err == nil && !proto.Equal(now.GetPlan(), shown.GetPlan()) {
-		return fault.New(fault.Conflict, "%s is no longer as it was shown: someone else has changed it; nothing was written", request.Path)
-	}
+	request.Digest = shown.GetPlan().GetDigest()
 	return err
 }
 

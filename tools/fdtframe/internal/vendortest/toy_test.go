@@ -32,6 +32,9 @@ func serveToy() {
 	case "sound", "release-2":
 		dtm.Serve(toyPlugin())
 		return
+	case "modes":
+		dtm.Serve(modesPlugin())
+		return
 	case "prints":
 		fmt.Println("starting up")
 	}

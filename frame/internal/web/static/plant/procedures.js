@@ -3,12 +3,12 @@ import { call, stream } from '../core/api.js';
 import { runJob } from '../core/jobs.js';
 import { needs } from '../core/session.js';
 import { flatten, isEmpty, spell } from '../core/values.js';
-import { button, facts } from '../ui/controls.js';
+import { button, checkbox, facts } from '../ui/controls.js';
 import { Dialog } from '../ui/dialog.js';
 import { h } from '../ui/dom.js';
 import { editorFor } from '../ui/editors.js';
-import { emptyState, notice } from '../ui/notices.js';
-import { jobView } from '../ui/review.js';
+import { emptyState, listNotice, notice } from '../ui/notices.js';
+import { jobView, modeConsent, planView } from '../ui/review.js';
 import { table } from '../ui/table.js';
 
 /** @param {api.Procedure} procedure */
@@ -35,13 +35,17 @@ export async function proceduresTab({ node: { path } }, signal) {
  * @param {string} path
  * @param {api.Procedure} procedure
  */
-function ask(path, procedure) {
+async function ask(path, procedure) {
+  const { plan = {} } = await call('PlanProcedure', { path, procedure: procedure.name });
+  const consent = plan.modeChanges ? modeConsent(plan) : optionalConsent(plan);
   const inputs = (procedure.arguments ?? []).map((item) => ({ item, editor: editorFor(item, item.defaultValue) }));
   const dialog = new Dialog(`${path}: ${titleOf(procedure)}`);
   dialog.show([
     procedure.help && h('p', { class: 'muted' }, procedure.help),
     inputs.map(({ item, editor }) => h('div', {}, editor.element, item.help && h('small', { class: 'muted' }, item.help))),
     !procedure.readOnly && notice('warn', 'This changes the device, and is not undone if it fails.'),
+    plan.modeChanges ? planView(plan) : listNotice('warn', 'Warnings', plan.warnings ?? []),
+    consent.element,
   ], {
     label: 'Run',
     risky: !procedure.readOnly,
@@ -52,11 +56,25 @@ function ask(path, procedure) {
         if (value) settings.push({ item: item.id, value });
         else if (!item.defaultValue) throw new Error(`Give a value for ${item.label || item.id}.`);
       }
+      const request = { path, procedure: procedure.name, arguments: settings, allowModeChange: consent.given() };
       dialog.show([jobView(dialog.signal)]);
-      const result = await dialog.lockedDuring(invoke(titleOf(procedure), { path, procedure: procedure.name, arguments: settings }));
-      dialog.show([notice('good', 'Done.'), !isEmpty(result) && facts(flatten(result).map(({ name, value }) => [name || 'Result', spell(value)]))]);
+      const { result, warnings = [] } = await dialog.lockedDuring(invoke(titleOf(procedure), request));
+      dialog.show([
+        notice('good', 'Done.'),
+        listNotice('warn', 'Warnings', warnings),
+        !isEmpty(result) && facts(flatten(result).map(({ name, value }) => [name || 'Result', spell(value)])),
+      ]);
     },
   });
+}
+
+/**
+ * The box for a procedure that has not said whether it needs another mode, of which its plan warns.
+ * @param {api.Plan} plan
+ */
+function optionalConsent({ warnings }) {
+  const { input, label } = checkbox('The block may leave its mode if the procedure needs that');
+  return { element: warnings && label, given: () => input.checked };
 }
 
 /**
@@ -67,15 +85,16 @@ function invoke(title, request) {
   return runJob(title, async (update) => {
     const stopped = new AbortController();
     update({ stop: () => stopped.abort(new Error('Stopped. The procedure may have run in part.')) });
-    let result;
+    /** @type {api.InvokeResponse} */
+    let last = {};
     try {
       for await (const response of stream('Invoke', request, stopped.signal)) {
         update({ progress: response.progress });
-        result = response.result ?? result;
+        last = response;
       }
     } catch (error) {
       throw stopped.signal.reason ?? error;
     }
-    return result;
+    return last;
   });
 }

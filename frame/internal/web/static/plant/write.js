@@ -54,7 +54,7 @@ export function editInDevice(edit) {
   dialog.show(content, {
     label: 'Review',
     async action() {
-      const request = { path, ...(await entered()) };
+      const request = { path, expectedUnit: edit.seen.unit ?? '', ...(await entered()) };
       const { plan = {} } = await call('Write', { ...request, dryRun: true }, dialog.signal).finally(done);
       const refusal = plan.modeChanges && forbidden(needs.maintain);
       if (refusal || !hasWork(plan)) return dialog.show([planView(plan), refusal && notice('info', refusal)]);
@@ -62,7 +62,7 @@ export function editInDevice(edit) {
       dialog.show([planView(plan), consent.element], {
         label: 'Write to device',
         risky: true,
-        action: () => write(dialog, { ...request, allowModeChange: consent.given() }).finally(done),
+        action: () => write(dialog, { ...request, digest: plan.digest, allowModeChange: consent.given() }).finally(done),
       });
     },
   });

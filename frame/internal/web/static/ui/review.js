@@ -69,17 +69,18 @@ const unitStates = {
 };
 
 /** @param {api.Outcome} outcome */
-export function outcomeView({ run, units = [], devices = 0, devicesDone = 0, stopped, warnings = [] }) {
+export function outcomeView({ run, units = [], devices = 0, devicesDone = 0, stopped, warnings = [], missedModes = [] }) {
   const dangerous = units.filter((unit) => unitStates[unit.state ?? 'UNIT_STATE_UNSPECIFIED'][0] === 'bad');
   const whole = devicesDone === devices && units.every((unit) => unit.state === 'UNIT_STATE_DONE');
   const verdict = stopped ? 'Stopped' : whole ? 'Done' : 'Not complete';
   return h('div', { class: 'stack outcome' },
-    listNotice('bad', 'Attend to these first: they are out of service, or in an unknown state', dangerous.map(({ path = '' }) => path)),
+    listNotice('bad', 'Attend to these first: they are out of service, half configured or in an unknown state', dangerous.map(({ path = '' }) => path)),
     notice(whole ? 'good' : 'bad', `${verdict}: ${devicesDone} of ${count(devices, 'device')} as wanted.`),
+    listNotice('warn', 'Not in their target mode', missedModes.map(({ path, text }) => `${path} is ${text}`)),
     listNotice('warn', 'Warnings', warnings),
     units.length > 0 && table(units, [
       ['Device or block', (unit) => unit.path],
-      ['Outcome', (unit) => chip(...unitStates[unit.state ?? 'UNIT_STATE_UNSPECIFIED'])],
+      ['Outcome', (unit) => (unit.inOwnMode ? chip('bad', 'Left half configured') : chip(...unitStates[unit.state ?? 'UNIT_STATE_UNSPECIFIED']))],
       ['Detail', (unit) => unit.error?.message ?? count(unit.changes?.length ?? 0, 'change')],
     ]),
     run && toolbar(button('Download report', () => downloadReport(run), { icon: 'download' })));

@@ -1,0 +1,158 @@
+package commission
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
+	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/frame/internal/txn"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
+	"github.com/fdtframe/fdtframe/internal/wait"
+	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/proto/data"
+	"github.com/fdtframe/fdtframe/schemas/fault"
+	"github.com/fdtframe/fdtframe/schemas/item"
+)
+
+// cancelWait lets a write that a cancelled procedure had sent arrive, before the mode is put back.
+const cancelWait = 500 * time.Millisecond
+
+// PlanProcedure says what running a procedure would do to its block's mode. It changes nothing.
+func (e *Engine) PlanProcedure(ctx context.Context, n *topology.Node, procedure *data.Procedure) (*api.Plan, error) {
+	plan := &api.Plan{}
+	if procedure.GetReadOnly() {
+		return plan, nil
+	}
+	b, steps, err := planHold(ctx, n, procedure)
+	switch change := modeChange(n.Path(), pbconv.Map(steps, stepTo)); {
+	case change != nil:
+		plan.ModeChanges = append(plan.ModeChanges, change)
+	case b != nil && procedure.GetMode() == "":
+		plan.Warnings = append(plan.Warnings, fmt.Sprintf("%s is in %s, and %s does not say which mode it needs: it may take the block out of its mode, if mode changes are allowed",
+			b.path, b.wanted[0].Value, procedure.GetName()))
+	}
+	return plan, err
+}
+
+// planHold returns a goal that wants the node's present mode, or nil if it has no mode. The steps
+// keep the block in the mode that the procedure needs, if that takes it out of its own.
+func planHold(ctx context.Context, n *topology.Node, procedure *data.Procedure) (*blockGoal, []txn.Step, error) {
+	id, err := itemWithRole(ctx, n, item.TargetMode)
+	if id == "" {
+		return nil, nil, err
+	}
+	b := &blockGoal{node: n, path: n.Path(), device: n.Device().Name()}
+	target, err := n.Item(ctx, id)
+	found := n.Read(ctx, []string{id}, false)[0]
+	if err = cmp.Or(err, found.Err); err != nil {
+		return nil, nil, fmt.Errorf("%s: its mode cannot be read: %w", b.path, err)
+	}
+	b.wanted = []wantedValue{wantedFor(target, found.Value, plantfile.Position{})}
+	if procedure.GetMode() == "" {
+		return b, nil, nil
+	}
+	needed, err := target.Type.Coerce(item.Text(procedure.GetMode()))
+	if err != nil {
+		return nil, nil, fmt.Errorf("%s: the mode that %s needs: %w", b.path, procedure.GetName(), err)
+	}
+	plan, err := b.asDevice().Plan(ctx, []item.Setting{{Item: id, Value: needed}})
+	if err = cmp.Or(err, plan.Problems); err != nil {
+		return nil, nil, err
+	}
+	// A block that is further out of service than is needed stays there.
+	if at := slices.IndexFunc(plan.Steps, func(s txn.Step) bool { return s.Item == id && s.Interrupts }); at >= 0 {
+		return b, txn.Hold(plan.Steps[at]), nil
+	}
+	return b, nil, nil
+}
+
+// Invoke calls run, which runs a procedure that changes a device, under a lease. The mode of a
+// node that has one is journaled first. It is put back afterwards if the procedure needed another,
+// failed or was cancelled. The warnings say if the block does not end as it began.
+func (e *Engine) Invoke(ctx context.Context, caller Caller, n *topology.Node, procedure *data.Procedure, allowModeChange bool, run func() error) (warnings []string, _ error) {
+	source := fmt.Sprintf("invoke %s %s", n.Path(), procedure.GetName())
+	held, err := e.Lease(ctx, caller, source, n)
+	if err != nil {
+		return nil, err
+	}
+	defer held.Release()
+	b, steps, err := planHold(ctx, n, procedure)
+	switch change := modeChange(n.Path(), pbconv.Map(steps, stepTo)); {
+	case err != nil:
+		return nil, err
+	case b == nil:
+		return nil, run()
+	case change != nil && !allowModeChange:
+		return nil, refuseModeChanges(change)
+	}
+	if err := e.refuseUnfinished(ctx, b); err != nil {
+		return nil, err
+	}
+	r, err := e.begin(ctx, caller, source)
+	if err != nil {
+		return nil, err
+	}
+	err = r.runProcedure(context.WithoutCancel(ctx), b, steps, &txn.Procedure{Name: procedure.GetName(), Run: run})
+	return r.end().GetWarnings(), err
+}
+
+// refuseUnfinished keeps a procedure off a block that an earlier run still holds. The
+// procedure would take that mode for the block's own, or put it in service half configured.
+func (e *Engine) refuseUnfinished(ctx context.Context, b *blockGoal) error {
+	open, err := e.openEntries(ctx)
+	for _, u := range open {
+		if u.node == b.node && (u.HeldIn != nil || u.Procedure != "") {
+			return fault.New(fault.Conflict, "run %d left %s unfinished; apply completes that and restores its mode", u.Run, b.path)
+		}
+	}
+	return err
+}
+
+func (r *run) runProcedure(ctx context.Context, b *blockGoal, steps []txn.Step, procedure *txn.Procedure) error {
+	run := procedure.Run
+	procedure.Run = func() error {
+		err := run()
+		if err != nil && r.stopped() {
+			_ = wait.Sleep(ctx, cancelWait) // ctx does not end
+		}
+		return err
+	}
+	result := r.Run(ctx, txn.Transaction{Parts: []txn.Part{b.part(txn.Plan{Steps: steps})}, Procedure: procedure})
+	switch result.Outcome {
+	case txn.AllNew:
+		b.ran = steps
+		result = r.confirmAfterProcedure(ctx, b, procedure.Name)
+	case txn.AllOld:
+		result.Outcome = txn.Unknown // the mode is back, but only the procedure knows what else it did
+		if fault.HadNoEffect(result.Err) {
+			result.Outcome = txn.Untouched
+		}
+	}
+	r.reportResult(b.path, nil, result)
+	return result.Err
+}
+
+// confirmAfterProcedure fails if a block that was held for a procedure does not run again.
+func (r *run) confirmAfterProcedure(ctx context.Context, b *blockGoal, name string) txn.Result {
+	found := b.wanted[0]
+	if now := b.node.Read(ctx, []string{found.Item}, false)[0]; now.Err == nil && !now.Value.Equal(found.Value) {
+		r.warn("%s: %s has changed its target mode from %s to %s", b.path, name, found.Value, now.Value)
+	}
+	var written time.Time
+	if len(b.ran) > 0 {
+		written = time.Now()
+	}
+	switch missed, err := r.awaitMode(ctx, b, written); {
+	case err != nil:
+		r.warn("%s: %v", b.path, err)
+	case missed != nil && missed.stuck && len(b.ran) > 0:
+		return txn.Result{Outcome: txn.Mixed, Err: fault.New(fault.Other, "%s: %s has run, but the block is now %s", b.path, name, missed.GetText())}
+	case missed != nil:
+		r.warn("%s is %s", b.path, missed.GetText())
+	}
+	return txn.Result{}
+}
