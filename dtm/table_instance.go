@@ -44,7 +44,7 @@ func (in tableInstance) Read(ctx context.Context, ids []string) ([]Reading, erro
 			continue
 		}
 		readings[i] = in.read(ctx, id)
-		if kind := fault.KindOf(readings[i].Err); kind == fault.Timeout || kind == fault.NoConnection || ctx.Err() != nil {
+		if fault.Silent(readings[i].Err) || ctx.Err() != nil {
 			silence = readings[i].Err
 		}
 	}

@@ -8,9 +8,8 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/sync/semaphore"
-
 	"github.com/fdtframe/fdtframe/dtm"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/plugins/ffdevice/internal/layout"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
@@ -27,9 +26,9 @@ type device struct {
 
 	// finding is held while the layout is read or checked. managing, which may be
 	// taken inside it, is held while the one management VCR is in use.
-	finding, managing *semaphore.Weighted
+	finding, managing wait.Turn
 	// assigning is held from picking a trend object until it is configured.
-	assigning *semaphore.Weighted
+	assigning wait.Turn
 
 	feeds     dtm.Fanout[feedKey]
 	reporting dtm.Fanout[int]
@@ -52,16 +51,8 @@ func (k *deviceKind) newDevice(_ context.Context, env *dtm.Env) (dtm.Instance, e
 func (k *deviceKind) unconnected(env *dtm.Env) *device {
 	return &device{
 		kind: k, env: env, applications: map[route]*application{}, ownTrends: map[uint32]bool{},
-		finding: semaphore.NewWeighted(1), managing: semaphore.NewWeighted(1), assigning: semaphore.NewWeighted(1),
+		finding: wait.NewTurn(), managing: wait.NewTurn(), assigning: wait.NewTurn(),
 	}
-}
-
-func holding(ctx context.Context, lock *semaphore.Weighted, work func() error) error {
-	if err := lock.Acquire(ctx, 1); err != nil {
-		return err
-	}
-	defer lock.Release(1)
-	return work()
 }
 
 // name is how errors speak of the device.

@@ -19,7 +19,7 @@ func (d *device) online(ctx context.Context) (*layout.Layout, error) {
 		return known != nil && (serial == "" || serial == known.DeviceID)
 	}
 	if !usable() {
-		if err := holding(ctx, d.finding, func() error {
+		if err := d.finding.Do(ctx, func() error {
 			if usable() {
 				return nil
 			}
@@ -42,7 +42,7 @@ func (d *device) checkedConn(ctx context.Context, vfd layout.VFD) (*dtm.Conn, er
 	if current.checked.Load() {
 		return current.conn, nil
 	}
-	return current.conn, holding(ctx, d.finding, func() error {
+	return current.conn, d.finding.Do(ctx, func() error {
 		if current.checked.Load() {
 			return nil
 		}
@@ -94,7 +94,7 @@ func (d *device) refresh(ctx context.Context) error {
 
 // rescan reads the layout, and takes it whatever it is.
 func (d *device) rescan(ctx context.Context, instantiated bool) (found *layout.Layout, err error) {
-	err = holding(ctx, d.finding, func() error {
+	err = d.finding.Do(ctx, func() error {
 		old := d.stored()
 		var sessions []*session
 		if found, sessions, err = d.discover(ctx, instantiated); err != nil {

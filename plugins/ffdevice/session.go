@@ -107,7 +107,7 @@ func (a *application) session(ctx context.Context) (*session, error) {
 // manage holds a connection to the management VFD only while use runs: a device
 // has one VCR for it, which the parent and other hosts need too.
 func (d *device) manage(ctx context.Context, vfd layout.VFD, use func(fmsclient.Client) error) error {
-	return holding(ctx, d.managing, func() error {
+	return d.managing.Do(ctx, func() error {
 		opened, err := d.bus.initiate(ctx, vfd)
 		if err != nil {
 			return err

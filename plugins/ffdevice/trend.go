@@ -33,7 +33,7 @@ func (c *blockConnection) joinTrend(ctx context.Context, sink dtm.Sink, paramete
 	return c.device.feeds.Join(ctx, key, sink, func(ctx context.Context, feed *dtm.Feed) (undo, error) {
 		var trend uint32
 		return inOrder(ctx, func() (release undo, err error) {
-			err = holding(ctx, c.device.assigning, func() error {
+			err = c.device.assigning.Do(ctx, func() error {
 				trend, release, err = c.assignTrend(ctx, parameter, key.interval)
 				return err
 			})

@@ -3,8 +3,9 @@
 //
 // Each node of the topology has a [DTM], which opens its instance from the data
 // set when a call first needs it, and again after a crash. The calls are in
-// items.go, read.go, write.go, device.go, watch.go and channel.go. They check no
-// permission and write no journal; their callers do.
+// items.go, read.go, write.go, device.go, watch.go, scan.go and channel.go, and the
+// values that the project keeps in values.go. They check no permission and write no
+// journal; their callers do.
 package instances
 
 import (

@@ -11,35 +11,35 @@ import (
 	"github.com/fdtframe/fdtframe/proto/data"
 )
 
-// poke is a call that changes nothing, and may make an instance ask its parent.
-type poke struct {
+// probe is a call that changes nothing, and may make an instance ask its parent.
+type probe struct {
 	name string
 	run  func(context.Context)
 }
 
-func pokeOf[Q proto.Message, R any](s *session, m method[Q, R], request Q) poke {
+func probeOf[Q proto.Message, R any](s *session, m method[Q, R], request Q) probe {
 	// Without a bus it is expected to fail.
-	return poke{methodOf(request), func(ctx context.Context) { _, _ = callIn(ctx, s, m, request) }}
+	return probe{methodOf(request), func(ctx context.Context) { _, _ = callIn(ctx, s, m, request) }}
 }
 
-func (in *instance) pokes() (pokes []poke) {
+func (in *instance) probes() (probes []probe) {
 	if isBus(in.DtmType) {
 		return nil
 	}
 	s, p := in.s, in.plugin
 	if listed, _ := in.items(); len(listed) > 0 && in.Can(pluginpb.Capability_CAPABILITY_READ) {
-		pokes = append(pokes, pokeOf(s, p.Read, &pluginpb.ReadRequest{Lists: []*pluginpb.ItemList{{Instance: in.ID, Items: []string{listed[0].ID}}}}))
+		probes = append(probes, probeOf(s, p.Read, &pluginpb.ReadRequest{Lists: []*pluginpb.ItemList{{Instance: in.ID, Items: []string{listed[0].ID}}}}))
 	}
 	if in.Can(pluginpb.Capability_CAPABILITY_IDENTIFY) {
-		pokes = append(pokes, pokeOf(s, p.Identify, &pluginpb.IdentifyRequest{Instance: in.ID}))
+		probes = append(probes, probeOf(s, p.Identify, &pluginpb.IdentifyRequest{Instance: in.ID}))
 	}
 	if in.Can(pluginpb.Capability_CAPABILITY_DIAGNOSE) {
-		pokes = append(pokes, pokeOf(s, p.Diagnose, &pluginpb.DiagnoseRequest{Instance: in.ID}))
+		probes = append(probes, probeOf(s, p.Diagnose, &pluginpb.DiagnoseRequest{Instance: in.ID}))
 	}
 	if in.Can(pluginpb.Capability_CAPABILITY_WATCH) {
-		pokes = append(pokes, pokeOf(s, first(p.Watch), &pluginpb.WatchRequest{Instance: in.ID, Kind: pluginpb.WatchKind_WATCH_KIND_EVENTS}))
+		probes = append(probes, probeOf(s, first(p.Watch), &pluginpb.WatchRequest{Instance: in.ID, Kind: pluginpb.WatchKind_WATCH_KIND_EVENTS}))
 	}
-	return pokes
+	return probes
 }
 
 // channels returns the instance's communication channels.
@@ -56,7 +56,7 @@ func (in *instance) channels() (offering []*data.Channel, _ error) {
 	return offering, during("ListChannels", err)
 }
 
-// pendingCall is a poke that waits for the parent.
+// pendingCall is a probe that waits for the parent.
 type pendingCall struct {
 	stop     context.CancelFunc
 	returned chan struct{}
@@ -76,8 +76,8 @@ func (p *pendingCall) hasReturned() bool {
 	}
 }
 
-// provoke runs a poke until the parent holds a request of it. It returns nil if that never happens.
-func (s *session) provoke(p poke, m manner) *pendingCall {
+// provoke runs a probe until the parent holds a request of it. It returns nil if that never happens.
+func (s *session) provoke(p probe, m manner) *pendingCall {
 	s.parent.behave(m)
 	ctx, cancel := context.WithCancel(s.ctx)
 	pending := &pendingCall{cancel, make(chan struct{})}
@@ -93,23 +93,23 @@ func (s *session) provoke(p poke, m manner) *pendingCall {
 }
 
 // whileWaiting runs a check for each call, and each stage of a connection, at which a type waits for its parent.
-func (s *session) whileWaiting(check func(poke, *pendingCall) error) error {
+func (s *session) whileWaiting(check func(probe, *pendingCall) error) error {
 	return s.eachSample(func(sm *sample) error {
 		var result error = skipped("no call made it ask a parent channel")
 		for _, m := range []manner{holdConnects, holdRequests} {
 			for i, count := 0, 1; i < count; i++ {
 				err := s.online(sm, func(in *instance) error {
-					pokes := in.pokes()
-					if count = len(pokes); i >= count {
+					probes := in.probes()
+					if count = len(probes); i >= count {
 						return nil
 					}
-					pending := s.provoke(pokes[i], m)
+					pending := s.provoke(probes[i], m)
 					if pending == nil {
 						return nil
 					}
 					defer pending.cancel()
 					result = nil
-					return check(pokes[i], pending)
+					return check(probes[i], pending)
 				})
 				if err != nil {
 					return err
@@ -121,7 +121,7 @@ func (s *session) whileWaiting(check func(poke, *pendingCall) error) error {
 }
 
 func (s *session) checkCancellation() error {
-	return s.whileWaiting(func(p poke, pending *pendingCall) error {
+	return s.whileWaiting(func(p probe, pending *pendingCall) error {
 		pending.cancel()
 		if !s.await(s.parent.heldWasGivenUp) {
 			return fmt.Errorf("%s was cancelled, and %s later its request to the parent was still pending", p.name, s.patience)
@@ -133,7 +133,7 @@ func (s *session) checkCancellation() error {
 func (s *session) checkAbort() error {
 	// The call's own limit must come later than this check's, or the failure would be put down to a freeze.
 	s.grace = s.patience
-	return s.whileWaiting(func(p poke, pending *pendingCall) error {
+	return s.whileWaiting(func(p probe, pending *pendingCall) error {
 		s.parent.abortHeld()
 		if !s.await(pending.hasReturned) {
 			return fmt.Errorf("its connection was aborted, and %s later %s was still waiting", s.patience, p.name)

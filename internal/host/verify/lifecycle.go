@@ -52,7 +52,7 @@ func (s *session) checkStateMachine() error {
 }
 
 func (in *instance) staysOffline(before int, when string) error {
-	for _, p := range in.pokes() {
+	for _, p := range in.probes() {
 		p.run(in.s.ctx)
 	}
 	if after, _ := in.s.referee.connections(in.ID); after > before {
@@ -63,7 +63,7 @@ func (in *instance) staysOffline(before int, when string) error {
 
 // endsConnections has the instance connect, if it can be made to, and then ends its communication.
 func (in *instance) endsConnections(when string, end func() error) error {
-	for _, p := range in.pokes() {
+	for _, p := range in.probes() {
 		if pending := in.s.provoke(p, holdRequests); pending != nil {
 			defer pending.cancel()
 			break

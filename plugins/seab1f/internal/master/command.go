@@ -91,7 +91,7 @@ func (m *Master) change(ctx context.Context, address uint8, build func() wire.Te
 		return answer, errReadOnly
 	}
 	s := m.station(address)
-	end, err := m.beginErrand(ctx, s)
+	end, err := m.beginOperation(ctx, s)
 	if err != nil {
 		return answer, notSent(err)
 	}

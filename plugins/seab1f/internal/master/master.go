@@ -49,9 +49,9 @@ type station struct {
 	Counts
 	memory
 	address uint8
-	// errand is held for a command or an interrogation, whose result arrives through the queue and is shown to observe.
-	errand  wait.Turn
-	observe func(Message)
+	// operation is held for a command or an interrogation, whose result arrives through the queue and is shown to observe.
+	operation wait.Turn
+	observe   func(Message)
 	// served is held for its part of a round. It is taken before the turn.
 	served sync.Mutex
 
@@ -85,7 +85,7 @@ func New(bus *commdtm.Bus, config Config) *Master {
 	m.alive, m.stop = context.WithCancel(context.Background())
 	for address := uint8(wire.FirstStation); address <= wire.LastStation; address++ {
 		m.stations = append(m.stations, &station{
-			address: address, errand: wait.NewTurn(), unsure: true, clockDue: true, subscribers: map[*subscriber]bool{},
+			address: address, operation: wait.NewTurn(), unsure: true, clockDue: true, subscribers: map[*subscriber]bool{},
 		})
 	}
 	m.load()

@@ -66,14 +66,14 @@ func (m *Master) drain(ctx context.Context, s *station, visits int) (empty bool,
 	return empty, err
 }
 
-// beginErrand waits for the station's other errands. Nothing is observed after end.
-func (m *Master) beginErrand(ctx context.Context, s *station) (end func(), err error) {
-	if err := s.errand.Take(ctx); err != nil {
+// beginOperation waits for the station's other operations. Nothing is observed after end.
+func (m *Master) beginOperation(ctx context.Context, s *station) (end func(), err error) {
+	if err := s.operation.Take(ctx); err != nil {
 		return nil, err
 	}
 	return func() {
 		_ = m.inTurn(context.Background(), func() error { s.observe = nil; return nil }) // a closed bus observes nothing
-		s.errand.Release()
+		s.operation.Release()
 	}, nil
 }
 
@@ -106,7 +106,7 @@ func (i *interrogation) observe(message Message) {
 // Interrogate returns the latest telegram for each word that the station has, in order of kind and word.
 func (m *Master) Interrogate(ctx context.Context, address uint8) (words []Message, err error) {
 	s := m.station(address)
-	end, err := m.beginErrand(ctx, s)
+	end, err := m.beginOperation(ctx, s)
 	if err != nil {
 		return nil, err
 	}

@@ -1,0 +1,2 @@
+// Package journalpb has the messages in which the journal of a project is stored.
+package journalpb

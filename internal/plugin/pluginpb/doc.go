@@ -1,0 +1,2 @@
+// Package pluginpb has the messages and the gRPC service of the plugin protocol.
+package pluginpb

@@ -1,0 +1,2 @@
+// Package api has the messages of the frame's API.
+package api

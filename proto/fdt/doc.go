@@ -1,0 +1,2 @@
+// Package fdt has the types of FDT's core that every bus uses.
+package fdt

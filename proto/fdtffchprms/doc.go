@@ -1,0 +1,2 @@
+// Package fdtffchprms has the parameters of a FOUNDATION Fieldbus channel.
+package fdtffchprms

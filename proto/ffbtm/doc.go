@@ -1,0 +1,2 @@
+// Package ffbtm has the messages between a FOUNDATION Fieldbus BTM and its device DTM.
+package ffbtm

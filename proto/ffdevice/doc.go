@@ -1,0 +1,2 @@
+// Package ffdevice has the FDT types that describe a FOUNDATION Fieldbus device.
+package ffdevice

@@ -1,0 +1,2 @@
+// Package ffident has the FDT types that identify FOUNDATION Fieldbus devices and blocks.
+package ffident

@@ -1,0 +1,2 @@
+// Package fftypes has the basic FDT types that the other FOUNDATION Fieldbus packages share.
+package fftypes

@@ -1,0 +1,2 @@
+// Package seab1f has the messages of a SEAB 1F channel.
+package seab1f

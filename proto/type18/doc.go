@@ -1,0 +1,2 @@
+// Package type18 has the messages of a Type 18 (CC-Link) channel.
+package type18
