@@ -103,6 +103,8 @@ func (d *Device) Clear(troubles ...Trouble) error {
 }
 
 // CheckTrouble returns the error that Stage, or Clear, would give.
+//
+// Deprecated: It is meant for fdtframe's own packages.
 func (d *Device) CheckTrouble(t Trouble, clearing bool) error {
 	switch how, known := misconfigurations[t]; {
 	case slices.Contains(lastingTroubles, t):

@@ -230,6 +230,8 @@ func (ld *LinkingDevice) Restart() {
 }
 
 // LoseAnswers has the next count requests of a service run, and their answers lost.
+//
+// Deprecated: It shows an internal type, and is meant for fdtframe's own packages.
 func (ld *LinkingDevice) LoseAnswers(service hsewire.Service, count int) {
 	ld.mu.Lock()
 	defer ld.mu.Unlock()

@@ -196,6 +196,7 @@ if not dry_run:
 }
 
 func TestSegmentNamesWithTwoBuses(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, sim.Options{Text: "buses:\n  hse: {links: [{devices: [{serial: 1}]}]}\n  hse2: {tag: LD-2, links: [{devices: [{serial: 2}]}, {devices: [{serial: 3}]}]}\n"})
 	s.run(2, "match", s.file("plant.yaml", "devices: {A: {segment: 1}}")).says("is ambiguous; write one of hse/0x0001, hse2/0x0001")
 	// The file has its own name for a bus, and its own buses go first.
