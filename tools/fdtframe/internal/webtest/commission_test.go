@@ -102,6 +102,7 @@ buses:
 	s.run("", "upload", "PT-101")
 	must(t, s.Device("PT-101").Stage(ffsim.Unplugged))
 	p.press("Scan")
+	p.sees(".toasts", "The scan found") // no other job starts before its end
 	p.sees("[role=treeitem]", "Missing")
 	p.openNode("PT-101")
 	p.press("Replace")
