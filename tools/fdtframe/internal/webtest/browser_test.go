@@ -114,7 +114,8 @@ func (p *page) lacks(selector, text string) {
 	p.until("(selector, text) => !find(selector, text)", selector, text)
 }
 
-// click waits until the element has come to rest with nothing over it.
+// click waits until the element has come to rest with nothing over it. The page may still move
+// before the click arrives: one that misses is kept from the page, and made again.
 func (p *page) click(selector, text string) {
 	p.tb.Helper()
 	const centre = `(selector, text) => {
@@ -123,13 +124,29 @@ func (p *page) click(selector, text string) {
 		const box = e?.getClientRects()[0], at = box && [box.x + box.width / 2, box.y + box.height / 2];
 		return at && !e.ariaBusy && e.contains(document.elementFromPoint(...at)) ? at : [];
 	}`
+	const aim = `(selector, text) => {
+		window.aiming?.abort();
+		window.aiming = new AbortController();
+		window.missed = true;
+		addEventListener('click', (event) => {
+			window.missed = !find(selector, text)?.contains(event.target);
+			if (window.missed) { event.preventDefault(); event.stopImmediatePropagation(); }
+		}, {capture: true, once: true, signal: window.aiming.signal});
+		return true;
+	}`
 	var at []float64
 	p.await(fmt.Sprintf("%s %q to click", selector, text), func() (_ bool, err error) {
 		before := at
 		at, err = evaluate[[]float64](p, centre, selector, text)
-		return len(at) == 2 && slices.Equal(at, before), err
+		if len(at) != 2 || !slices.Equal(at, before) {
+			return false, err
+		}
+		p.until(aim, selector, text)
+		p.do(chromedp.MouseClickXY(at[0], at[1]))
+		// A click that loads another page leaves nothing to ask, and has hit.
+		missed, _ := evaluate[bool](p, "() => window.missed === true")
+		return !missed, nil
 	})
-	p.do(chromedp.MouseClickXY(at[0], at[1]))
 }
 
 func (p *page) press(label string) {
