@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 	"time"
@@ -167,6 +168,11 @@ func (s *Stack) Open(ctx context.Context, target Target) (Layer, error) {
 	target.Port = cmp.Or(target.Port, s.protocol.Port)
 	if target.Split == nil {
 		target.Split = s.protocol.Split
+	}
+	if ctx.Value(strangerKey{}) == nil {
+		ctx = WithStrangers(ctx, func(from netip.AddrPort) {
+			s.drops.Add("it comes from " + from.Addr().String() + ", which is not the bus's address")
+		})
 	}
 	return s.open(ctx, target)
 }

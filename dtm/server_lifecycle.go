@@ -72,6 +72,7 @@ var capabilityTests = []struct {
 	{pluginpb.Capability_CAPABILITY_SCAN, implements[Scanner]},
 	{pluginpb.Capability_CAPABILITY_ASSIGN, implements[Assigner]},
 	{pluginpb.Capability_CAPABILITY_MONITOR, implements[Monitor]},
+	{pluginpb.Capability_CAPABILITY_EXAMINE, implements[Examiner]},
 }
 
 func capabilitiesOf(instance Instance) (capabilities []pluginpb.Capability) {

@@ -28,7 +28,7 @@ import (
 )
 
 var served = map[string]func() dtm.Plugin{
-	"wire": wirePlugin, "meter": meterPlugin,
+	"wire": wirePlugin, "meter": meterPlugin, "fussy": fussyPlugin,
 	"hse": hse.Plugin, "linking-device": linkingdevice.Plugin, "ff-device": ffdevice.Plugin, "ff-blocks": ffblocks.Plugin,
 }
 

@@ -35,7 +35,7 @@ func (r *runner) predeclared() starlark.StringDict {
 	}
 	names := starlark.StringDict{"args": args, "dry_run": starlark.Bool(r.DryRun), "math": starmath.Module, "json": starjson.Module}
 	for name, function := range map[string]func(call) (starlark.Value, error){
-		"scan": r.scan, "read": r.read, "watch": r.watch, "health": r.health, "plan": r.plan,
+		"scan": r.scan, "read": r.read, "watch": r.watch, "health": r.health, "plan": r.plan, "doctor": r.doctor,
 		"check_file": r.checkFile, "match": r.match,
 		"write": r.write, "apply": r.apply, "transact": r.transact, "invoke": r.invoke,
 		"sleep": r.sleep, "wait_until": r.waitUntil, "check": r.check, "defer": r.deferCall,

@@ -34,14 +34,14 @@ func Plugin() dtm.Plugin {
 	return dtm.Plugin{Name: "slmp", Version: "1.0.0", Vendor: "fdtframe", Types: []dtm.Type{t}}
 }
 
-func newBus(bus *commdtm.Bus) (dtm.Instance, error) {
-	m := newModule(newPLC(bus), bus.Options())
-	channel, err := type18channel.New(bus, m, "PLC", 0)
+func newBus(base *commdtm.Bus) (dtm.Instance, error) {
+	m := newModule(newPLC(base), base.Options())
+	channel, err := type18channel.New(base, m, "PLC", 0)
 	if err != nil {
 		return nil, err
 	}
 	m.stations = channel.Stations
-	return channel, nil
+	return &bus{channel, m.plc}, nil
 }
 
 func newPLC(bus *commdtm.Bus) *plc {

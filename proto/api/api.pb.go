@@ -30,7 +30,7 @@ var File_fdtframe_api_v1_api_proto protoreflect.FileDescriptor
 
 const file_fdtframe_api_v1_api_proto_rawDesc = "" +
 	"\n" +
-	"\x19fdtframe/api/v1/api.proto\x12\x0ffdtframe.api.v1\x1a\x1dfdtframe/api/v1/capture.proto\x1a fdtframe/api/v1/commission.proto\x1a\x1cfdtframe/api/v1/device.proto\x1a\x1bfdtframe/api/v1/match.proto\x1a\x1bfdtframe/api/v1/plant.proto\x1a\x1cfdtframe/api/v1/record.proto\x1a\x1afdtframe/api/v1/user.proto2\xe9 \n" +
+	"\x19fdtframe/api/v1/api.proto\x12\x0ffdtframe.api.v1\x1a\x1dfdtframe/api/v1/capture.proto\x1a fdtframe/api/v1/commission.proto\x1a\x1cfdtframe/api/v1/device.proto\x1a\x1cfdtframe/api/v1/doctor.proto\x1a\x1bfdtframe/api/v1/match.proto\x1a\x1bfdtframe/api/v1/plant.proto\x1a\x1cfdtframe/api/v1/record.proto\x1a\x1afdtframe/api/v1/user.proto2\xb6!\n" +
 	"\fFrameService\x12L\n" +
 	"\aGetInfo\x12\x1f.fdtframe.api.v1.GetInfoRequest\x1a .fdtframe.api.v1.GetInfoResponse\x12X\n" +
 	"\vListPlugins\x12#.fdtframe.api.v1.ListPluginsRequest\x1a$.fdtframe.api.v1.ListPluginsResponse\x12R\n" +
@@ -38,7 +38,8 @@ const file_fdtframe_api_v1_api_proto_rawDesc = "" +
 	"\tListBuses\x12!.fdtframe.api.v1.ListBusesRequest\x1a\".fdtframe.api.v1.ListBusesResponse\x12I\n" +
 	"\x06AddBus\x12\x1e.fdtframe.api.v1.AddBusRequest\x1a\x1f.fdtframe.api.v1.AddBusResponse\x12R\n" +
 	"\tRemoveBus\x12!.fdtframe.api.v1.RemoveBusRequest\x1a\".fdtframe.api.v1.RemoveBusResponse\x12E\n" +
-	"\x04Scan\x12\x1c.fdtframe.api.v1.ScanRequest\x1a\x1d.fdtframe.api.v1.ScanResponse0\x01\x12R\n" +
+	"\x04Scan\x12\x1c.fdtframe.api.v1.ScanRequest\x1a\x1d.fdtframe.api.v1.ScanResponse0\x01\x12K\n" +
+	"\x06Doctor\x12\x1e.fdtframe.api.v1.DoctorRequest\x1a\x1f.fdtframe.api.v1.DoctorResponse0\x01\x12R\n" +
 	"\tListNodes\x12!.fdtframe.api.v1.ListNodesRequest\x1a\".fdtframe.api.v1.ListNodesResponse\x12W\n" +
 	"\n" +
 	"WatchNodes\x12\".fdtframe.api.v1.WatchNodesRequest\x1a#.fdtframe.api.v1.WatchNodesResponse0\x01\x12d\n" +
@@ -95,206 +96,210 @@ var file_fdtframe_api_v1_api_proto_goTypes = []any{
 	(*AddBusRequest)(nil),            // 4: fdtframe.api.v1.AddBusRequest
 	(*RemoveBusRequest)(nil),         // 5: fdtframe.api.v1.RemoveBusRequest
 	(*ScanRequest)(nil),              // 6: fdtframe.api.v1.ScanRequest
-	(*ListNodesRequest)(nil),         // 7: fdtframe.api.v1.ListNodesRequest
-	(*WatchNodesRequest)(nil),        // 8: fdtframe.api.v1.WatchNodesRequest
-	(*ListDeviceTypesRequest)(nil),   // 9: fdtframe.api.v1.ListDeviceTypesRequest
-	(*AddDeviceRequest)(nil),         // 10: fdtframe.api.v1.AddDeviceRequest
-	(*RemoveDeviceRequest)(nil),      // 11: fdtframe.api.v1.RemoveDeviceRequest
-	(*ListItemsRequest)(nil),         // 12: fdtframe.api.v1.ListItemsRequest
-	(*ReadRequest)(nil),              // 13: fdtframe.api.v1.ReadRequest
-	(*WatchRequest)(nil),             // 14: fdtframe.api.v1.WatchRequest
-	(*WatchEventsRequest)(nil),       // 15: fdtframe.api.v1.WatchEventsRequest
-	(*AcknowledgeEventRequest)(nil),  // 16: fdtframe.api.v1.AcknowledgeEventRequest
-	(*GetHealthRequest)(nil),         // 17: fdtframe.api.v1.GetHealthRequest
-	(*ListChannelsRequest)(nil),      // 18: fdtframe.api.v1.ListChannelsRequest
-	(*SetChannelRequest)(nil),        // 19: fdtframe.api.v1.SetChannelRequest
-	(*TransactRequest)(nil),          // 20: fdtframe.api.v1.TransactRequest
-	(*ExportDocumentsRequest)(nil),   // 21: fdtframe.api.v1.ExportDocumentsRequest
-	(*ListProceduresRequest)(nil),    // 22: fdtframe.api.v1.ListProceduresRequest
-	(*PlanProcedureRequest)(nil),     // 23: fdtframe.api.v1.PlanProcedureRequest
-	(*InvokeRequest)(nil),            // 24: fdtframe.api.v1.InvokeRequest
-	(*DecodeRequest)(nil),            // 25: fdtframe.api.v1.DecodeRequest
-	(*MonitorRequest)(nil),           // 26: fdtframe.api.v1.MonitorRequest
-	(*ExportCaptureRequest)(nil),     // 27: fdtframe.api.v1.ExportCaptureRequest
-	(*WriteRequest)(nil),             // 28: fdtframe.api.v1.WriteRequest
-	(*CheckFileRequest)(nil),         // 29: fdtframe.api.v1.CheckFileRequest
-	(*MatchRequest)(nil),             // 30: fdtframe.api.v1.MatchRequest
-	(*PlanRequest)(nil),              // 31: fdtframe.api.v1.PlanRequest
-	(*ApplyRequest)(nil),             // 32: fdtframe.api.v1.ApplyRequest
-	(*ReplaceRequest)(nil),           // 33: fdtframe.api.v1.ReplaceRequest
-	(*StopRunRequest)(nil),           // 34: fdtframe.api.v1.StopRunRequest
-	(*ExportRequest)(nil),            // 35: fdtframe.api.v1.ExportRequest
-	(*UploadRequest)(nil),            // 36: fdtframe.api.v1.UploadRequest
-	(*DiffRequest)(nil),              // 37: fdtframe.api.v1.DiffRequest
-	(*ListRunsRequest)(nil),          // 38: fdtframe.api.v1.ListRunsRequest
-	(*RecordChecksRequest)(nil),      // 39: fdtframe.api.v1.RecordChecksRequest
-	(*GetReportRequest)(nil),         // 40: fdtframe.api.v1.GetReportRequest
-	(*ListAuditRequest)(nil),         // 41: fdtframe.api.v1.ListAuditRequest
-	(*VerifyAuditRequest)(nil),       // 42: fdtframe.api.v1.VerifyAuditRequest
-	(*BackupRequest)(nil),            // 43: fdtframe.api.v1.BackupRequest
-	(*ListUsersRequest)(nil),         // 44: fdtframe.api.v1.ListUsersRequest
-	(*AddUserRequest)(nil),           // 45: fdtframe.api.v1.AddUserRequest
-	(*ChangeUserRequest)(nil),        // 46: fdtframe.api.v1.ChangeUserRequest
-	(*RemoveUserRequest)(nil),        // 47: fdtframe.api.v1.RemoveUserRequest
-	(*CreateTokenRequest)(nil),       // 48: fdtframe.api.v1.CreateTokenRequest
-	(*RevokeTokenRequest)(nil),       // 49: fdtframe.api.v1.RevokeTokenRequest
-	(*GetInfoResponse)(nil),          // 50: fdtframe.api.v1.GetInfoResponse
-	(*ListPluginsResponse)(nil),      // 51: fdtframe.api.v1.ListPluginsResponse
-	(*PinPluginResponse)(nil),        // 52: fdtframe.api.v1.PinPluginResponse
-	(*ListBusesResponse)(nil),        // 53: fdtframe.api.v1.ListBusesResponse
-	(*AddBusResponse)(nil),           // 54: fdtframe.api.v1.AddBusResponse
-	(*RemoveBusResponse)(nil),        // 55: fdtframe.api.v1.RemoveBusResponse
-	(*ScanResponse)(nil),             // 56: fdtframe.api.v1.ScanResponse
-	(*ListNodesResponse)(nil),        // 57: fdtframe.api.v1.ListNodesResponse
-	(*WatchNodesResponse)(nil),       // 58: fdtframe.api.v1.WatchNodesResponse
-	(*ListDeviceTypesResponse)(nil),  // 59: fdtframe.api.v1.ListDeviceTypesResponse
-	(*AddDeviceResponse)(nil),        // 60: fdtframe.api.v1.AddDeviceResponse
-	(*RemoveDeviceResponse)(nil),     // 61: fdtframe.api.v1.RemoveDeviceResponse
-	(*ListItemsResponse)(nil),        // 62: fdtframe.api.v1.ListItemsResponse
-	(*ReadResponse)(nil),             // 63: fdtframe.api.v1.ReadResponse
-	(*WatchResponse)(nil),            // 64: fdtframe.api.v1.WatchResponse
-	(*WatchEventsResponse)(nil),      // 65: fdtframe.api.v1.WatchEventsResponse
-	(*AcknowledgeEventResponse)(nil), // 66: fdtframe.api.v1.AcknowledgeEventResponse
-	(*GetHealthResponse)(nil),        // 67: fdtframe.api.v1.GetHealthResponse
-	(*ListChannelsResponse)(nil),     // 68: fdtframe.api.v1.ListChannelsResponse
-	(*SetChannelResponse)(nil),       // 69: fdtframe.api.v1.SetChannelResponse
-	(*TransactResponse)(nil),         // 70: fdtframe.api.v1.TransactResponse
-	(*ExportDocumentsResponse)(nil),  // 71: fdtframe.api.v1.ExportDocumentsResponse
-	(*ListProceduresResponse)(nil),   // 72: fdtframe.api.v1.ListProceduresResponse
-	(*PlanProcedureResponse)(nil),    // 73: fdtframe.api.v1.PlanProcedureResponse
-	(*InvokeResponse)(nil),           // 74: fdtframe.api.v1.InvokeResponse
-	(*DecodeResponse)(nil),           // 75: fdtframe.api.v1.DecodeResponse
-	(*MonitorResponse)(nil),          // 76: fdtframe.api.v1.MonitorResponse
-	(*ExportCaptureResponse)(nil),    // 77: fdtframe.api.v1.ExportCaptureResponse
-	(*WriteResponse)(nil),            // 78: fdtframe.api.v1.WriteResponse
-	(*CheckFileResponse)(nil),        // 79: fdtframe.api.v1.CheckFileResponse
-	(*MatchResponse)(nil),            // 80: fdtframe.api.v1.MatchResponse
-	(*PlanResponse)(nil),             // 81: fdtframe.api.v1.PlanResponse
-	(*ApplyResponse)(nil),            // 82: fdtframe.api.v1.ApplyResponse
-	(*ReplaceResponse)(nil),          // 83: fdtframe.api.v1.ReplaceResponse
-	(*StopRunResponse)(nil),          // 84: fdtframe.api.v1.StopRunResponse
-	(*ExportResponse)(nil),           // 85: fdtframe.api.v1.ExportResponse
-	(*UploadResponse)(nil),           // 86: fdtframe.api.v1.UploadResponse
-	(*DiffResponse)(nil),             // 87: fdtframe.api.v1.DiffResponse
-	(*ListRunsResponse)(nil),         // 88: fdtframe.api.v1.ListRunsResponse
-	(*RecordChecksResponse)(nil),     // 89: fdtframe.api.v1.RecordChecksResponse
-	(*GetReportResponse)(nil),        // 90: fdtframe.api.v1.GetReportResponse
-	(*ListAuditResponse)(nil),        // 91: fdtframe.api.v1.ListAuditResponse
-	(*VerifyAuditResponse)(nil),      // 92: fdtframe.api.v1.VerifyAuditResponse
-	(*BackupResponse)(nil),           // 93: fdtframe.api.v1.BackupResponse
-	(*ListUsersResponse)(nil),        // 94: fdtframe.api.v1.ListUsersResponse
-	(*AddUserResponse)(nil),          // 95: fdtframe.api.v1.AddUserResponse
-	(*ChangeUserResponse)(nil),       // 96: fdtframe.api.v1.ChangeUserResponse
-	(*RemoveUserResponse)(nil),       // 97: fdtframe.api.v1.RemoveUserResponse
-	(*CreateTokenResponse)(nil),      // 98: fdtframe.api.v1.CreateTokenResponse
-	(*RevokeTokenResponse)(nil),      // 99: fdtframe.api.v1.RevokeTokenResponse
+	(*DoctorRequest)(nil),            // 7: fdtframe.api.v1.DoctorRequest
+	(*ListNodesRequest)(nil),         // 8: fdtframe.api.v1.ListNodesRequest
+	(*WatchNodesRequest)(nil),        // 9: fdtframe.api.v1.WatchNodesRequest
+	(*ListDeviceTypesRequest)(nil),   // 10: fdtframe.api.v1.ListDeviceTypesRequest
+	(*AddDeviceRequest)(nil),         // 11: fdtframe.api.v1.AddDeviceRequest
+	(*RemoveDeviceRequest)(nil),      // 12: fdtframe.api.v1.RemoveDeviceRequest
+	(*ListItemsRequest)(nil),         // 13: fdtframe.api.v1.ListItemsRequest
+	(*ReadRequest)(nil),              // 14: fdtframe.api.v1.ReadRequest
+	(*WatchRequest)(nil),             // 15: fdtframe.api.v1.WatchRequest
+	(*WatchEventsRequest)(nil),       // 16: fdtframe.api.v1.WatchEventsRequest
+	(*AcknowledgeEventRequest)(nil),  // 17: fdtframe.api.v1.AcknowledgeEventRequest
+	(*GetHealthRequest)(nil),         // 18: fdtframe.api.v1.GetHealthRequest
+	(*ListChannelsRequest)(nil),      // 19: fdtframe.api.v1.ListChannelsRequest
+	(*SetChannelRequest)(nil),        // 20: fdtframe.api.v1.SetChannelRequest
+	(*TransactRequest)(nil),          // 21: fdtframe.api.v1.TransactRequest
+	(*ExportDocumentsRequest)(nil),   // 22: fdtframe.api.v1.ExportDocumentsRequest
+	(*ListProceduresRequest)(nil),    // 23: fdtframe.api.v1.ListProceduresRequest
+	(*PlanProcedureRequest)(nil),     // 24: fdtframe.api.v1.PlanProcedureRequest
+	(*InvokeRequest)(nil),            // 25: fdtframe.api.v1.InvokeRequest
+	(*DecodeRequest)(nil),            // 26: fdtframe.api.v1.DecodeRequest
+	(*MonitorRequest)(nil),           // 27: fdtframe.api.v1.MonitorRequest
+	(*ExportCaptureRequest)(nil),     // 28: fdtframe.api.v1.ExportCaptureRequest
+	(*WriteRequest)(nil),             // 29: fdtframe.api.v1.WriteRequest
+	(*CheckFileRequest)(nil),         // 30: fdtframe.api.v1.CheckFileRequest
+	(*MatchRequest)(nil),             // 31: fdtframe.api.v1.MatchRequest
+	(*PlanRequest)(nil),              // 32: fdtframe.api.v1.PlanRequest
+	(*ApplyRequest)(nil),             // 33: fdtframe.api.v1.ApplyRequest
+	(*ReplaceRequest)(nil),           // 34: fdtframe.api.v1.ReplaceRequest
+	(*StopRunRequest)(nil),           // 35: fdtframe.api.v1.StopRunRequest
+	(*ExportRequest)(nil),            // 36: fdtframe.api.v1.ExportRequest
+	(*UploadRequest)(nil),            // 37: fdtframe.api.v1.UploadRequest
+	(*DiffRequest)(nil),              // 38: fdtframe.api.v1.DiffRequest
+	(*ListRunsRequest)(nil),          // 39: fdtframe.api.v1.ListRunsRequest
+	(*RecordChecksRequest)(nil),      // 40: fdtframe.api.v1.RecordChecksRequest
+	(*GetReportRequest)(nil),         // 41: fdtframe.api.v1.GetReportRequest
+	(*ListAuditRequest)(nil),         // 42: fdtframe.api.v1.ListAuditRequest
+	(*VerifyAuditRequest)(nil),       // 43: fdtframe.api.v1.VerifyAuditRequest
+	(*BackupRequest)(nil),            // 44: fdtframe.api.v1.BackupRequest
+	(*ListUsersRequest)(nil),         // 45: fdtframe.api.v1.ListUsersRequest
+	(*AddUserRequest)(nil),           // 46: fdtframe.api.v1.AddUserRequest
+	(*ChangeUserRequest)(nil),        // 47: fdtframe.api.v1.ChangeUserRequest
+	(*RemoveUserRequest)(nil),        // 48: fdtframe.api.v1.RemoveUserRequest
+	(*CreateTokenRequest)(nil),       // 49: fdtframe.api.v1.CreateTokenRequest
+	(*RevokeTokenRequest)(nil),       // 50: fdtframe.api.v1.RevokeTokenRequest
+	(*GetInfoResponse)(nil),          // 51: fdtframe.api.v1.GetInfoResponse
+	(*ListPluginsResponse)(nil),      // 52: fdtframe.api.v1.ListPluginsResponse
+	(*PinPluginResponse)(nil),        // 53: fdtframe.api.v1.PinPluginResponse
+	(*ListBusesResponse)(nil),        // 54: fdtframe.api.v1.ListBusesResponse
+	(*AddBusResponse)(nil),           // 55: fdtframe.api.v1.AddBusResponse
+	(*RemoveBusResponse)(nil),        // 56: fdtframe.api.v1.RemoveBusResponse
+	(*ScanResponse)(nil),             // 57: fdtframe.api.v1.ScanResponse
+	(*DoctorResponse)(nil),           // 58: fdtframe.api.v1.DoctorResponse
+	(*ListNodesResponse)(nil),        // 59: fdtframe.api.v1.ListNodesResponse
+	(*WatchNodesResponse)(nil),       // 60: fdtframe.api.v1.WatchNodesResponse
+	(*ListDeviceTypesResponse)(nil),  // 61: fdtframe.api.v1.ListDeviceTypesResponse
+	(*AddDeviceResponse)(nil),        // 62: fdtframe.api.v1.AddDeviceResponse
+	(*RemoveDeviceResponse)(nil),     // 63: fdtframe.api.v1.RemoveDeviceResponse
+	(*ListItemsResponse)(nil),        // 64: fdtframe.api.v1.ListItemsResponse
+	(*ReadResponse)(nil),             // 65: fdtframe.api.v1.ReadResponse
+	(*WatchResponse)(nil),            // 66: fdtframe.api.v1.WatchResponse
+	(*WatchEventsResponse)(nil),      // 67: fdtframe.api.v1.WatchEventsResponse
+	(*AcknowledgeEventResponse)(nil), // 68: fdtframe.api.v1.AcknowledgeEventResponse
+	(*GetHealthResponse)(nil),        // 69: fdtframe.api.v1.GetHealthResponse
+	(*ListChannelsResponse)(nil),     // 70: fdtframe.api.v1.ListChannelsResponse
+	(*SetChannelResponse)(nil),       // 71: fdtframe.api.v1.SetChannelResponse
+	(*TransactResponse)(nil),         // 72: fdtframe.api.v1.TransactResponse
+	(*ExportDocumentsResponse)(nil),  // 73: fdtframe.api.v1.ExportDocumentsResponse
+	(*ListProceduresResponse)(nil),   // 74: fdtframe.api.v1.ListProceduresResponse
+	(*PlanProcedureResponse)(nil),    // 75: fdtframe.api.v1.PlanProcedureResponse
+	(*InvokeResponse)(nil),           // 76: fdtframe.api.v1.InvokeResponse
+	(*DecodeResponse)(nil),           // 77: fdtframe.api.v1.DecodeResponse
+	(*MonitorResponse)(nil),          // 78: fdtframe.api.v1.MonitorResponse
+	(*ExportCaptureResponse)(nil),    // 79: fdtframe.api.v1.ExportCaptureResponse
+	(*WriteResponse)(nil),            // 80: fdtframe.api.v1.WriteResponse
+	(*CheckFileResponse)(nil),        // 81: fdtframe.api.v1.CheckFileResponse
+	(*MatchResponse)(nil),            // 82: fdtframe.api.v1.MatchResponse
+	(*PlanResponse)(nil),             // 83: fdtframe.api.v1.PlanResponse
+	(*ApplyResponse)(nil),            // 84: fdtframe.api.v1.ApplyResponse
+	(*ReplaceResponse)(nil),          // 85: fdtframe.api.v1.ReplaceResponse
+	(*StopRunResponse)(nil),          // 86: fdtframe.api.v1.StopRunResponse
+	(*ExportResponse)(nil),           // 87: fdtframe.api.v1.ExportResponse
+	(*UploadResponse)(nil),           // 88: fdtframe.api.v1.UploadResponse
+	(*DiffResponse)(nil),             // 89: fdtframe.api.v1.DiffResponse
+	(*ListRunsResponse)(nil),         // 90: fdtframe.api.v1.ListRunsResponse
+	(*RecordChecksResponse)(nil),     // 91: fdtframe.api.v1.RecordChecksResponse
+	(*GetReportResponse)(nil),        // 92: fdtframe.api.v1.GetReportResponse
+	(*ListAuditResponse)(nil),        // 93: fdtframe.api.v1.ListAuditResponse
+	(*VerifyAuditResponse)(nil),      // 94: fdtframe.api.v1.VerifyAuditResponse
+	(*BackupResponse)(nil),           // 95: fdtframe.api.v1.BackupResponse
+	(*ListUsersResponse)(nil),        // 96: fdtframe.api.v1.ListUsersResponse
+	(*AddUserResponse)(nil),          // 97: fdtframe.api.v1.AddUserResponse
+	(*ChangeUserResponse)(nil),       // 98: fdtframe.api.v1.ChangeUserResponse
+	(*RemoveUserResponse)(nil),       // 99: fdtframe.api.v1.RemoveUserResponse
+	(*CreateTokenResponse)(nil),      // 100: fdtframe.api.v1.CreateTokenResponse
+	(*RevokeTokenResponse)(nil),      // 101: fdtframe.api.v1.RevokeTokenResponse
 }
 var file_fdtframe_api_v1_api_proto_depIdxs = []int32{
-	0,  // 0: fdtframe.api.v1.FrameService.GetInfo:input_type -> fdtframe.api.v1.GetInfoRequest
-	1,  // 1: fdtframe.api.v1.FrameService.ListPlugins:input_type -> fdtframe.api.v1.ListPluginsRequest
-	2,  // 2: fdtframe.api.v1.FrameService.PinPlugin:input_type -> fdtframe.api.v1.PinPluginRequest
-	3,  // 3: fdtframe.api.v1.FrameService.ListBuses:input_type -> fdtframe.api.v1.ListBusesRequest
-	4,  // 4: fdtframe.api.v1.FrameService.AddBus:input_type -> fdtframe.api.v1.AddBusRequest
-	5,  // 5: fdtframe.api.v1.FrameService.RemoveBus:input_type -> fdtframe.api.v1.RemoveBusRequest
-	6,  // 6: fdtframe.api.v1.FrameService.Scan:input_type -> fdtframe.api.v1.ScanRequest
-	7,  // 7: fdtframe.api.v1.FrameService.ListNodes:input_type -> fdtframe.api.v1.ListNodesRequest
-	8,  // 8: fdtframe.api.v1.FrameService.WatchNodes:input_type -> fdtframe.api.v1.WatchNodesRequest
-	9,  // 9: fdtframe.api.v1.FrameService.ListDeviceTypes:input_type -> fdtframe.api.v1.ListDeviceTypesRequest
-	10, // 10: fdtframe.api.v1.FrameService.AddDevice:input_type -> fdtframe.api.v1.AddDeviceRequest
-	11, // 11: fdtframe.api.v1.FrameService.RemoveDevice:input_type -> fdtframe.api.v1.RemoveDeviceRequest
-	12, // 12: fdtframe.api.v1.FrameService.ListItems:input_type -> fdtframe.api.v1.ListItemsRequest
-	13, // 13: fdtframe.api.v1.FrameService.Read:input_type -> fdtframe.api.v1.ReadRequest
-	14, // 14: fdtframe.api.v1.FrameService.Watch:input_type -> fdtframe.api.v1.WatchRequest
-	15, // 15: fdtframe.api.v1.FrameService.WatchEvents:input_type -> fdtframe.api.v1.WatchEventsRequest
-	16, // 16: fdtframe.api.v1.FrameService.AcknowledgeEvent:input_type -> fdtframe.api.v1.AcknowledgeEventRequest
-	17, // 17: fdtframe.api.v1.FrameService.GetHealth:input_type -> fdtframe.api.v1.GetHealthRequest
-	18, // 18: fdtframe.api.v1.FrameService.ListChannels:input_type -> fdtframe.api.v1.ListChannelsRequest
-	19, // 19: fdtframe.api.v1.FrameService.SetChannel:input_type -> fdtframe.api.v1.SetChannelRequest
-	20, // 20: fdtframe.api.v1.FrameService.Transact:input_type -> fdtframe.api.v1.TransactRequest
-	21, // 21: fdtframe.api.v1.FrameService.ExportDocuments:input_type -> fdtframe.api.v1.ExportDocumentsRequest
-	22, // 22: fdtframe.api.v1.FrameService.ListProcedures:input_type -> fdtframe.api.v1.ListProceduresRequest
-	23, // 23: fdtframe.api.v1.FrameService.PlanProcedure:input_type -> fdtframe.api.v1.PlanProcedureRequest
-	24, // 24: fdtframe.api.v1.FrameService.Invoke:input_type -> fdtframe.api.v1.InvokeRequest
-	25, // 25: fdtframe.api.v1.FrameService.Decode:input_type -> fdtframe.api.v1.DecodeRequest
-	26, // 26: fdtframe.api.v1.FrameService.Monitor:input_type -> fdtframe.api.v1.MonitorRequest
-	27, // 27: fdtframe.api.v1.FrameService.ExportCapture:input_type -> fdtframe.api.v1.ExportCaptureRequest
-	28, // 28: fdtframe.api.v1.FrameService.Write:input_type -> fdtframe.api.v1.WriteRequest
-	29, // 29: fdtframe.api.v1.FrameService.CheckFile:input_type -> fdtframe.api.v1.CheckFileRequest
-	30, // 30: fdtframe.api.v1.FrameService.Match:input_type -> fdtframe.api.v1.MatchRequest
-	31, // 31: fdtframe.api.v1.FrameService.Plan:input_type -> fdtframe.api.v1.PlanRequest
-	32, // 32: fdtframe.api.v1.FrameService.Apply:input_type -> fdtframe.api.v1.ApplyRequest
-	33, // 33: fdtframe.api.v1.FrameService.Replace:input_type -> fdtframe.api.v1.ReplaceRequest
-	34, // 34: fdtframe.api.v1.FrameService.StopRun:input_type -> fdtframe.api.v1.StopRunRequest
-	35, // 35: fdtframe.api.v1.FrameService.Export:input_type -> fdtframe.api.v1.ExportRequest
-	36, // 36: fdtframe.api.v1.FrameService.Upload:input_type -> fdtframe.api.v1.UploadRequest
-	37, // 37: fdtframe.api.v1.FrameService.Diff:input_type -> fdtframe.api.v1.DiffRequest
-	38, // 38: fdtframe.api.v1.FrameService.ListRuns:input_type -> fdtframe.api.v1.ListRunsRequest
-	39, // 39: fdtframe.api.v1.FrameService.RecordChecks:input_type -> fdtframe.api.v1.RecordChecksRequest
-	40, // 40: fdtframe.api.v1.FrameService.GetReport:input_type -> fdtframe.api.v1.GetReportRequest
-	41, // 41: fdtframe.api.v1.FrameService.ListAudit:input_type -> fdtframe.api.v1.ListAuditRequest
-	42, // 42: fdtframe.api.v1.FrameService.VerifyAudit:input_type -> fdtframe.api.v1.VerifyAuditRequest
-	43, // 43: fdtframe.api.v1.FrameService.Backup:input_type -> fdtframe.api.v1.BackupRequest
-	44, // 44: fdtframe.api.v1.FrameService.ListUsers:input_type -> fdtframe.api.v1.ListUsersRequest
-	45, // 45: fdtframe.api.v1.FrameService.AddUser:input_type -> fdtframe.api.v1.AddUserRequest
-	46, // 46: fdtframe.api.v1.FrameService.ChangeUser:input_type -> fdtframe.api.v1.ChangeUserRequest
-	47, // 47: fdtframe.api.v1.FrameService.RemoveUser:input_type -> fdtframe.api.v1.RemoveUserRequest
-	48, // 48: fdtframe.api.v1.FrameService.CreateToken:input_type -> fdtframe.api.v1.CreateTokenRequest
-	49, // 49: fdtframe.api.v1.FrameService.RevokeToken:input_type -> fdtframe.api.v1.RevokeTokenRequest
-	50, // 50: fdtframe.api.v1.FrameService.GetInfo:output_type -> fdtframe.api.v1.GetInfoResponse
-	51, // 51: fdtframe.api.v1.FrameService.ListPlugins:output_type -> fdtframe.api.v1.ListPluginsResponse
-	52, // 52: fdtframe.api.v1.FrameService.PinPlugin:output_type -> fdtframe.api.v1.PinPluginResponse
-	53, // 53: fdtframe.api.v1.FrameService.ListBuses:output_type -> fdtframe.api.v1.ListBusesResponse
-	54, // 54: fdtframe.api.v1.FrameService.AddBus:output_type -> fdtframe.api.v1.AddBusResponse
-	55, // 55: fdtframe.api.v1.FrameService.RemoveBus:output_type -> fdtframe.api.v1.RemoveBusResponse
-	56, // 56: fdtframe.api.v1.FrameService.Scan:output_type -> fdtframe.api.v1.ScanResponse
-	57, // 57: fdtframe.api.v1.FrameService.ListNodes:output_type -> fdtframe.api.v1.ListNodesResponse
-	58, // 58: fdtframe.api.v1.FrameService.WatchNodes:output_type -> fdtframe.api.v1.WatchNodesResponse
-	59, // 59: fdtframe.api.v1.FrameService.ListDeviceTypes:output_type -> fdtframe.api.v1.ListDeviceTypesResponse
-	60, // 60: fdtframe.api.v1.FrameService.AddDevice:output_type -> fdtframe.api.v1.AddDeviceResponse
-	61, // 61: fdtframe.api.v1.FrameService.RemoveDevice:output_type -> fdtframe.api.v1.RemoveDeviceResponse
-	62, // 62: fdtframe.api.v1.FrameService.ListItems:output_type -> fdtframe.api.v1.ListItemsResponse
-	63, // 63: fdtframe.api.v1.FrameService.Read:output_type -> fdtframe.api.v1.ReadResponse
-	64, // 64: fdtframe.api.v1.FrameService.Watch:output_type -> fdtframe.api.v1.WatchResponse
-	65, // 65: fdtframe.api.v1.FrameService.WatchEvents:output_type -> fdtframe.api.v1.WatchEventsResponse
-	66, // 66: fdtframe.api.v1.FrameService.AcknowledgeEvent:output_type -> fdtframe.api.v1.AcknowledgeEventResponse
-	67, // 67: fdtframe.api.v1.FrameService.GetHealth:output_type -> fdtframe.api.v1.GetHealthResponse
-	68, // 68: fdtframe.api.v1.FrameService.ListChannels:output_type -> fdtframe.api.v1.ListChannelsResponse
-	69, // 69: fdtframe.api.v1.FrameService.SetChannel:output_type -> fdtframe.api.v1.SetChannelResponse
-	70, // 70: fdtframe.api.v1.FrameService.Transact:output_type -> fdtframe.api.v1.TransactResponse
-	71, // 71: fdtframe.api.v1.FrameService.ExportDocuments:output_type -> fdtframe.api.v1.ExportDocumentsResponse
-	72, // 72: fdtframe.api.v1.FrameService.ListProcedures:output_type -> fdtframe.api.v1.ListProceduresResponse
-	73, // 73: fdtframe.api.v1.FrameService.PlanProcedure:output_type -> fdtframe.api.v1.PlanProcedureResponse
-	74, // 74: fdtframe.api.v1.FrameService.Invoke:output_type -> fdtframe.api.v1.InvokeResponse
-	75, // 75: fdtframe.api.v1.FrameService.Decode:output_type -> fdtframe.api.v1.DecodeResponse
-	76, // 76: fdtframe.api.v1.FrameService.Monitor:output_type -> fdtframe.api.v1.MonitorResponse
-	77, // 77: fdtframe.api.v1.FrameService.ExportCapture:output_type -> fdtframe.api.v1.ExportCaptureResponse
-	78, // 78: fdtframe.api.v1.FrameService.Write:output_type -> fdtframe.api.v1.WriteResponse
-	79, // 79: fdtframe.api.v1.FrameService.CheckFile:output_type -> fdtframe.api.v1.CheckFileResponse
-	80, // 80: fdtframe.api.v1.FrameService.Match:output_type -> fdtframe.api.v1.MatchResponse
-	81, // 81: fdtframe.api.v1.FrameService.Plan:output_type -> fdtframe.api.v1.PlanResponse
-	82, // 82: fdtframe.api.v1.FrameService.Apply:output_type -> fdtframe.api.v1.ApplyResponse
-	83, // 83: fdtframe.api.v1.FrameService.Replace:output_type -> fdtframe.api.v1.ReplaceResponse
-	84, // 84: fdtframe.api.v1.FrameService.StopRun:output_type -> fdtframe.api.v1.StopRunResponse
-	85, // 85: fdtframe.api.v1.FrameService.Export:output_type -> fdtframe.api.v1.ExportResponse
-	86, // 86: fdtframe.api.v1.FrameService.Upload:output_type -> fdtframe.api.v1.UploadResponse
-	87, // 87: fdtframe.api.v1.FrameService.Diff:output_type -> fdtframe.api.v1.DiffResponse
-	88, // 88: fdtframe.api.v1.FrameService.ListRuns:output_type -> fdtframe.api.v1.ListRunsResponse
-	89, // 89: fdtframe.api.v1.FrameService.RecordChecks:output_type -> fdtframe.api.v1.RecordChecksResponse
-	90, // 90: fdtframe.api.v1.FrameService.GetReport:output_type -> fdtframe.api.v1.GetReportResponse
-	91, // 91: fdtframe.api.v1.FrameService.ListAudit:output_type -> fdtframe.api.v1.ListAuditResponse
-	92, // 92: fdtframe.api.v1.FrameService.VerifyAudit:output_type -> fdtframe.api.v1.VerifyAuditResponse
-	93, // 93: fdtframe.api.v1.FrameService.Backup:output_type -> fdtframe.api.v1.BackupResponse
-	94, // 94: fdtframe.api.v1.FrameService.ListUsers:output_type -> fdtframe.api.v1.ListUsersResponse
-	95, // 95: fdtframe.api.v1.FrameService.AddUser:output_type -> fdtframe.api.v1.AddUserResponse
-	96, // 96: fdtframe.api.v1.FrameService.ChangeUser:output_type -> fdtframe.api.v1.ChangeUserResponse
-	97, // 97: fdtframe.api.v1.FrameService.RemoveUser:output_type -> fdtframe.api.v1.RemoveUserResponse
-	98, // 98: fdtframe.api.v1.FrameService.CreateToken:output_type -> fdtframe.api.v1.CreateTokenResponse
-	99, // 99: fdtframe.api.v1.FrameService.RevokeToken:output_type -> fdtframe.api.v1.RevokeTokenResponse
-	50, // [50:100] is the sub-list for method output_type
-	0,  // [0:50] is the sub-list for method input_type
-	0,  // [0:0] is the sub-list for extension type_name
-	0,  // [0:0] is the sub-list for extension extendee
-	0,  // [0:0] is the sub-list for field type_name
+	0,   // 0: fdtframe.api.v1.FrameService.GetInfo:input_type -> fdtframe.api.v1.GetInfoRequest
+	1,   // 1: fdtframe.api.v1.FrameService.ListPlugins:input_type -> fdtframe.api.v1.ListPluginsRequest
+	2,   // 2: fdtframe.api.v1.FrameService.PinPlugin:input_type -> fdtframe.api.v1.PinPluginRequest
+	3,   // 3: fdtframe.api.v1.FrameService.ListBuses:input_type -> fdtframe.api.v1.ListBusesRequest
+	4,   // 4: fdtframe.api.v1.FrameService.AddBus:input_type -> fdtframe.api.v1.AddBusRequest
+	5,   // 5: fdtframe.api.v1.FrameService.RemoveBus:input_type -> fdtframe.api.v1.RemoveBusRequest
+	6,   // 6: fdtframe.api.v1.FrameService.Scan:input_type -> fdtframe.api.v1.ScanRequest
+	7,   // 7: fdtframe.api.v1.FrameService.Doctor:input_type -> fdtframe.api.v1.DoctorRequest
+	8,   // 8: fdtframe.api.v1.FrameService.ListNodes:input_type -> fdtframe.api.v1.ListNodesRequest
+	9,   // 9: fdtframe.api.v1.FrameService.WatchNodes:input_type -> fdtframe.api.v1.WatchNodesRequest
+	10,  // 10: fdtframe.api.v1.FrameService.ListDeviceTypes:input_type -> fdtframe.api.v1.ListDeviceTypesRequest
+	11,  // 11: fdtframe.api.v1.FrameService.AddDevice:input_type -> fdtframe.api.v1.AddDeviceRequest
+	12,  // 12: fdtframe.api.v1.FrameService.RemoveDevice:input_type -> fdtframe.api.v1.RemoveDeviceRequest
+	13,  // 13: fdtframe.api.v1.FrameService.ListItems:input_type -> fdtframe.api.v1.ListItemsRequest
+	14,  // 14: fdtframe.api.v1.FrameService.Read:input_type -> fdtframe.api.v1.ReadRequest
+	15,  // 15: fdtframe.api.v1.FrameService.Watch:input_type -> fdtframe.api.v1.WatchRequest
+	16,  // 16: fdtframe.api.v1.FrameService.WatchEvents:input_type -> fdtframe.api.v1.WatchEventsRequest
+	17,  // 17: fdtframe.api.v1.FrameService.AcknowledgeEvent:input_type -> fdtframe.api.v1.AcknowledgeEventRequest
+	18,  // 18: fdtframe.api.v1.FrameService.GetHealth:input_type -> fdtframe.api.v1.GetHealthRequest
+	19,  // 19: fdtframe.api.v1.FrameService.ListChannels:input_type -> fdtframe.api.v1.ListChannelsRequest
+	20,  // 20: fdtframe.api.v1.FrameService.SetChannel:input_type -> fdtframe.api.v1.SetChannelRequest
+	21,  // 21: fdtframe.api.v1.FrameService.Transact:input_type -> fdtframe.api.v1.TransactRequest
+	22,  // 22: fdtframe.api.v1.FrameService.ExportDocuments:input_type -> fdtframe.api.v1.ExportDocumentsRequest
+	23,  // 23: fdtframe.api.v1.FrameService.ListProcedures:input_type -> fdtframe.api.v1.ListProceduresRequest
+	24,  // 24: fdtframe.api.v1.FrameService.PlanProcedure:input_type -> fdtframe.api.v1.PlanProcedureRequest
+	25,  // 25: fdtframe.api.v1.FrameService.Invoke:input_type -> fdtframe.api.v1.InvokeRequest
+	26,  // 26: fdtframe.api.v1.FrameService.Decode:input_type -> fdtframe.api.v1.DecodeRequest
+	27,  // 27: fdtframe.api.v1.FrameService.Monitor:input_type -> fdtframe.api.v1.MonitorRequest
+	28,  // 28: fdtframe.api.v1.FrameService.ExportCapture:input_type -> fdtframe.api.v1.ExportCaptureRequest
+	29,  // 29: fdtframe.api.v1.FrameService.Write:input_type -> fdtframe.api.v1.WriteRequest
+	30,  // 30: fdtframe.api.v1.FrameService.CheckFile:input_type -> fdtframe.api.v1.CheckFileRequest
+	31,  // 31: fdtframe.api.v1.FrameService.Match:input_type -> fdtframe.api.v1.MatchRequest
+	32,  // 32: fdtframe.api.v1.FrameService.Plan:input_type -> fdtframe.api.v1.PlanRequest
+	33,  // 33: fdtframe.api.v1.FrameService.Apply:input_type -> fdtframe.api.v1.ApplyRequest
+	34,  // 34: fdtframe.api.v1.FrameService.Replace:input_type -> fdtframe.api.v1.ReplaceRequest
+	35,  // 35: fdtframe.api.v1.FrameService.StopRun:input_type -> fdtframe.api.v1.StopRunRequest
+	36,  // 36: fdtframe.api.v1.FrameService.Export:input_type -> fdtframe.api.v1.ExportRequest
+	37,  // 37: fdtframe.api.v1.FrameService.Upload:input_type -> fdtframe.api.v1.UploadRequest
+	38,  // 38: fdtframe.api.v1.FrameService.Diff:input_type -> fdtframe.api.v1.DiffRequest
+	39,  // 39: fdtframe.api.v1.FrameService.ListRuns:input_type -> fdtframe.api.v1.ListRunsRequest
+	40,  // 40: fdtframe.api.v1.FrameService.RecordChecks:input_type -> fdtframe.api.v1.RecordChecksRequest
+	41,  // 41: fdtframe.api.v1.FrameService.GetReport:input_type -> fdtframe.api.v1.GetReportRequest
+	42,  // 42: fdtframe.api.v1.FrameService.ListAudit:input_type -> fdtframe.api.v1.ListAuditRequest
+	43,  // 43: fdtframe.api.v1.FrameService.VerifyAudit:input_type -> fdtframe.api.v1.VerifyAuditRequest
+	44,  // 44: fdtframe.api.v1.FrameService.Backup:input_type -> fdtframe.api.v1.BackupRequest
+	45,  // 45: fdtframe.api.v1.FrameService.ListUsers:input_type -> fdtframe.api.v1.ListUsersRequest
+	46,  // 46: fdtframe.api.v1.FrameService.AddUser:input_type -> fdtframe.api.v1.AddUserRequest
+	47,  // 47: fdtframe.api.v1.FrameService.ChangeUser:input_type -> fdtframe.api.v1.ChangeUserRequest
+	48,  // 48: fdtframe.api.v1.FrameService.RemoveUser:input_type -> fdtframe.api.v1.RemoveUserRequest
+	49,  // 49: fdtframe.api.v1.FrameService.CreateToken:input_type -> fdtframe.api.v1.CreateTokenRequest
+	50,  // 50: fdtframe.api.v1.FrameService.RevokeToken:input_type -> fdtframe.api.v1.RevokeTokenRequest
+	51,  // 51: fdtframe.api.v1.FrameService.GetInfo:output_type -> fdtframe.api.v1.GetInfoResponse
+	52,  // 52: fdtframe.api.v1.FrameService.ListPlugins:output_type -> fdtframe.api.v1.ListPluginsResponse
+	53,  // 53: fdtframe.api.v1.FrameService.PinPlugin:output_type -> fdtframe.api.v1.PinPluginResponse
+	54,  // 54: fdtframe.api.v1.FrameService.ListBuses:output_type -> fdtframe.api.v1.ListBusesResponse
+	55,  // 55: fdtframe.api.v1.FrameService.AddBus:output_type -> fdtframe.api.v1.AddBusResponse
+	56,  // 56: fdtframe.api.v1.FrameService.RemoveBus:output_type -> fdtframe.api.v1.RemoveBusResponse
+	57,  // 57: fdtframe.api.v1.FrameService.Scan:output_type -> fdtframe.api.v1.ScanResponse
+	58,  // 58: fdtframe.api.v1.FrameService.Doctor:output_type -> fdtframe.api.v1.DoctorResponse
+	59,  // 59: fdtframe.api.v1.FrameService.ListNodes:output_type -> fdtframe.api.v1.ListNodesResponse
+	60,  // 60: fdtframe.api.v1.FrameService.WatchNodes:output_type -> fdtframe.api.v1.WatchNodesResponse
+	61,  // 61: fdtframe.api.v1.FrameService.ListDeviceTypes:output_type -> fdtframe.api.v1.ListDeviceTypesResponse
+	62,  // 62: fdtframe.api.v1.FrameService.AddDevice:output_type -> fdtframe.api.v1.AddDeviceResponse
+	63,  // 63: fdtframe.api.v1.FrameService.RemoveDevice:output_type -> fdtframe.api.v1.RemoveDeviceResponse
+	64,  // 64: fdtframe.api.v1.FrameService.ListItems:output_type -> fdtframe.api.v1.ListItemsResponse
+	65,  // 65: fdtframe.api.v1.FrameService.Read:output_type -> fdtframe.api.v1.ReadResponse
+	66,  // 66: fdtframe.api.v1.FrameService.Watch:output_type -> fdtframe.api.v1.WatchResponse
+	67,  // 67: fdtframe.api.v1.FrameService.WatchEvents:output_type -> fdtframe.api.v1.WatchEventsResponse
+	68,  // 68: fdtframe.api.v1.FrameService.AcknowledgeEvent:output_type -> fdtframe.api.v1.AcknowledgeEventResponse
+	69,  // 69: fdtframe.api.v1.FrameService.GetHealth:output_type -> fdtframe.api.v1.GetHealthResponse
+	70,  // 70: fdtframe.api.v1.FrameService.ListChannels:output_type -> fdtframe.api.v1.ListChannelsResponse
+	71,  // 71: fdtframe.api.v1.FrameService.SetChannel:output_type -> fdtframe.api.v1.SetChannelResponse
+	72,  // 72: fdtframe.api.v1.FrameService.Transact:output_type -> fdtframe.api.v1.TransactResponse
+	73,  // 73: fdtframe.api.v1.FrameService.ExportDocuments:output_type -> fdtframe.api.v1.ExportDocumentsResponse
+	74,  // 74: fdtframe.api.v1.FrameService.ListProcedures:output_type -> fdtframe.api.v1.ListProceduresResponse
+	75,  // 75: fdtframe.api.v1.FrameService.PlanProcedure:output_type -> fdtframe.api.v1.PlanProcedureResponse
+	76,  // 76: fdtframe.api.v1.FrameService.Invoke:output_type -> fdtframe.api.v1.InvokeResponse
+	77,  // 77: fdtframe.api.v1.FrameService.Decode:output_type -> fdtframe.api.v1.DecodeResponse
+	78,  // 78: fdtframe.api.v1.FrameService.Monitor:output_type -> fdtframe.api.v1.MonitorResponse
+	79,  // 79: fdtframe.api.v1.FrameService.ExportCapture:output_type -> fdtframe.api.v1.ExportCaptureResponse
+	80,  // 80: fdtframe.api.v1.FrameService.Write:output_type -> fdtframe.api.v1.WriteResponse
+	81,  // 81: fdtframe.api.v1.FrameService.CheckFile:output_type -> fdtframe.api.v1.CheckFileResponse
+	82,  // 82: fdtframe.api.v1.FrameService.Match:output_type -> fdtframe.api.v1.MatchResponse
+	83,  // 83: fdtframe.api.v1.FrameService.Plan:output_type -> fdtframe.api.v1.PlanResponse
+	84,  // 84: fdtframe.api.v1.FrameService.Apply:output_type -> fdtframe.api.v1.ApplyResponse
+	85,  // 85: fdtframe.api.v1.FrameService.Replace:output_type -> fdtframe.api.v1.ReplaceResponse
+	86,  // 86: fdtframe.api.v1.FrameService.StopRun:output_type -> fdtframe.api.v1.StopRunResponse
+	87,  // 87: fdtframe.api.v1.FrameService.Export:output_type -> fdtframe.api.v1.ExportResponse
+	88,  // 88: fdtframe.api.v1.FrameService.Upload:output_type -> fdtframe.api.v1.UploadResponse
+	89,  // 89: fdtframe.api.v1.FrameService.Diff:output_type -> fdtframe.api.v1.DiffResponse
+	90,  // 90: fdtframe.api.v1.FrameService.ListRuns:output_type -> fdtframe.api.v1.ListRunsResponse
+	91,  // 91: fdtframe.api.v1.FrameService.RecordChecks:output_type -> fdtframe.api.v1.RecordChecksResponse
+	92,  // 92: fdtframe.api.v1.FrameService.GetReport:output_type -> fdtframe.api.v1.GetReportResponse
+	93,  // 93: fdtframe.api.v1.FrameService.ListAudit:output_type -> fdtframe.api.v1.ListAuditResponse
+	94,  // 94: fdtframe.api.v1.FrameService.VerifyAudit:output_type -> fdtframe.api.v1.VerifyAuditResponse
+	95,  // 95: fdtframe.api.v1.FrameService.Backup:output_type -> fdtframe.api.v1.BackupResponse
+	96,  // 96: fdtframe.api.v1.FrameService.ListUsers:output_type -> fdtframe.api.v1.ListUsersResponse
+	97,  // 97: fdtframe.api.v1.FrameService.AddUser:output_type -> fdtframe.api.v1.AddUserResponse
+	98,  // 98: fdtframe.api.v1.FrameService.ChangeUser:output_type -> fdtframe.api.v1.ChangeUserResponse
+	99,  // 99: fdtframe.api.v1.FrameService.RemoveUser:output_type -> fdtframe.api.v1.RemoveUserResponse
+	100, // 100: fdtframe.api.v1.FrameService.CreateToken:output_type -> fdtframe.api.v1.CreateTokenResponse
+	101, // 101: fdtframe.api.v1.FrameService.RevokeToken:output_type -> fdtframe.api.v1.RevokeTokenResponse
+	51,  // [51:102] is the sub-list for method output_type
+	0,   // [0:51] is the sub-list for method input_type
+	0,   // [0:0] is the sub-list for extension type_name
+	0,   // [0:0] is the sub-list for extension extendee
+	0,   // [0:0] is the sub-list for field type_name
 }
 
 func init() { file_fdtframe_api_v1_api_proto_init() }
@@ -305,6 +310,7 @@ func file_fdtframe_api_v1_api_proto_init() {
 	file_fdtframe_api_v1_capture_proto_init()
 	file_fdtframe_api_v1_commission_proto_init()
 	file_fdtframe_api_v1_device_proto_init()
+	file_fdtframe_api_v1_doctor_proto_init()
 	file_fdtframe_api_v1_match_proto_init()
 	file_fdtframe_api_v1_plant_proto_init()
 	file_fdtframe_api_v1_record_proto_init()

@@ -131,7 +131,7 @@ func (d *DTM) open(ctx context.Context, spec Spec) (*instance, error) {
 	// Already, since what the DTM changes while it opens may be saved at once.
 	d.instance.Store(in)
 	h.open.Store(d.id, in)
-	opening := lifecycle.Opening{Type: spec.Type.GetName(), Identity: spec.Identity, DataSet: dataSet, Settings: h.files.current(), Channel: spec.Channel}
+	opening := lifecycle.Opening{Type: spec.Type.GetName(), Identity: spec.Identity, DataSet: dataSet, Settings: d.settings(), Channel: spec.Channel}
 	if spec.Parent != nil {
 		opening.Parent = spec.Parent.id
 	}

@@ -70,6 +70,8 @@ var demands = map[string]demand{
 	"Write": maintain, "Replace": maintain, "Upload": maintain,
 	"AddBus": connectBus, "RemoveBus": engineer, "AddDevice": engineer, "RemoveDevice": engineer,
 	"SetChannel": engineer, "Apply": engineer, "PinPlugin": engineer,
+	// Doctor demands more for a URL that only an administrator could add.
+	"Doctor": connectBus,
 	"Backup": administer, "ListUsers": administer,
 	"AddUser": grant, "ChangeUser": grant, "RemoveUser": grant, "CreateToken": grant, "RevokeToken": grant,
 }

@@ -51,6 +51,8 @@ type Service struct {
 	messages func() *protoregistry.Types // that plugins declare
 	// editingChannel keeps two changes to a channel from undoing each other.
 	editingChannel sync.Mutex
+	// examining is held during Doctor.
+	examining sync.Mutex
 
 	mu    sync.Mutex // orders new calls against Close
 	open  context.Context

@@ -153,6 +153,8 @@ const (
 	Capability_CAPABILITY_SCAN     Capability = 11
 	Capability_CAPABILITY_ASSIGN   Capability = 12
 	Capability_CAPABILITY_MONITOR  Capability = 13
+	// GetExamination and RunProbe.
+	Capability_CAPABILITY_EXAMINE Capability = 14
 )
 
 // Enum value maps for Capability.
@@ -172,6 +174,7 @@ var (
 		11: "CAPABILITY_SCAN",
 		12: "CAPABILITY_ASSIGN",
 		13: "CAPABILITY_MONITOR",
+		14: "CAPABILITY_EXAMINE",
 	}
 	Capability_value = map[string]int32{
 		"CAPABILITY_UNSPECIFIED": 0,
@@ -188,6 +191,7 @@ var (
 		"CAPABILITY_SCAN":        11,
 		"CAPABILITY_ASSIGN":      12,
 		"CAPABILITY_MONITOR":     13,
+		"CAPABILITY_EXAMINE":     14,
 	}
 )
 
@@ -3695,6 +3699,275 @@ func (x *MonitorResponse) GetLost() uint64 {
 	return 0
 }
 
+type GetExaminationRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Opened read-only, for this purpose alone.
+	Instance      uint64 `protobuf:"varint,1,opt,name=instance,proto3" json:"instance,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetExaminationRequest) Reset() {
+	*x = GetExaminationRequest{}
+	mi := &file_fdtframe_plugin_v1_plugin_proto_msgTypes[64]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetExaminationRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetExaminationRequest) ProtoMessage() {}
+
+func (x *GetExaminationRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_fdtframe_plugin_v1_plugin_proto_msgTypes[64]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetExaminationRequest.ProtoReflect.Descriptor instead.
+func (*GetExaminationRequest) Descriptor() ([]byte, []int) {
+	return file_fdtframe_plugin_v1_plugin_proto_rawDescGZIP(), []int{64}
+}
+
+func (x *GetExaminationRequest) GetInstance() uint64 {
+	if x != nil {
+		return x.Instance
+	}
+	return 0
+}
+
+type GetExaminationResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The names of the steps, in order. A bus's come before the scan. A device's take
+	// the place of the frame's "connect", "directory" or "read", or come after them.
+	Probes       []string       `protobuf:"bytes,1,rep,name=probes,proto3" json:"probes,omitempty"`
+	Alternatives []*Alternative `protobuf:"bytes,2,rep,name=alternatives,proto3" json:"alternatives,omitempty"`
+	// The line bears one master, so no second instance may use it.
+	Exclusive bool `protobuf:"varint,3,opt,name=exclusive,proto3" json:"exclusive,omitempty"`
+	// The frame must neither scan nor read, since that would change something.
+	Complete      bool `protobuf:"varint,4,opt,name=complete,proto3" json:"complete,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetExaminationResponse) Reset() {
+	*x = GetExaminationResponse{}
+	mi := &file_fdtframe_plugin_v1_plugin_proto_msgTypes[65]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetExaminationResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetExaminationResponse) ProtoMessage() {}
+
+func (x *GetExaminationResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_fdtframe_plugin_v1_plugin_proto_msgTypes[65]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetExaminationResponse.ProtoReflect.Descriptor instead.
+func (*GetExaminationResponse) Descriptor() ([]byte, []int) {
+	return file_fdtframe_plugin_v1_plugin_proto_rawDescGZIP(), []int{65}
+}
+
+func (x *GetExaminationResponse) GetProbes() []string {
+	if x != nil {
+		return x.Probes
+	}
+	return nil
+}
+
+func (x *GetExaminationResponse) GetAlternatives() []*Alternative {
+	if x != nil {
+		return x.Alternatives
+	}
+	return nil
+}
+
+func (x *GetExaminationResponse) GetExclusive() bool {
+	if x != nil {
+		return x.Exclusive
+	}
+	return false
+}
+
+func (x *GetExaminationResponse) GetComplete() bool {
+	if x != nil {
+		return x.Complete
+	}
+	return false
+}
+
+// Another way to use a bus's address.
+type Alternative struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// They replace or join those of the URL, as in "transport=tcp&frame=4E".
+	Options string `protobuf:"bytes,1,opt,name=options,proto3" json:"options,omitempty"`
+	// The steps whose failure it may cure.
+	Mends         []string `protobuf:"bytes,2,rep,name=mends,proto3" json:"mends,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Alternative) Reset() {
+	*x = Alternative{}
+	mi := &file_fdtframe_plugin_v1_plugin_proto_msgTypes[66]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Alternative) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Alternative) ProtoMessage() {}
+
+func (x *Alternative) ProtoReflect() protoreflect.Message {
+	mi := &file_fdtframe_plugin_v1_plugin_proto_msgTypes[66]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Alternative.ProtoReflect.Descriptor instead.
+func (*Alternative) Descriptor() ([]byte, []int) {
+	return file_fdtframe_plugin_v1_plugin_proto_rawDescGZIP(), []int{66}
+}
+
+func (x *Alternative) GetOptions() string {
+	if x != nil {
+		return x.Options
+	}
+	return ""
+}
+
+func (x *Alternative) GetMends() []string {
+	if x != nil {
+		return x.Mends
+	}
+	return nil
+}
+
+type RunProbeRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Instance      uint64                 `protobuf:"varint,1,opt,name=instance,proto3" json:"instance,omitempty"`
+	Probe         string                 `protobuf:"bytes,2,opt,name=probe,proto3" json:"probe,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RunProbeRequest) Reset() {
+	*x = RunProbeRequest{}
+	mi := &file_fdtframe_plugin_v1_plugin_proto_msgTypes[67]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RunProbeRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RunProbeRequest) ProtoMessage() {}
+
+func (x *RunProbeRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_fdtframe_plugin_v1_plugin_proto_msgTypes[67]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RunProbeRequest.ProtoReflect.Descriptor instead.
+func (*RunProbeRequest) Descriptor() ([]byte, []int) {
+	return file_fdtframe_plugin_v1_plugin_proto_rawDescGZIP(), []int{67}
+}
+
+func (x *RunProbeRequest) GetInstance() uint64 {
+	if x != nil {
+		return x.Instance
+	}
+	return 0
+}
+
+func (x *RunProbeRequest) GetProbe() string {
+	if x != nil {
+		return x.Probe
+	}
+	return ""
+}
+
+type RunProbeResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What was found, in a line. A step that fails is an error of the call.
+	Detail        string `protobuf:"bytes,1,opt,name=detail,proto3" json:"detail,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RunProbeResponse) Reset() {
+	*x = RunProbeResponse{}
+	mi := &file_fdtframe_plugin_v1_plugin_proto_msgTypes[68]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RunProbeResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RunProbeResponse) ProtoMessage() {}
+
+func (x *RunProbeResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_fdtframe_plugin_v1_plugin_proto_msgTypes[68]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RunProbeResponse.ProtoReflect.Descriptor instead.
+func (*RunProbeResponse) Descriptor() ([]byte, []int) {
+	return file_fdtframe_plugin_v1_plugin_proto_rawDescGZIP(), []int{68}
+}
+
+func (x *RunProbeResponse) GetDetail() string {
+	if x != nil {
+		return x.Detail
+	}
+	return ""
+}
+
 var File_fdtframe_plugin_v1_plugin_proto protoreflect.FileDescriptor
 
 const file_fdtframe_plugin_v1_plugin_proto_rawDesc = "" +
@@ -3907,7 +4180,22 @@ const file_fdtframe_plugin_v1_plugin_proto_rawDesc = "" +
 	"\binstance\x18\x01 \x01(\x04R\binstance\"W\n" +
 	"\x0fMonitorResponse\x120\n" +
 	"\x06packet\x18\x01 \x01(\v2\x18.fdtframe.data.v1.PacketR\x06packet\x12\x12\n" +
-	"\x04lost\x18\x02 \x01(\x04R\x04lost*i\n" +
+	"\x04lost\x18\x02 \x01(\x04R\x04lost\"3\n" +
+	"\x15GetExaminationRequest\x12\x1a\n" +
+	"\binstance\x18\x01 \x01(\x04R\binstance\"\xaf\x01\n" +
+	"\x16GetExaminationResponse\x12\x16\n" +
+	"\x06probes\x18\x01 \x03(\tR\x06probes\x12C\n" +
+	"\falternatives\x18\x02 \x03(\v2\x1f.fdtframe.plugin.v1.AlternativeR\falternatives\x12\x1c\n" +
+	"\texclusive\x18\x03 \x01(\bR\texclusive\x12\x1a\n" +
+	"\bcomplete\x18\x04 \x01(\bR\bcomplete\"=\n" +
+	"\vAlternative\x12\x18\n" +
+	"\aoptions\x18\x01 \x01(\tR\aoptions\x12\x14\n" +
+	"\x05mends\x18\x02 \x03(\tR\x05mends\"C\n" +
+	"\x0fRunProbeRequest\x12\x1a\n" +
+	"\binstance\x18\x01 \x01(\x04R\binstance\x12\x14\n" +
+	"\x05probe\x18\x02 \x01(\tR\x05probe\"*\n" +
+	"\x10RunProbeResponse\x12\x16\n" +
+	"\x06detail\x18\x01 \x01(\tR\x06detail*i\n" +
 	"\aDtmKind\x12\x18\n" +
 	"\x14DTM_KIND_UNSPECIFIED\x10\x00\x12\x14\n" +
 	"\x10DTM_KIND_GATEWAY\x10\x01\x12\x1a\n" +
@@ -3917,7 +4205,7 @@ const file_fdtframe_plugin_v1_plugin_proto_rawDesc = "" +
 	"\x13SUPPORT_UNSPECIFIED\x10\x00\x12\x19\n" +
 	"\x15SUPPORT_BLOCK_PROFILE\x10\x01\x12\x13\n" +
 	"\x0fSUPPORT_PROFILE\x10\x02\x12\x13\n" +
-	"\x0fSUPPORT_GENERIC\x10\x03*\xe2\x02\n" +
+	"\x0fSUPPORT_GENERIC\x10\x03*\xfa\x02\n" +
 	"\n" +
 	"Capability\x12\x1a\n" +
 	"\x16CAPABILITY_UNSPECIFIED\x10\x00\x12\x13\n" +
@@ -3934,11 +4222,12 @@ const file_fdtframe_plugin_v1_plugin_proto_rawDesc = "" +
 	"\x12\x13\n" +
 	"\x0fCAPABILITY_SCAN\x10\v\x12\x15\n" +
 	"\x11CAPABILITY_ASSIGN\x10\f\x12\x16\n" +
-	"\x12CAPABILITY_MONITOR\x10\r*T\n" +
+	"\x12CAPABILITY_MONITOR\x10\r\x12\x16\n" +
+	"\x12CAPABILITY_EXAMINE\x10\x0e*T\n" +
 	"\tWatchKind\x12\x1a\n" +
 	"\x16WATCH_KIND_UNSPECIFIED\x10\x00\x12\x14\n" +
 	"\x10WATCH_KIND_TREND\x10\x01\x12\x15\n" +
-	"\x11WATCH_KIND_EVENTS\x10\x022\xb7\x12\n" +
+	"\x11WATCH_KIND_EVENTS\x10\x022\xf7\x13\n" +
 	"\rPluginService\x12U\n" +
 	"\bDescribe\x12#.fdtframe.plugin.v1.DescribeRequest\x1a$.fdtframe.plugin.v1.DescribeResponse\x12M\n" +
 	"\x04Link\x12\x1f.fdtframe.plugin.v1.LinkRequest\x1a .fdtframe.plugin.v1.LinkResponse(\x010\x01\x12I\n" +
@@ -3967,7 +4256,9 @@ const file_fdtframe_plugin_v1_plugin_proto_rawDesc = "" +
 	"\x04Scan\x12\x1f.fdtframe.plugin.v1.ScanRequest\x1a .fdtframe.plugin.v1.ScanResponse\x12O\n" +
 	"\x06Assign\x12!.fdtframe.plugin.v1.AssignRequest\x1a\".fdtframe.plugin.v1.AssignResponse\x12O\n" +
 	"\x06Decode\x12!.fdtframe.plugin.v1.DecodeRequest\x1a\".fdtframe.plugin.v1.DecodeResponse\x12T\n" +
-	"\aMonitor\x12\".fdtframe.plugin.v1.MonitorRequest\x1a#.fdtframe.plugin.v1.MonitorResponse0\x01B7Z5github.com/fdtframe/fdtframe/internal/plugin/pluginpbb\x06proto3"
+	"\aMonitor\x12\".fdtframe.plugin.v1.MonitorRequest\x1a#.fdtframe.plugin.v1.MonitorResponse0\x01\x12g\n" +
+	"\x0eGetExamination\x12).fdtframe.plugin.v1.GetExaminationRequest\x1a*.fdtframe.plugin.v1.GetExaminationResponse\x12U\n" +
+	"\bRunProbe\x12#.fdtframe.plugin.v1.RunProbeRequest\x1a$.fdtframe.plugin.v1.RunProbeResponseB7Z5github.com/fdtframe/fdtframe/internal/plugin/pluginpbb\x06proto3"
 
 var (
 	file_fdtframe_plugin_v1_plugin_proto_rawDescOnce sync.Once
@@ -3982,7 +4273,7 @@ func file_fdtframe_plugin_v1_plugin_proto_rawDescGZIP() []byte {
 }
 
 var file_fdtframe_plugin_v1_plugin_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
-var file_fdtframe_plugin_v1_plugin_proto_msgTypes = make([]protoimpl.MessageInfo, 64)
+var file_fdtframe_plugin_v1_plugin_proto_msgTypes = make([]protoimpl.MessageInfo, 69)
 var file_fdtframe_plugin_v1_plugin_proto_goTypes = []any{
 	(DtmKind)(0),                     // 0: fdtframe.plugin.v1.DtmKind
 	(Support)(0),                     // 1: fdtframe.plugin.v1.Support
@@ -4052,142 +4343,152 @@ var file_fdtframe_plugin_v1_plugin_proto_goTypes = []any{
 	(*DecodeResponse)(nil),           // 65: fdtframe.plugin.v1.DecodeResponse
 	(*MonitorRequest)(nil),           // 66: fdtframe.plugin.v1.MonitorRequest
 	(*MonitorResponse)(nil),          // 67: fdtframe.plugin.v1.MonitorResponse
-	(*data.Category)(nil),            // 68: fdtframe.data.v1.Category
-	(*Envelope)(nil),                 // 69: fdtframe.plugin.v1.Envelope
-	(*data.Setting)(nil),             // 70: fdtframe.data.v1.Setting
-	(*data.Identity)(nil),            // 71: fdtframe.data.v1.Identity
-	(*data.Error)(nil),               // 72: fdtframe.data.v1.Error
-	(*data.Item)(nil),                // 73: fdtframe.data.v1.Item
-	(*data.Reading)(nil),             // 74: fdtframe.data.v1.Reading
-	(*data.Change)(nil),              // 75: fdtframe.data.v1.Change
-	(*data.Step)(nil),                // 76: fdtframe.data.v1.Step
-	(*data.Caution)(nil),             // 77: fdtframe.data.v1.Caution
-	(*data.Event)(nil),               // 78: fdtframe.data.v1.Event
-	(*data.Finding)(nil),             // 79: fdtframe.data.v1.Finding
-	(*anypb.Any)(nil),                // 80: google.protobuf.Any
-	(*data.Procedure)(nil),           // 81: fdtframe.data.v1.Procedure
-	(*data.Progress)(nil),            // 82: fdtframe.data.v1.Progress
-	(*data.Value)(nil),               // 83: fdtframe.data.v1.Value
-	(*data.Result)(nil),              // 84: fdtframe.data.v1.Result
-	(*data.Channel)(nil),             // 85: fdtframe.data.v1.Channel
-	(*data.Packet)(nil),              // 86: fdtframe.data.v1.Packet
-	(*data.Decoded)(nil),             // 87: fdtframe.data.v1.Decoded
+	(*GetExaminationRequest)(nil),    // 68: fdtframe.plugin.v1.GetExaminationRequest
+	(*GetExaminationResponse)(nil),   // 69: fdtframe.plugin.v1.GetExaminationResponse
+	(*Alternative)(nil),              // 70: fdtframe.plugin.v1.Alternative
+	(*RunProbeRequest)(nil),          // 71: fdtframe.plugin.v1.RunProbeRequest
+	(*RunProbeResponse)(nil),         // 72: fdtframe.plugin.v1.RunProbeResponse
+	(*data.Category)(nil),            // 73: fdtframe.data.v1.Category
+	(*Envelope)(nil),                 // 74: fdtframe.plugin.v1.Envelope
+	(*data.Setting)(nil),             // 75: fdtframe.data.v1.Setting
+	(*data.Identity)(nil),            // 76: fdtframe.data.v1.Identity
+	(*data.Error)(nil),               // 77: fdtframe.data.v1.Error
+	(*data.Item)(nil),                // 78: fdtframe.data.v1.Item
+	(*data.Reading)(nil),             // 79: fdtframe.data.v1.Reading
+	(*data.Change)(nil),              // 80: fdtframe.data.v1.Change
+	(*data.Step)(nil),                // 81: fdtframe.data.v1.Step
+	(*data.Caution)(nil),             // 82: fdtframe.data.v1.Caution
+	(*data.Event)(nil),               // 83: fdtframe.data.v1.Event
+	(*data.Finding)(nil),             // 84: fdtframe.data.v1.Finding
+	(*anypb.Any)(nil),                // 85: google.protobuf.Any
+	(*data.Procedure)(nil),           // 86: fdtframe.data.v1.Procedure
+	(*data.Progress)(nil),            // 87: fdtframe.data.v1.Progress
+	(*data.Value)(nil),               // 88: fdtframe.data.v1.Value
+	(*data.Result)(nil),              // 89: fdtframe.data.v1.Result
+	(*data.Channel)(nil),             // 90: fdtframe.data.v1.Channel
+	(*data.Packet)(nil),              // 91: fdtframe.data.v1.Packet
+	(*data.Decoded)(nil),             // 92: fdtframe.data.v1.Decoded
 }
 var file_fdtframe_plugin_v1_plugin_proto_depIdxs = []int32{
 	6,  // 0: fdtframe.plugin.v1.DescribeResponse.types:type_name -> fdtframe.plugin.v1.DtmType
 	0,  // 1: fdtframe.plugin.v1.DtmType.kind:type_name -> fdtframe.plugin.v1.DtmKind
-	68, // 2: fdtframe.plugin.v1.DtmType.requires:type_name -> fdtframe.data.v1.Category
-	68, // 3: fdtframe.plugin.v1.DtmType.offers:type_name -> fdtframe.data.v1.Category
+	73, // 2: fdtframe.plugin.v1.DtmType.requires:type_name -> fdtframe.data.v1.Category
+	73, // 3: fdtframe.plugin.v1.DtmType.offers:type_name -> fdtframe.data.v1.Category
 	7,  // 4: fdtframe.plugin.v1.DtmType.matches:type_name -> fdtframe.plugin.v1.Match
 	1,  // 5: fdtframe.plugin.v1.Match.support:type_name -> fdtframe.plugin.v1.Support
-	69, // 6: fdtframe.plugin.v1.LinkRequest.envelopes:type_name -> fdtframe.plugin.v1.Envelope
-	69, // 7: fdtframe.plugin.v1.LinkResponse.envelopes:type_name -> fdtframe.plugin.v1.Envelope
-	70, // 8: fdtframe.plugin.v1.DataSet.values:type_name -> fdtframe.data.v1.Setting
+	74, // 6: fdtframe.plugin.v1.LinkRequest.envelopes:type_name -> fdtframe.plugin.v1.Envelope
+	74, // 7: fdtframe.plugin.v1.LinkResponse.envelopes:type_name -> fdtframe.plugin.v1.Envelope
+	75, // 8: fdtframe.plugin.v1.DataSet.values:type_name -> fdtframe.data.v1.Setting
 	10, // 9: fdtframe.plugin.v1.OpenRequest.settings:type_name -> fdtframe.plugin.v1.Settings
 	13, // 10: fdtframe.plugin.v1.OpenRequest.instances:type_name -> fdtframe.plugin.v1.Opening
-	71, // 11: fdtframe.plugin.v1.Opening.identity:type_name -> fdtframe.data.v1.Identity
+	76, // 11: fdtframe.plugin.v1.Opening.identity:type_name -> fdtframe.data.v1.Identity
 	11, // 12: fdtframe.plugin.v1.Opening.data_set:type_name -> fdtframe.plugin.v1.DataSet
 	15, // 13: fdtframe.plugin.v1.OpenResponse.instances:type_name -> fdtframe.plugin.v1.Opened
-	72, // 14: fdtframe.plugin.v1.Opened.error:type_name -> fdtframe.data.v1.Error
+	77, // 14: fdtframe.plugin.v1.Opened.error:type_name -> fdtframe.data.v1.Error
 	2,  // 15: fdtframe.plugin.v1.Opened.capabilities:type_name -> fdtframe.plugin.v1.Capability
 	20, // 16: fdtframe.plugin.v1.SaveResponse.instances:type_name -> fdtframe.plugin.v1.Saved
 	11, // 17: fdtframe.plugin.v1.Saved.data_set:type_name -> fdtframe.plugin.v1.DataSet
 	11, // 18: fdtframe.plugin.v1.UpgradeRequest.data_set:type_name -> fdtframe.plugin.v1.DataSet
 	11, // 19: fdtframe.plugin.v1.UpgradeResponse.data_set:type_name -> fdtframe.plugin.v1.DataSet
 	10, // 20: fdtframe.plugin.v1.ListDeviceTypesRequest.settings:type_name -> fdtframe.plugin.v1.Settings
-	71, // 21: fdtframe.plugin.v1.ListDeviceTypesResponse.identities:type_name -> fdtframe.data.v1.Identity
-	73, // 22: fdtframe.plugin.v1.ListItemsResponse.items:type_name -> fdtframe.data.v1.Item
+	76, // 21: fdtframe.plugin.v1.ListDeviceTypesResponse.identities:type_name -> fdtframe.data.v1.Identity
+	78, // 22: fdtframe.plugin.v1.ListItemsResponse.items:type_name -> fdtframe.data.v1.Item
 	30, // 23: fdtframe.plugin.v1.ReadRequest.lists:type_name -> fdtframe.plugin.v1.ItemList
-	74, // 24: fdtframe.plugin.v1.ReadResponse.readings:type_name -> fdtframe.data.v1.Reading
-	70, // 25: fdtframe.plugin.v1.ValidateRequest.wanted:type_name -> fdtframe.data.v1.Setting
+	79, // 24: fdtframe.plugin.v1.ReadResponse.readings:type_name -> fdtframe.data.v1.Reading
+	75, // 25: fdtframe.plugin.v1.ValidateRequest.wanted:type_name -> fdtframe.data.v1.Setting
 	34, // 26: fdtframe.plugin.v1.ValidateResponse.problems:type_name -> fdtframe.plugin.v1.Problem
-	70, // 27: fdtframe.plugin.v1.PlanRequest.wanted:type_name -> fdtframe.data.v1.Setting
-	75, // 28: fdtframe.plugin.v1.PlanResponse.changes:type_name -> fdtframe.data.v1.Change
-	76, // 29: fdtframe.plugin.v1.PlanResponse.steps:type_name -> fdtframe.data.v1.Step
+	75, // 27: fdtframe.plugin.v1.PlanRequest.wanted:type_name -> fdtframe.data.v1.Setting
+	80, // 28: fdtframe.plugin.v1.PlanResponse.changes:type_name -> fdtframe.data.v1.Change
+	81, // 29: fdtframe.plugin.v1.PlanResponse.steps:type_name -> fdtframe.data.v1.Step
 	34, // 30: fdtframe.plugin.v1.PlanResponse.problems:type_name -> fdtframe.plugin.v1.Problem
-	77, // 31: fdtframe.plugin.v1.PlanResponse.cautions:type_name -> fdtframe.data.v1.Caution
-	70, // 32: fdtframe.plugin.v1.WriteRequest.setting:type_name -> fdtframe.data.v1.Setting
+	82, // 31: fdtframe.plugin.v1.PlanResponse.cautions:type_name -> fdtframe.data.v1.Caution
+	75, // 32: fdtframe.plugin.v1.WriteRequest.setting:type_name -> fdtframe.data.v1.Setting
 	3,  // 33: fdtframe.plugin.v1.WatchRequest.kind:type_name -> fdtframe.plugin.v1.WatchKind
-	74, // 34: fdtframe.plugin.v1.WatchResponse.readings:type_name -> fdtframe.data.v1.Reading
-	78, // 35: fdtframe.plugin.v1.WatchResponse.events:type_name -> fdtframe.data.v1.Event
-	79, // 36: fdtframe.plugin.v1.DiagnoseResponse.findings:type_name -> fdtframe.data.v1.Finding
-	71, // 37: fdtframe.plugin.v1.IdentifyResponse.identity:type_name -> fdtframe.data.v1.Identity
-	80, // 38: fdtframe.plugin.v1.ListDocumentsResponse.documents:type_name -> google.protobuf.Any
-	81, // 39: fdtframe.plugin.v1.ListProceduresResponse.procedures:type_name -> fdtframe.data.v1.Procedure
-	70, // 40: fdtframe.plugin.v1.InvokeRequest.arguments:type_name -> fdtframe.data.v1.Setting
-	82, // 41: fdtframe.plugin.v1.InvokeResponse.progress:type_name -> fdtframe.data.v1.Progress
-	83, // 42: fdtframe.plugin.v1.InvokeResponse.result:type_name -> fdtframe.data.v1.Value
-	80, // 43: fdtframe.plugin.v1.TransactRequest.requests:type_name -> google.protobuf.Any
-	84, // 44: fdtframe.plugin.v1.TransactResponse.results:type_name -> fdtframe.data.v1.Result
-	85, // 45: fdtframe.plugin.v1.ListChannelsResponse.channels:type_name -> fdtframe.data.v1.Channel
-	80, // 46: fdtframe.plugin.v1.SetChannelRequest.parameters:type_name -> google.protobuf.Any
+	79, // 34: fdtframe.plugin.v1.WatchResponse.readings:type_name -> fdtframe.data.v1.Reading
+	83, // 35: fdtframe.plugin.v1.WatchResponse.events:type_name -> fdtframe.data.v1.Event
+	84, // 36: fdtframe.plugin.v1.DiagnoseResponse.findings:type_name -> fdtframe.data.v1.Finding
+	76, // 37: fdtframe.plugin.v1.IdentifyResponse.identity:type_name -> fdtframe.data.v1.Identity
+	85, // 38: fdtframe.plugin.v1.ListDocumentsResponse.documents:type_name -> google.protobuf.Any
+	86, // 39: fdtframe.plugin.v1.ListProceduresResponse.procedures:type_name -> fdtframe.data.v1.Procedure
+	75, // 40: fdtframe.plugin.v1.InvokeRequest.arguments:type_name -> fdtframe.data.v1.Setting
+	87, // 41: fdtframe.plugin.v1.InvokeResponse.progress:type_name -> fdtframe.data.v1.Progress
+	88, // 42: fdtframe.plugin.v1.InvokeResponse.result:type_name -> fdtframe.data.v1.Value
+	85, // 43: fdtframe.plugin.v1.TransactRequest.requests:type_name -> google.protobuf.Any
+	89, // 44: fdtframe.plugin.v1.TransactResponse.results:type_name -> fdtframe.data.v1.Result
+	90, // 45: fdtframe.plugin.v1.ListChannelsResponse.channels:type_name -> fdtframe.data.v1.Channel
+	85, // 46: fdtframe.plugin.v1.SetChannelRequest.parameters:type_name -> google.protobuf.Any
 	61, // 47: fdtframe.plugin.v1.ScanResponse.found:type_name -> fdtframe.plugin.v1.Found
-	71, // 48: fdtframe.plugin.v1.Found.identity:type_name -> fdtframe.data.v1.Identity
-	72, // 49: fdtframe.plugin.v1.Found.error:type_name -> fdtframe.data.v1.Error
-	71, // 50: fdtframe.plugin.v1.AssignRequest.device:type_name -> fdtframe.data.v1.Identity
-	71, // 51: fdtframe.plugin.v1.AssignResponse.identity:type_name -> fdtframe.data.v1.Identity
-	86, // 52: fdtframe.plugin.v1.DecodeRequest.packet:type_name -> fdtframe.data.v1.Packet
-	87, // 53: fdtframe.plugin.v1.DecodeResponse.messages:type_name -> fdtframe.data.v1.Decoded
-	86, // 54: fdtframe.plugin.v1.MonitorResponse.packet:type_name -> fdtframe.data.v1.Packet
-	4,  // 55: fdtframe.plugin.v1.PluginService.Describe:input_type -> fdtframe.plugin.v1.DescribeRequest
-	8,  // 56: fdtframe.plugin.v1.PluginService.Link:input_type -> fdtframe.plugin.v1.LinkRequest
-	12, // 57: fdtframe.plugin.v1.PluginService.Open:input_type -> fdtframe.plugin.v1.OpenRequest
-	16, // 58: fdtframe.plugin.v1.PluginService.SetCommunication:input_type -> fdtframe.plugin.v1.SetCommunicationRequest
-	18, // 59: fdtframe.plugin.v1.PluginService.Save:input_type -> fdtframe.plugin.v1.SaveRequest
-	21, // 60: fdtframe.plugin.v1.PluginService.Close:input_type -> fdtframe.plugin.v1.CloseRequest
-	23, // 61: fdtframe.plugin.v1.PluginService.Upgrade:input_type -> fdtframe.plugin.v1.UpgradeRequest
-	25, // 62: fdtframe.plugin.v1.PluginService.ListDeviceTypes:input_type -> fdtframe.plugin.v1.ListDeviceTypesRequest
-	27, // 63: fdtframe.plugin.v1.PluginService.ListItems:input_type -> fdtframe.plugin.v1.ListItemsRequest
-	29, // 64: fdtframe.plugin.v1.PluginService.Read:input_type -> fdtframe.plugin.v1.ReadRequest
-	32, // 65: fdtframe.plugin.v1.PluginService.Validate:input_type -> fdtframe.plugin.v1.ValidateRequest
-	35, // 66: fdtframe.plugin.v1.PluginService.Plan:input_type -> fdtframe.plugin.v1.PlanRequest
-	37, // 67: fdtframe.plugin.v1.PluginService.Write:input_type -> fdtframe.plugin.v1.WriteRequest
-	39, // 68: fdtframe.plugin.v1.PluginService.Watch:input_type -> fdtframe.plugin.v1.WatchRequest
-	41, // 69: fdtframe.plugin.v1.PluginService.Acknowledge:input_type -> fdtframe.plugin.v1.AcknowledgeRequest
-	43, // 70: fdtframe.plugin.v1.PluginService.Diagnose:input_type -> fdtframe.plugin.v1.DiagnoseRequest
-	45, // 71: fdtframe.plugin.v1.PluginService.Identify:input_type -> fdtframe.plugin.v1.IdentifyRequest
-	47, // 72: fdtframe.plugin.v1.PluginService.ListDocuments:input_type -> fdtframe.plugin.v1.ListDocumentsRequest
-	49, // 73: fdtframe.plugin.v1.PluginService.ListProcedures:input_type -> fdtframe.plugin.v1.ListProceduresRequest
-	51, // 74: fdtframe.plugin.v1.PluginService.Invoke:input_type -> fdtframe.plugin.v1.InvokeRequest
-	53, // 75: fdtframe.plugin.v1.PluginService.Transact:input_type -> fdtframe.plugin.v1.TransactRequest
-	55, // 76: fdtframe.plugin.v1.PluginService.ListChannels:input_type -> fdtframe.plugin.v1.ListChannelsRequest
-	57, // 77: fdtframe.plugin.v1.PluginService.SetChannel:input_type -> fdtframe.plugin.v1.SetChannelRequest
-	59, // 78: fdtframe.plugin.v1.PluginService.Scan:input_type -> fdtframe.plugin.v1.ScanRequest
-	62, // 79: fdtframe.plugin.v1.PluginService.Assign:input_type -> fdtframe.plugin.v1.AssignRequest
-	64, // 80: fdtframe.plugin.v1.PluginService.Decode:input_type -> fdtframe.plugin.v1.DecodeRequest
-	66, // 81: fdtframe.plugin.v1.PluginService.Monitor:input_type -> fdtframe.plugin.v1.MonitorRequest
-	5,  // 82: fdtframe.plugin.v1.PluginService.Describe:output_type -> fdtframe.plugin.v1.DescribeResponse
-	9,  // 83: fdtframe.plugin.v1.PluginService.Link:output_type -> fdtframe.plugin.v1.LinkResponse
-	14, // 84: fdtframe.plugin.v1.PluginService.Open:output_type -> fdtframe.plugin.v1.OpenResponse
-	17, // 85: fdtframe.plugin.v1.PluginService.SetCommunication:output_type -> fdtframe.plugin.v1.SetCommunicationResponse
-	19, // 86: fdtframe.plugin.v1.PluginService.Save:output_type -> fdtframe.plugin.v1.SaveResponse
-	22, // 87: fdtframe.plugin.v1.PluginService.Close:output_type -> fdtframe.plugin.v1.CloseResponse
-	24, // 88: fdtframe.plugin.v1.PluginService.Upgrade:output_type -> fdtframe.plugin.v1.UpgradeResponse
-	26, // 89: fdtframe.plugin.v1.PluginService.ListDeviceTypes:output_type -> fdtframe.plugin.v1.ListDeviceTypesResponse
-	28, // 90: fdtframe.plugin.v1.PluginService.ListItems:output_type -> fdtframe.plugin.v1.ListItemsResponse
-	31, // 91: fdtframe.plugin.v1.PluginService.Read:output_type -> fdtframe.plugin.v1.ReadResponse
-	33, // 92: fdtframe.plugin.v1.PluginService.Validate:output_type -> fdtframe.plugin.v1.ValidateResponse
-	36, // 93: fdtframe.plugin.v1.PluginService.Plan:output_type -> fdtframe.plugin.v1.PlanResponse
-	38, // 94: fdtframe.plugin.v1.PluginService.Write:output_type -> fdtframe.plugin.v1.WriteResponse
-	40, // 95: fdtframe.plugin.v1.PluginService.Watch:output_type -> fdtframe.plugin.v1.WatchResponse
-	42, // 96: fdtframe.plugin.v1.PluginService.Acknowledge:output_type -> fdtframe.plugin.v1.AcknowledgeResponse
-	44, // 97: fdtframe.plugin.v1.PluginService.Diagnose:output_type -> fdtframe.plugin.v1.DiagnoseResponse
-	46, // 98: fdtframe.plugin.v1.PluginService.Identify:output_type -> fdtframe.plugin.v1.IdentifyResponse
-	48, // 99: fdtframe.plugin.v1.PluginService.ListDocuments:output_type -> fdtframe.plugin.v1.ListDocumentsResponse
-	50, // 100: fdtframe.plugin.v1.PluginService.ListProcedures:output_type -> fdtframe.plugin.v1.ListProceduresResponse
-	52, // 101: fdtframe.plugin.v1.PluginService.Invoke:output_type -> fdtframe.plugin.v1.InvokeResponse
-	54, // 102: fdtframe.plugin.v1.PluginService.Transact:output_type -> fdtframe.plugin.v1.TransactResponse
-	56, // 103: fdtframe.plugin.v1.PluginService.ListChannels:output_type -> fdtframe.plugin.v1.ListChannelsResponse
-	58, // 104: fdtframe.plugin.v1.PluginService.SetChannel:output_type -> fdtframe.plugin.v1.SetChannelResponse
-	60, // 105: fdtframe.plugin.v1.PluginService.Scan:output_type -> fdtframe.plugin.v1.ScanResponse
-	63, // 106: fdtframe.plugin.v1.PluginService.Assign:output_type -> fdtframe.plugin.v1.AssignResponse
-	65, // 107: fdtframe.plugin.v1.PluginService.Decode:output_type -> fdtframe.plugin.v1.DecodeResponse
-	67, // 108: fdtframe.plugin.v1.PluginService.Monitor:output_type -> fdtframe.plugin.v1.MonitorResponse
-	82, // [82:109] is the sub-list for method output_type
-	55, // [55:82] is the sub-list for method input_type
-	55, // [55:55] is the sub-list for extension type_name
-	55, // [55:55] is the sub-list for extension extendee
-	0,  // [0:55] is the sub-list for field type_name
+	76, // 48: fdtframe.plugin.v1.Found.identity:type_name -> fdtframe.data.v1.Identity
+	77, // 49: fdtframe.plugin.v1.Found.error:type_name -> fdtframe.data.v1.Error
+	76, // 50: fdtframe.plugin.v1.AssignRequest.device:type_name -> fdtframe.data.v1.Identity
+	76, // 51: fdtframe.plugin.v1.AssignResponse.identity:type_name -> fdtframe.data.v1.Identity
+	91, // 52: fdtframe.plugin.v1.DecodeRequest.packet:type_name -> fdtframe.data.v1.Packet
+	92, // 53: fdtframe.plugin.v1.DecodeResponse.messages:type_name -> fdtframe.data.v1.Decoded
+	91, // 54: fdtframe.plugin.v1.MonitorResponse.packet:type_name -> fdtframe.data.v1.Packet
+	70, // 55: fdtframe.plugin.v1.GetExaminationResponse.alternatives:type_name -> fdtframe.plugin.v1.Alternative
+	4,  // 56: fdtframe.plugin.v1.PluginService.Describe:input_type -> fdtframe.plugin.v1.DescribeRequest
+	8,  // 57: fdtframe.plugin.v1.PluginService.Link:input_type -> fdtframe.plugin.v1.LinkRequest
+	12, // 58: fdtframe.plugin.v1.PluginService.Open:input_type -> fdtframe.plugin.v1.OpenRequest
+	16, // 59: fdtframe.plugin.v1.PluginService.SetCommunication:input_type -> fdtframe.plugin.v1.SetCommunicationRequest
+	18, // 60: fdtframe.plugin.v1.PluginService.Save:input_type -> fdtframe.plugin.v1.SaveRequest
+	21, // 61: fdtframe.plugin.v1.PluginService.Close:input_type -> fdtframe.plugin.v1.CloseRequest
+	23, // 62: fdtframe.plugin.v1.PluginService.Upgrade:input_type -> fdtframe.plugin.v1.UpgradeRequest
+	25, // 63: fdtframe.plugin.v1.PluginService.ListDeviceTypes:input_type -> fdtframe.plugin.v1.ListDeviceTypesRequest
+	27, // 64: fdtframe.plugin.v1.PluginService.ListItems:input_type -> fdtframe.plugin.v1.ListItemsRequest
+	29, // 65: fdtframe.plugin.v1.PluginService.Read:input_type -> fdtframe.plugin.v1.ReadRequest
+	32, // 66: fdtframe.plugin.v1.PluginService.Validate:input_type -> fdtframe.plugin.v1.ValidateRequest
+	35, // 67: fdtframe.plugin.v1.PluginService.Plan:input_type -> fdtframe.plugin.v1.PlanRequest
+	37, // 68: fdtframe.plugin.v1.PluginService.Write:input_type -> fdtframe.plugin.v1.WriteRequest
+	39, // 69: fdtframe.plugin.v1.PluginService.Watch:input_type -> fdtframe.plugin.v1.WatchRequest
+	41, // 70: fdtframe.plugin.v1.PluginService.Acknowledge:input_type -> fdtframe.plugin.v1.AcknowledgeRequest
+	43, // 71: fdtframe.plugin.v1.PluginService.Diagnose:input_type -> fdtframe.plugin.v1.DiagnoseRequest
+	45, // 72: fdtframe.plugin.v1.PluginService.Identify:input_type -> fdtframe.plugin.v1.IdentifyRequest
+	47, // 73: fdtframe.plugin.v1.PluginService.ListDocuments:input_type -> fdtframe.plugin.v1.ListDocumentsRequest
+	49, // 74: fdtframe.plugin.v1.PluginService.ListProcedures:input_type -> fdtframe.plugin.v1.ListProceduresRequest
+	51, // 75: fdtframe.plugin.v1.PluginService.Invoke:input_type -> fdtframe.plugin.v1.InvokeRequest
+	53, // 76: fdtframe.plugin.v1.PluginService.Transact:input_type -> fdtframe.plugin.v1.TransactRequest
+	55, // 77: fdtframe.plugin.v1.PluginService.ListChannels:input_type -> fdtframe.plugin.v1.ListChannelsRequest
+	57, // 78: fdtframe.plugin.v1.PluginService.SetChannel:input_type -> fdtframe.plugin.v1.SetChannelRequest
+	59, // 79: fdtframe.plugin.v1.PluginService.Scan:input_type -> fdtframe.plugin.v1.ScanRequest
+	62, // 80: fdtframe.plugin.v1.PluginService.Assign:input_type -> fdtframe.plugin.v1.AssignRequest
+	64, // 81: fdtframe.plugin.v1.PluginService.Decode:input_type -> fdtframe.plugin.v1.DecodeRequest
+	66, // 82: fdtframe.plugin.v1.PluginService.Monitor:input_type -> fdtframe.plugin.v1.MonitorRequest
+	68, // 83: fdtframe.plugin.v1.PluginService.GetExamination:input_type -> fdtframe.plugin.v1.GetExaminationRequest
+	71, // 84: fdtframe.plugin.v1.PluginService.RunProbe:input_type -> fdtframe.plugin.v1.RunProbeRequest
+	5,  // 85: fdtframe.plugin.v1.PluginService.Describe:output_type -> fdtframe.plugin.v1.DescribeResponse
+	9,  // 86: fdtframe.plugin.v1.PluginService.Link:output_type -> fdtframe.plugin.v1.LinkResponse
+	14, // 87: fdtframe.plugin.v1.PluginService.Open:output_type -> fdtframe.plugin.v1.OpenResponse
+	17, // 88: fdtframe.plugin.v1.PluginService.SetCommunication:output_type -> fdtframe.plugin.v1.SetCommunicationResponse
+	19, // 89: fdtframe.plugin.v1.PluginService.Save:output_type -> fdtframe.plugin.v1.SaveResponse
+	22, // 90: fdtframe.plugin.v1.PluginService.Close:output_type -> fdtframe.plugin.v1.CloseResponse
+	24, // 91: fdtframe.plugin.v1.PluginService.Upgrade:output_type -> fdtframe.plugin.v1.UpgradeResponse
+	26, // 92: fdtframe.plugin.v1.PluginService.ListDeviceTypes:output_type -> fdtframe.plugin.v1.ListDeviceTypesResponse
+	28, // 93: fdtframe.plugin.v1.PluginService.ListItems:output_type -> fdtframe.plugin.v1.ListItemsResponse
+	31, // 94: fdtframe.plugin.v1.PluginService.Read:output_type -> fdtframe.plugin.v1.ReadResponse
+	33, // 95: fdtframe.plugin.v1.PluginService.Validate:output_type -> fdtframe.plugin.v1.ValidateResponse
+	36, // 96: fdtframe.plugin.v1.PluginService.Plan:output_type -> fdtframe.plugin.v1.PlanResponse
+	38, // 97: fdtframe.plugin.v1.PluginService.Write:output_type -> fdtframe.plugin.v1.WriteResponse
+	40, // 98: fdtframe.plugin.v1.PluginService.Watch:output_type -> fdtframe.plugin.v1.WatchResponse
+	42, // 99: fdtframe.plugin.v1.PluginService.Acknowledge:output_type -> fdtframe.plugin.v1.AcknowledgeResponse
+	44, // 100: fdtframe.plugin.v1.PluginService.Diagnose:output_type -> fdtframe.plugin.v1.DiagnoseResponse
+	46, // 101: fdtframe.plugin.v1.PluginService.Identify:output_type -> fdtframe.plugin.v1.IdentifyResponse
+	48, // 102: fdtframe.plugin.v1.PluginService.ListDocuments:output_type -> fdtframe.plugin.v1.ListDocumentsResponse
+	50, // 103: fdtframe.plugin.v1.PluginService.ListProcedures:output_type -> fdtframe.plugin.v1.ListProceduresResponse
+	52, // 104: fdtframe.plugin.v1.PluginService.Invoke:output_type -> fdtframe.plugin.v1.InvokeResponse
+	54, // 105: fdtframe.plugin.v1.PluginService.Transact:output_type -> fdtframe.plugin.v1.TransactResponse
+	56, // 106: fdtframe.plugin.v1.PluginService.ListChannels:output_type -> fdtframe.plugin.v1.ListChannelsResponse
+	58, // 107: fdtframe.plugin.v1.PluginService.SetChannel:output_type -> fdtframe.plugin.v1.SetChannelResponse
+	60, // 108: fdtframe.plugin.v1.PluginService.Scan:output_type -> fdtframe.plugin.v1.ScanResponse
+	63, // 109: fdtframe.plugin.v1.PluginService.Assign:output_type -> fdtframe.plugin.v1.AssignResponse
+	65, // 110: fdtframe.plugin.v1.PluginService.Decode:output_type -> fdtframe.plugin.v1.DecodeResponse
+	67, // 111: fdtframe.plugin.v1.PluginService.Monitor:output_type -> fdtframe.plugin.v1.MonitorResponse
+	69, // 112: fdtframe.plugin.v1.PluginService.GetExamination:output_type -> fdtframe.plugin.v1.GetExaminationResponse
+	72, // 113: fdtframe.plugin.v1.PluginService.RunProbe:output_type -> fdtframe.plugin.v1.RunProbeResponse
+	85, // [85:114] is the sub-list for method output_type
+	56, // [56:85] is the sub-list for method input_type
+	56, // [56:56] is the sub-list for extension type_name
+	56, // [56:56] is the sub-list for extension extendee
+	0,  // [0:56] is the sub-list for field type_name
 }
 
 func init() { file_fdtframe_plugin_v1_plugin_proto_init() }
@@ -4202,7 +4503,7 @@ func file_fdtframe_plugin_v1_plugin_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_fdtframe_plugin_v1_plugin_proto_rawDesc), len(file_fdtframe_plugin_v1_plugin_proto_rawDesc)),
 			NumEnums:      4,
-			NumMessages:   64,
+			NumMessages:   69,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -49,6 +49,8 @@ const (
 	PluginService_Assign_FullMethodName           = "/fdtframe.plugin.v1.PluginService/Assign"
 	PluginService_Decode_FullMethodName           = "/fdtframe.plugin.v1.PluginService/Decode"
 	PluginService_Monitor_FullMethodName          = "/fdtframe.plugin.v1.PluginService/Monitor"
+	PluginService_GetExamination_FullMethodName   = "/fdtframe.plugin.v1.PluginService/GetExamination"
+	PluginService_RunProbe_FullMethodName         = "/fdtframe.plugin.v1.PluginService/RunProbe"
 )
 
 // PluginServiceClient is the client API for PluginService service.
@@ -96,6 +98,10 @@ type PluginServiceClient interface {
 	Decode(ctx context.Context, in *DecodeRequest, opts ...grpc.CallOption) (*DecodeResponse, error)
 	// Streams a bus's traffic until cancelled.
 	Monitor(ctx context.Context, in *MonitorRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[MonitorResponse], error)
+	// An instance's own steps in the examination of a bus. It touches no bus.
+	GetExamination(ctx context.Context, in *GetExaminationRequest, opts ...grpc.CallOption) (*GetExaminationResponse, error)
+	// Runs one of those steps, which changes nothing.
+	RunProbe(ctx context.Context, in *RunProbeRequest, opts ...grpc.CallOption) (*RunProbeResponse, error)
 }
 
 type pluginServiceClient struct {
@@ -406,6 +412,26 @@ func (c *pluginServiceClient) Monitor(ctx context.Context, in *MonitorRequest, o
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type PluginService_MonitorClient = grpc.ServerStreamingClient[MonitorResponse]
 
+func (c *pluginServiceClient) GetExamination(ctx context.Context, in *GetExaminationRequest, opts ...grpc.CallOption) (*GetExaminationResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(GetExaminationResponse)
+	err := c.cc.Invoke(ctx, PluginService_GetExamination_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *pluginServiceClient) RunProbe(ctx context.Context, in *RunProbeRequest, opts ...grpc.CallOption) (*RunProbeResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(RunProbeResponse)
+	err := c.cc.Invoke(ctx, PluginService_RunProbe_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // PluginServiceServer is the server API for PluginService service.
 // All implementations must embed UnimplementedPluginServiceServer
 // for forward compatibility.
@@ -451,6 +477,10 @@ type PluginServiceServer interface {
 	Decode(context.Context, *DecodeRequest) (*DecodeResponse, error)
 	// Streams a bus's traffic until cancelled.
 	Monitor(*MonitorRequest, grpc.ServerStreamingServer[MonitorResponse]) error
+	// An instance's own steps in the examination of a bus. It touches no bus.
+	GetExamination(context.Context, *GetExaminationRequest) (*GetExaminationResponse, error)
+	// Runs one of those steps, which changes nothing.
+	RunProbe(context.Context, *RunProbeRequest) (*RunProbeResponse, error)
 	mustEmbedUnimplementedPluginServiceServer()
 }
 
@@ -541,6 +571,12 @@ func (UnimplementedPluginServiceServer) Decode(context.Context, *DecodeRequest) 
 }
 func (UnimplementedPluginServiceServer) Monitor(*MonitorRequest, grpc.ServerStreamingServer[MonitorResponse]) error {
 	return status.Error(codes.Unimplemented, "method Monitor not implemented")
+}
+func (UnimplementedPluginServiceServer) GetExamination(context.Context, *GetExaminationRequest) (*GetExaminationResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method GetExamination not implemented")
+}
+func (UnimplementedPluginServiceServer) RunProbe(context.Context, *RunProbeRequest) (*RunProbeResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method RunProbe not implemented")
 }
 func (UnimplementedPluginServiceServer) mustEmbedUnimplementedPluginServiceServer() {}
 func (UnimplementedPluginServiceServer) testEmbeddedByValue()                       {}
@@ -1017,6 +1053,42 @@ func _PluginService_Monitor_Handler(srv interface{}, stream grpc.ServerStream) e
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type PluginService_MonitorServer = grpc.ServerStreamingServer[MonitorResponse]
 
+func _PluginService_GetExamination_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GetExaminationRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PluginServiceServer).GetExamination(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: PluginService_GetExamination_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PluginServiceServer).GetExamination(ctx, req.(*GetExaminationRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _PluginService_RunProbe_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RunProbeRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PluginServiceServer).RunProbe(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: PluginService_RunProbe_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PluginServiceServer).RunProbe(ctx, req.(*RunProbeRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // PluginService_ServiceDesc is the grpc.ServiceDesc for PluginService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -1115,6 +1187,14 @@ var PluginService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Decode",
 			Handler:    _PluginService_Decode_Handler,
+		},
+		{
+			MethodName: "GetExamination",
+			Handler:    _PluginService_GetExamination_Handler,
+		},
+		{
+			MethodName: "RunProbe",
+			Handler:    _PluginService_RunProbe_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{

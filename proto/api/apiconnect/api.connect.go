@@ -54,6 +54,8 @@ const (
 	FrameServiceRemoveBusProcedure = "/fdtframe.api.v1.FrameService/RemoveBus"
 	// FrameServiceScanProcedure is the fully-qualified name of the FrameService's Scan RPC.
 	FrameServiceScanProcedure = "/fdtframe.api.v1.FrameService/Scan"
+	// FrameServiceDoctorProcedure is the fully-qualified name of the FrameService's Doctor RPC.
+	FrameServiceDoctorProcedure = "/fdtframe.api.v1.FrameService/Doctor"
 	// FrameServiceListNodesProcedure is the fully-qualified name of the FrameService's ListNodes RPC.
 	FrameServiceListNodesProcedure = "/fdtframe.api.v1.FrameService/ListNodes"
 	// FrameServiceWatchNodesProcedure is the fully-qualified name of the FrameService's WatchNodes RPC.
@@ -166,6 +168,8 @@ type FrameServiceClient interface {
 	AddBus(context.Context, *api.AddBusRequest) (*api.AddBusResponse, error)
 	RemoveBus(context.Context, *api.RemoveBusRequest) (*api.RemoveBusResponse, error)
 	Scan(context.Context, *api.ScanRequest) (*connect.ServerStreamForClient[api.ScanResponse], error)
+	// Tries a bus step by step, and other options where a step fails. It changes no device and nothing in the project.
+	Doctor(context.Context, *api.DoctorRequest) (*connect.ServerStreamForClient[api.DoctorResponse], error)
 	// The topology as the project has it. It touches no bus.
 	ListNodes(context.Context, *api.ListNodesRequest) (*api.ListNodesResponse, error)
 	// Says when ListNodes or ListPlugins would answer differently.
@@ -276,6 +280,12 @@ func NewFrameServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 			httpClient,
 			baseURL+FrameServiceScanProcedure,
 			connect.WithSchema(frameServiceMethods.ByName("Scan")),
+			connect.WithClientOptions(opts...),
+		),
+		doctor: connect.NewClient[api.DoctorRequest, api.DoctorResponse](
+			httpClient,
+			baseURL+FrameServiceDoctorProcedure,
+			connect.WithSchema(frameServiceMethods.ByName("Doctor")),
 			connect.WithClientOptions(opts...),
 		),
 		listNodes: connect.NewClient[api.ListNodesRequest, api.ListNodesResponse](
@@ -548,6 +558,7 @@ type frameServiceClient struct {
 	addBus           *connect.Client[api.AddBusRequest, api.AddBusResponse]
 	removeBus        *connect.Client[api.RemoveBusRequest, api.RemoveBusResponse]
 	scan             *connect.Client[api.ScanRequest, api.ScanResponse]
+	doctor           *connect.Client[api.DoctorRequest, api.DoctorResponse]
 	listNodes        *connect.Client[api.ListNodesRequest, api.ListNodesResponse]
 	watchNodes       *connect.Client[api.WatchNodesRequest, api.WatchNodesResponse]
 	listDeviceTypes  *connect.Client[api.ListDeviceTypesRequest, api.ListDeviceTypesResponse]
@@ -650,6 +661,11 @@ func (c *frameServiceClient) RemoveBus(ctx context.Context, req *api.RemoveBusRe
 // Scan calls fdtframe.api.v1.FrameService.Scan.
 func (c *frameServiceClient) Scan(ctx context.Context, req *api.ScanRequest) (*connect.ServerStreamForClient[api.ScanResponse], error) {
 	return c.scan.CallServerStream(ctx, connect.NewRequest(req))
+}
+
+// Doctor calls fdtframe.api.v1.FrameService.Doctor.
+func (c *frameServiceClient) Doctor(ctx context.Context, req *api.DoctorRequest) (*connect.ServerStreamForClient[api.DoctorResponse], error) {
+	return c.doctor.CallServerStream(ctx, connect.NewRequest(req))
 }
 
 // ListNodes calls fdtframe.api.v1.FrameService.ListNodes.
@@ -1014,6 +1030,8 @@ type FrameServiceHandler interface {
 	AddBus(context.Context, *api.AddBusRequest) (*api.AddBusResponse, error)
 	RemoveBus(context.Context, *api.RemoveBusRequest) (*api.RemoveBusResponse, error)
 	Scan(context.Context, *api.ScanRequest, *connect.ServerStream[api.ScanResponse]) error
+	// Tries a bus step by step, and other options where a step fails. It changes no device and nothing in the project.
+	Doctor(context.Context, *api.DoctorRequest, *connect.ServerStream[api.DoctorResponse]) error
 	// The topology as the project has it. It touches no bus.
 	ListNodes(context.Context, *api.ListNodesRequest) (*api.ListNodesResponse, error)
 	// Says when ListNodes or ListPlugins would answer differently.
@@ -1120,6 +1138,12 @@ func NewFrameServiceHandler(svc FrameServiceHandler, opts ...connect.HandlerOpti
 		FrameServiceScanProcedure,
 		svc.Scan,
 		connect.WithSchema(frameServiceMethods.ByName("Scan")),
+		connect.WithHandlerOptions(opts...),
+	)
+	frameServiceDoctorHandler := connect.NewServerStreamHandlerSimple(
+		FrameServiceDoctorProcedure,
+		svc.Doctor,
+		connect.WithSchema(frameServiceMethods.ByName("Doctor")),
 		connect.WithHandlerOptions(opts...),
 	)
 	frameServiceListNodesHandler := connect.NewUnaryHandlerSimple(
@@ -1396,6 +1420,8 @@ func NewFrameServiceHandler(svc FrameServiceHandler, opts ...connect.HandlerOpti
 			frameServiceRemoveBusHandler.ServeHTTP(w, r)
 		case FrameServiceScanProcedure:
 			frameServiceScanHandler.ServeHTTP(w, r)
+		case FrameServiceDoctorProcedure:
+			frameServiceDoctorHandler.ServeHTTP(w, r)
 		case FrameServiceListNodesProcedure:
 			frameServiceListNodesHandler.ServeHTTP(w, r)
 		case FrameServiceWatchNodesProcedure:
@@ -1517,6 +1543,10 @@ func (UnimplementedFrameServiceHandler) RemoveBus(context.Context, *api.RemoveBu
 
 func (UnimplementedFrameServiceHandler) Scan(context.Context, *api.ScanRequest, *connect.ServerStream[api.ScanResponse]) error {
 	return connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.Scan is not implemented"))
+}
+
+func (UnimplementedFrameServiceHandler) Doctor(context.Context, *api.DoctorRequest, *connect.ServerStream[api.DoctorResponse]) error {
+	return connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.Doctor is not implemented"))
 }
 
 func (UnimplementedFrameServiceHandler) ListNodes(context.Context, *api.ListNodesRequest) (*api.ListNodesResponse, error) {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	commdtm "github.com/fdtframe/fdtframe/comm-dtm"
@@ -131,6 +132,9 @@ func (m *Master) exchange(request wire.Telegram, wait time.Duration) (answer wir
 			err = errSilence
 		default:
 			others.Add(fmt.Sprintf("it is station %d's answer to something else", answer.Station))
+			if !slices.Contains(m.config.Addresses, answer.Station) { // a scan would otherwise follow it up
+				m.bus.Drops().Add(fmt.Sprintf("it comes from station %d, which the option stations leaves out", answer.Station))
+			}
 			m.doubtAll()
 		}
 	}

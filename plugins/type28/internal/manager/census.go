@@ -150,3 +150,6 @@ func (m *Manager) settled() bool {
 	now := time.Now()
 	return !slices.ContainsFunc(m.terminals(), func(n *node) bool { return n.starting || n.syncing || n.startBy.After(now) })
 }
+
+// OnlyLook has the manager give no node an ID and start none. Call it before the first use.
+func (m *Manager) OnlyLook() { m.locked(func() { m.onlyLooks = true }) }

@@ -76,6 +76,10 @@ func (m *Manager) hearAsk(j *joiner, who wire.Identifier) {
 		j = &joiner{mac: who.MAC}
 		m.joiners[who.MAC] = j
 	}
+	if m.onlyLooks {
+		j.askedAt, j.problem = time.Now(), errors.New("an examination gives no node an ID")
+		return
+	}
 	if j.askedAt = time.Now(); j.active || time.Since(j.failedAt) < joinRest {
 		return
 	}

@@ -47,6 +47,8 @@ type Manager struct {
 	joiners   map[wire.MAC]*joiner
 	heardAt   time.Time
 	badFrames uint64
+	// onlyLooks leaves nodes unjoined and unstarted.
+	onlyLooks bool
 }
 
 // node is one NodeID.

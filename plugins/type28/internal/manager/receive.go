@@ -59,7 +59,7 @@ func (m *Manager) hearNode(n *node, a wire.APDU) {
 		n.pending = nil
 	case a.Service == wire.Cyclic:
 		m.deliver(n, a)
-	case a.Service == wire.Online && kind == wire.Request && !n.starting:
+	case a.Service == wire.Online && kind == wire.Request && !n.starting && !m.onlyLooks:
 		n.starting = true
 		n.epoch++
 		m.workers.Go(func() { m.startNode(n) })

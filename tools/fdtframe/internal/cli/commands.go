@@ -15,6 +15,7 @@ func commands(a *app) []*cobra.Command {
 		demoCommand(a),
 		deviceCommand(a),
 		diffCommand(a),
+		doctorCommand(a),
 		downloadCommand(a),
 		eventsCommand(a),
 		exportCommand(a),

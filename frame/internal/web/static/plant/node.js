@@ -12,6 +12,7 @@ import { statusLabel } from '../ui/icons.js';
 import { conditionOf, nodeLink } from '../ui/links.js';
 import { chip, emptyState, errorNotice, notice } from '../ui/notices.js';
 import { commission, downloadDataSet, replace, upload } from './commission.js';
+import { examine } from './doctor.js';
 import { overviewTab } from './overview.js';
 import { parametersTab } from './parameters.js';
 import { proceduresTab } from './procedures.js';
@@ -127,7 +128,10 @@ function heading(node) {
 function actionsFor(node) {
   const removal = button('Remove', () => remove(node), { need: needs.engineer });
   if (isBlock(node)) return [];
-  if (isBus(node)) return [button('Scan this bus', () => scan([node.bus ?? '']), { icon: 'scan' }), removal];
+  if (isBus(node)) {
+    const bus = node.bus ?? '';
+    return [button('Scan this bus', () => scan([bus]), { icon: 'scan' }), button('Examine', () => examine(bus), { need: needs.connectBus }), removal];
+  }
   if (isPlanned(node)) return [removal];
   if (node.identity.unassigned) return [node.present && button('Commission', () => commission(node), { need: needs.engineer, style: 'primary' }), removal];
   return [
