@@ -10,11 +10,9 @@ import (
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/internal/ff/ffod"
 	"github.com/fdtframe/fdtframe/internal/ff/ffsubscribe"
-	"github.com/fdtframe/fdtframe/internal/ff/fmsclient"
 	"github.com/fdtframe/fdtframe/internal/ff/hse/hseclient"
 	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 	"github.com/fdtframe/fdtframe/schemas/fault"
-	"github.com/fdtframe/fdtframe/schemas/ff"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
@@ -45,20 +43,19 @@ func (d *dictionary) vcr(ctx context.Context, vfd ffsubscribe.VFD) (*hseclient.V
 	return d.vcrs[vfd], d.explain(err, vfd)
 }
 
-// explain says what a refused connection means for a subscription. A refusal reaches the subscriber
-// with its numbers and its description alone, so the explanation goes there.
+// explain says what a refused connection means for a subscription. It is no refusal then, which would pass for that of an object.
 func (d *dictionary) explain(err error, vfd ffsubscribe.VFD) error {
-	refusal := ff.AsServiceError(err)
-	if refusal == nil || fault.KindOf(err) != fault.Refused || vfd != ffsubscribe.Management && !fmsclient.SaysHeld(err) {
+	if fault.KindOf(err) != fault.Refused {
 		return err
 	}
 	what := "the management VFD of " + d.device.client.Describe(d.node)
 	if _, ofSession := errors.AsType[*hseclient.SessionError](err); ofSession {
 		what = "the configuration session of " + d.device.client.Describe(hsewire.DeviceAddress)
+	} else if vfd != ffsubscribe.Management {
+		return err
 	}
-	explained := *refusal
-	explained.Description = "a subscription needs " + what + ", which another host, such as the control system, may hold; polling does not need it"
-	return fault.New(fault.Refused, "%w", &explained)
+	return fault.New(fault.Conflict, "a subscription needs %s, which another host, such as the control system, may hold; polling does not need it: %s",
+		what, err.Error())
 }
 
 func (d *dictionary) hangUp(vfds ...ffsubscribe.VFD) {

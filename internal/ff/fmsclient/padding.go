@@ -15,8 +15,9 @@ import (
 // The standard's messages have no place for that doubt. It travels in fields of CommunicationData that the
 // .proto does not declare, which a gateway relays and every other reader passes over.
 const (
-	slackField   protowire.Number = 62453
-	paddingField protowire.Number = 62454
+	slackField    protowire.Number = 62453
+	paddingField  protowire.Number = 62454
+	mayCountField protowire.Number = 62455
 )
 
 // MarkDoubt notes in a value's message what its padding leaves open.
@@ -26,6 +27,9 @@ func MarkDoubt(data *fdt.CommunicationData, doubt hsewire.Doubt) {
 	}
 	fields := protowire.AppendVarint(protowire.AppendTag(nil, slackField, protowire.VarintType), uint64(doubt.Slack))
 	fields = protowire.AppendBytes(protowire.AppendTag(fields, paddingField, protowire.BytesType), doubt.Padding)
+	if doubt.MayCount {
+		fields = protowire.AppendVarint(protowire.AppendTag(fields, mayCountField, protowire.VarintType), 1)
+	}
 	data.ProtoReflect().SetUnknown(fields)
 }
 
@@ -40,12 +44,14 @@ func Fit(data *fdt.CommunicationData, fits func([]byte) bool) []byte {
 		if size < 0 {
 			break
 		}
-		value := fields[protowire.SizeTag(number):size]
-		if number == slackField {
+		switch value := fields[protowire.SizeTag(number):size]; number {
+		case slackField:
 			slack, _ := protowire.ConsumeVarint(value)
-			doubt.Slack = int(min(slack, uint64(len(data.GetByteArray()))))
-		} else if number == paddingField {
+			doubt.Slack = int(uint8(slack))
+		case paddingField:
 			doubt.Padding, _ = protowire.ConsumeBytes(value)
+		case mayCountField:
+			doubt.MayCount = true
 		}
 		fields = fields[size:]
 	}

@@ -131,8 +131,14 @@ func (ld *LinkingDevice) initiateDone(r *request, c *connection) func(error) {
 		ld.mu.Lock()
 		s := c.session
 		delete(s.initiating, r.InvokeID)
-		if err == nil {
-			ld.admit(c)
+		if err == nil && !ld.admit(c) {
+			// In one step, so that no other connection gets the address in between.
+			defer ld.mu.Unlock()
+			reply := r.Reply(&c.initiated)
+			reply.Address = c.address
+			ld.send(r.route, reply)
+			ld.send(r.route, abortOf(c.address))
+			return
 		}
 		open := ld.sessions[s.peer] == s
 		ld.mu.Unlock()

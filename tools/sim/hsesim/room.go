@@ -41,8 +41,8 @@ func (ld *LinkingDevice) rivals(target hsewire.Address) (open []*connection, ful
 				open = append(open, c)
 			}
 		}
-		// One that makes room does so when the new connection is there.
-		if h.WhenFull != abortOldest && h.WhenFull != forgetOldest {
+		// One that accepts counts when the new connection is there.
+		if !h.acceptsWhenFull() {
 			for _, other := range s.initiating {
 				count(other)
 			}
@@ -59,7 +59,7 @@ func (ld *LinkingDevice) turnsDown(r *request) Refusal {
 	if management && h.ManagementHeld != "" && h.ManagementHeld != refuseReads {
 		return h.ManagementHeld
 	}
-	if _, full := ld.rivals(r.Address); !full || h.WhenFull == abortOldest || h.WhenFull == forgetOldest {
+	if _, full := ld.rivals(r.Address); !full || h.acceptsWhenFull() {
 		return ""
 	}
 	ld.turnedDown++
@@ -70,30 +70,26 @@ func (ld *LinkingDevice) turnsDown(r *request) Refusal {
 }
 
 func (ld *LinkingDevice) turnDown(r *request, how Refusal) {
-	abort := hsewire.Message{Service: hsewire.Abort, Address: r.Address, Body: &hsewire.AbortReason{Originator: hsewire.AbortByFAS}}
 	switch how {
 	case ignore:
 	case abortInitiate:
-		ld.send(r.route, abort)
-	case acceptAndAbort:
-		const unusedSelector = 0xFFFF
-		abort.Address = hsewire.LinkAddress(r.Address.Link()) | unusedSelector
-		ld.confirmInitiate(r, &connection{address: abort.Address})
-		ld.send(r.route, abort)
+		ld.send(r.route, abortOf(r.Address))
 	default:
 		ld.answer(r, refuse(how.code(0)))
 	}
 }
 
-// admit gives a new connection its address, in place of the oldest if that is the habit. The caller holds the lock.
-func (ld *LinkingDevice) admit(c *connection) {
+// admit gives a new connection its address, in place of the oldest if that is the habit. It
+// returns false for one that is to be aborted at once. The caller holds the lock.
+func (ld *LinkingDevice) admit(c *connection) (stays bool) {
 	h, s := &ld.config.Habits, c.session
-	if open, full := ld.rivals(c.target); full && len(open) > 0 && (h.WhenFull == abortOldest || h.WhenFull == forgetOldest) {
+	open, full := ld.rivals(c.target)
+	if full && len(open) > 0 && (h.WhenFull == abortOldest || h.WhenFull == forgetOldest) {
 		oldest := slices.MinFunc(open, func(a, b *connection) int { return a.number - b.number })
 		delete(oldest.session.connections, oldest.address)
 		ld.turnedDown++
 		if h.WhenFull == abortOldest {
-			ld.send(oldest.session.route, hsewire.Message{Service: hsewire.Abort, Address: oldest.address, Body: &hsewire.AbortReason{Originator: hsewire.AbortByFAS}})
+			ld.send(oldest.session.route, abortOf(oldest.address))
 		}
 	}
 	if h.ConnectionAddress == "reused" {
@@ -105,8 +101,21 @@ func (ld *LinkingDevice) admit(c *connection) {
 		c.address = hsewire.LinkAddress(c.target.Link()) | hsewire.Address(ld.lastConnection)
 		free = ld.lastConnection != 0 && s.connections[c.address] == nil
 	}
+	if full && h.WhenFull == acceptAndAbort {
+		ld.turnedDown++
+		return false
+	}
 	ld.admitted++
 	c.number, s.connections[c.address] = ld.admitted, c
+	return true
+}
+
+func (h *Habits) acceptsWhenFull() bool {
+	return h.WhenFull == acceptAndAbort || h.WhenFull == abortOldest || h.WhenFull == forgetOldest
+}
+
+func abortOf(address hsewire.Address) hsewire.Message {
+	return hsewire.Message{Service: hsewire.Abort, Address: address, Body: &hsewire.AbortReason{Originator: hsewire.AbortByFAS}}
 }
 
 // Initiates returns how many connections were opened, and how many were turned down or closed for lack of room.

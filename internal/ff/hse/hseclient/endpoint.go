@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -32,6 +33,8 @@ type endpoint struct {
 	invokeID  atomic.Uint32
 	// concurrent says that the peer has answered a probe while it was still at work on a command.
 	concurrent atomic.Bool
+	// repeatedInitiate says that an Initiate was sent more than once.
+	repeatedInitiate atomic.Bool
 
 	sending sync.Mutex // keeps message numbers in the order of sending
 	number  uint32
@@ -121,6 +124,13 @@ func (e *endpoint) read() {
 			e.receive(data[:size], port)
 			data = data[size:]
 		}
+	}
+}
+
+// noteSilence records that a request has failed for want of an answer, if nothing else was answered since it began.
+func (e *endpoint) noteSilence(began time.Duration) {
+	if time.Duration(e.answered.Load()) < began {
+		e.starved.Store(int64(e.client.now()))
 	}
 }
 

@@ -237,6 +237,9 @@ func (x *exchange) overdue() error {
 		return nil
 	}
 	x.repeats++
+	if x.service == hsewire.Initiate {
+		x.repeatedInitiate.Store(true)
+	}
 	switch {
 	case x.request.Service.Repeatable():
 		return x.transmit()
@@ -253,8 +256,8 @@ func (x *exchange) overdue() error {
 
 // silence is the error of a request whose time is up.
 func (x *exchange) silence(timeout time.Duration) error {
-	if x.request.Service != hsewire.Idle && time.Duration(x.answered.Load()) < x.began {
-		x.starved.Store(int64(x.client.now()))
+	if x.wire != nil {
+		x.noteSilence(x.began)
 	}
 	if x.droppedSoFar() != nil {
 		return fault.New(fault.Timeout, "no usable answer within %v", timeout)

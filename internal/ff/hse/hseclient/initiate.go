@@ -42,6 +42,7 @@ func (e finalError) Unwrap() error { return e.error }
 func (v *VCR) connect(ctx context.Context) (*wire, error) {
 	c := v.session.endpoint.client
 	var deadline time.Duration
+	began := c.now()
 	for trials := 0; ; {
 		s, err := c.pool.reserve(ctx, v)
 		if err != nil {
@@ -54,17 +55,30 @@ func (v *VCR) connect(ctx context.Context) (*wire, error) {
 			}
 			trials++
 		}
+		if errors.Is(err, errSilence) && v.request.Option != hsewire.ConnectNMA {
+			v.session.endpoint.noteSilence(began)
+		}
 		// A device has one management connection, and whoever holds that may do so for good.
 		if !mayBeFull(ctx, err) || !saysFull(err) || v.request.Option == hsewire.ConnectNMA || v.target.Link() == 0 && !lacksResources(err) {
 			return w, err
 		}
 		if deadline = cmp.Or(deadline, c.now()+roomAllowance*c.config.Timeout); c.now() >= deadline {
+			v.session.endIfLeaking()
 			return nil, fault.New(fault.Busy, "%s has no connection free, though this host waited %v for others to release one: %s",
 				c.config.Name, roomAllowance*c.config.Timeout, err.Error())
 		}
 		if wait.Sleep(ctx, roomPoll) != nil {
 			return nil, unsent(ctx)
 		}
+	}
+}
+
+// endIfLeaking gives up a session in which the device is full although this client holds nothing, if an Initiate was
+// repeated in it. Each copy may have opened a connection whose address was lost, and which only the session's end frees.
+func (s *Session) endIfLeaking() {
+	e := s.endpoint
+	if e.repeatedInitiate.Load() && len(e.client.pool.matching(func(*wire) bool { return true })) == 0 {
+		e.end(fault.New(fault.NoConnection, "gave up the session with %s, to free connections whose opening was never answered", e.client.config.Name))
 	}
 }
 
@@ -109,7 +123,7 @@ func (v *VCR) experiment(ctx context.Context, s seat, failure error) (*wire, err
 	defer p.admission.release()
 	management, refused := v.request.Option == hsewire.ConnectNMA, fault.KindOf(failure) == fault.Refused
 	var held int
-	var justFreed bool
+	var justFreed, sameDevice bool
 	var closed []*wire
 	var verdict error
 	err := p.await(ctx, v, arrived, func() (bool, *wire) {
@@ -121,7 +135,8 @@ func (v *VCR) experiment(ctx context.Context, s seat, failure error) (*wire, err
 			return false, nil
 		} else {
 			held, justFreed = len(p.wires), p.lastFreed > 0 && c.now()-p.lastFreed < releaseTime
-			closed, p.closed = p.closed, nil
+			closed = p.abortAgain()
+			sameDevice = slices.ContainsFunc(p.wires, func(w *wire) bool { return nodeOf(w.vcr.target) == nodeOf(v.target) })
 		}
 		return true, nil
 	})
@@ -134,7 +149,7 @@ func (v *VCR) experiment(ctx context.Context, s seat, failure error) (*wire, err
 			w.vcr.session.sendAbort(w.address, hsewire.AbortReason{})
 		}
 	}
-	if refused && (justFreed || len(closed) > 0) {
+	if refused && (justFreed || slices.ContainsFunc(closed, func(w *wire) bool { return w.resends == 1 })) {
 		if w, err := v.initiateAfter(ctx, releaseTime/10); !mayBeFull(ctx, err) {
 			return w, err
 		}
@@ -144,8 +159,8 @@ func (v *VCR) experiment(ctx context.Context, s seat, failure error) (*wire, err
 	}
 	pauses, retestAfter := trialPauses, firstRetest
 	if !refused {
-		// Each try may take a time-out.
-		pauses, retestAfter = pauses[:1], notForRoomTime
+		// Each try may take a time-out. The pause keeps it from overtaking the Abort.
+		pauses, retestAfter = pauses[1:2], notForRoomTime
 	} else if held == 0 && !justFreed {
 		pauses = pauses[:1]
 	}
@@ -157,12 +172,28 @@ func (v *VCR) experiment(ctx context.Context, s seat, failure error) (*wire, err
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if limit := min(max(s.others, held), p.most); err == nil && limit > 0 && (held > 0 || !refused) {
+	switch limit := min(max(s.others, held), p.most); {
+	case err == nil && sameDevice:
+		// If the limit is in truth a wider one, the next failure will show it.
+		p.onePerDevice = true
+		p.lessons++
+	case err == nil && limit > 0 && (held > 0 || !refused):
 		p.learn(limit, retestAfter)
-	} else if management && mayBeFull(ctx, err) {
+	case management && mayBeFull(ctx, err):
 		p.notForRoom[codeOf(err)] = c.now()
 	}
 	return w, err
+}
+
+// abortAgain returns the closed connections whose Abort is to be sent once more.
+func (p *pool) abortAgain() []*wire {
+	const maxResends = 3
+	closed := slices.Clone(p.closed)
+	p.closed = slices.DeleteFunc(p.closed, func(w *wire) bool {
+		w.resends++
+		return w.resends == maxResends
+	})
+	return closed
 }
 
 // makeRoom closes the connection that is nearest to a VCR's device, since
@@ -321,7 +352,7 @@ func (s *Session) aborted(address hsewire.Address, reason *hsewire.AbortReason) 
 	w := c.pool.at(s, address)
 	s.mu.Unlock()
 	// The data link layer ends a connection when the device has gone, not to make room.
-	if w == nil || reason.Originator != hsewire.AbortByDLL && c.pool.displaced(w, c.now()-releaseTime) {
+	if w == nil || reason.Originator != hsewire.AbortByDLL && c.pool.displaced(w) {
 		return
 	}
 	w.vcr.close(fault.New(fault.Aborted, "%s: %w", c.Describe(w.vcr.target), &AbortError{*reason}))

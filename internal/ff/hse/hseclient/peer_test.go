@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/binary"
+	"fmt"
 	"net"
 	"sync"
 	"testing"
@@ -23,6 +24,10 @@ type peer struct {
 	room int
 	// timeout is the client's.
 	timeout time.Duration
+	// habit sees each request first, and reports whether it has dealt with it.
+	habit func(s *socket, m *hsewire.Message) bool
+	// rewrite changes what the peer sends.
+	rewrite func(m *hsewire.Message)
 
 	mu          sync.Mutex
 	sessions    map[*socket]map[hsewire.Address]*peerVCR
@@ -32,12 +37,15 @@ type peer struct {
 	served      map[hsewire.Service]int
 	writes      []hsewire.ObjectData
 	turnedAway  int
-	travelling  sync.WaitGroup
+	// generation is in every device id, and version in the live list.
+	generation, version uint8
+	travelling          sync.WaitGroup
 }
 
 type peerVCR struct {
 	busy   bool
 	number uint32
+	target hsewire.Address
 }
 
 // sessionPort is where the peer moves each session.
@@ -104,6 +112,9 @@ func (p *peer) carry(m *hsewire.Message, arrive func()) {
 }
 
 func (p *peer) send(s *socket, m hsewire.Message) {
+	if p.rewrite != nil {
+		p.rewrite(&m)
+	}
 	data, err := m.Append(nil)
 	if err != nil {
 		panic(err)
@@ -115,6 +126,9 @@ func (p *peer) serve(s *socket, m *hsewire.Message) {
 	vcrs := p.sessions[s]
 	vcr := vcrs[m.Address]
 	switch {
+	case p.habit != nil && p.habit(s, m):
+	case m.Service == hsewire.SMIdentify:
+		p.send(s, m.Reply(p.identity(m.Address)))
 	case m.Service == hsewire.OpenSession:
 		if vcrs == nil {
 			p.sessions[s] = map[hsewire.Address]*peerVCR{}
@@ -127,7 +141,7 @@ func (p *peer) serve(s *socket, m *hsewire.Message) {
 		reply := m.Reply(&hsewire.Initiated{})
 		p.lastAddress++
 		reply.Address = hsewire.LinkAddress(1) | p.lastAddress
-		vcrs[reply.Address] = &peerVCR{}
+		vcrs[reply.Address] = &peerVCR{target: m.Address}
 		p.send(s, reply)
 	case m.Service == hsewire.Abort:
 		delete(vcrs, m.Address)
@@ -154,6 +168,10 @@ func (p *peer) run(s *socket, vcr *peerVCR, m *hsewire.Message) {
 		p.served[m.Service]++
 		switch body := m.Body.(type) {
 		case *hsewire.Object:
+			if m.Service != hsewire.Read {
+				p.send(s, m.Reply(map[hsewire.Service]hsewire.Body{hsewire.GenericTerminateDownload: &hsewire.DownloadResult{}}[m.Service]))
+				return
+			}
 			p.send(s, m.Reply(&hsewire.Data{Data: valueOf(body.Index)}))
 		case *hsewire.ObjectData:
 			p.writes = append(p.writes, *body)
@@ -162,6 +180,21 @@ func (p *peer) run(s *socket, vcr *peerVCR, m *hsewire.Message) {
 			p.send(s, m.Reply(&hsewire.VFDStatus{}))
 		}
 	})
+}
+
+func (p *peer) identity(address hsewire.Address) *hsewire.Identity {
+	said := &hsewire.Identity{DeviceID: fmt.Sprint(address.Node(), "-", p.generation)}
+	for node := uint8(0x20); address.Link() != 0 && address.Node() == 0 && node < 0x40; node++ {
+		said.Nodes = append(said.Nodes, hsewire.NodeVersion{Node: node, Version: p.version})
+	}
+	return said
+}
+
+func (p *peer) connections() (open int) {
+	for _, vcrs := range p.sessions {
+		open += len(vcrs)
+	}
+	return open
 }
 
 func valueOf(index uint32) []byte { return binary.BigEndian.AppendUint32(nil, index) }
@@ -186,7 +219,12 @@ func first(service hsewire.Service, kind hsewire.Kind, delays ...time.Duration) 
 
 func initiate(t *testing.T, client *Client) *VCR {
 	t.Helper()
-	vcr, err := client.Initiate(t.Context(), SessionRequest{}, hsewire.NodeAddress(1, 0x20, 0xF8), hsewire.Initiation{})
+	return initiateTo(t, client, 0x20)
+}
+
+func initiateTo(t *testing.T, client *Client, node uint8) *VCR {
+	t.Helper()
+	vcr, err := client.Initiate(t.Context(), SessionRequest{}, hsewire.NodeAddress(1, node, 0xF8), hsewire.Initiation{})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -3,6 +3,7 @@ package hseclient
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"sync"
 	"time"
@@ -39,6 +40,11 @@ type wire struct {
 	busy         bool
 	wanted       bool // it gives way when its request ends
 	closing      bool
+	resends      int // of its Abort; the admission guards it
+	// worked says that it has had an answer. seen and asked are the pool's count of accepted connections
+	// when its last answered request began, and when its last request did.
+	worked      bool
+	seen, asked int
 }
 
 // pool has the connections that a client holds in a device, and shares them out when the device has few.
@@ -55,13 +61,15 @@ type pool struct {
 	wires   []*wire
 	opening []*VCR
 	closed  []*wire // the last ones that this side aborted
-	// most is the greatest number that were open at once.
-	most int
+	// most is the greatest number that were open at once, and accepted the number ever opened.
+	most, accepted int
 	// limit is the device's as far as it is known, or 0. lessons counts the times that it was lowered.
 	limit, lessons int
 	retestAt       time.Duration
 	retestAfter    time.Duration
 	growth         int
+	// onePerDevice says that a second connection to a device has failed until the first was closed.
+	onePerDevice bool
 	// lastFreed and lastAccepted are when a connection last went and came.
 	lastFreed, lastAccepted time.Duration
 	// notForRoom has the refusals of management connections that more room did not cure, and when.
@@ -138,7 +146,10 @@ func (p *pool) reserve(ctx context.Context, v *VCR) (s seat, err error) {
 			return false, nil
 		}
 		// Where a connection has the address of its Initiate, a second one to the node would take that over.
-		if rivals := p.those(func(w *wire) bool { return w.address == w.sentTo && w.vcr.session == v.session && sameNode(w.vcr) }); len(rivals) > 0 {
+		rivals := p.those(func(w *wire) bool {
+			return sameNode(w.vcr) && (w.address == w.sentTo && w.vcr.session == v.session || p.onePerDevice && !w.vcr.pinned(p.client.now()))
+		})
+		if len(rivals) > 0 {
 			return false, p.victim(rivals, true)
 		}
 		if p.full() {
@@ -251,6 +262,8 @@ func (p *pool) settle(v *VCR, w *wire) {
 	p.closed = slices.DeleteFunc(p.closed, sameAddress)
 	now := p.client.now()
 	w.opened, w.used, w.busy, p.lastAccepted = now, now, true, now
+	p.accepted++
+	w.seen, w.asked = p.accepted, p.accepted
 	p.wires, v.wire = append(p.wires, w), w
 	p.most = max(p.most, len(p.wires))
 	context.AfterFunc(w.life, func() {
@@ -281,7 +294,7 @@ func (p *pool) use(v *VCR) *wire {
 	if w == nil || w.closing || w.life.Err() != nil {
 		return nil
 	}
-	w.busy = true
+	w.busy, w.asked = true, p.accepted
 	return w
 }
 
@@ -322,12 +335,17 @@ func (p *pool) hangUp(w *wire, reason hsewire.AbortReason) {
 	p.closed = append(p.closed[max(len(p.closed)-maxClosed+1, 0):], w)
 }
 
-// displaced reports whether the device has ended a connection to make room for another, going by whether one was
-// opened since the given time. If so, the VCR lives on and the limit is learnt.
-func (p *pool) displaced(w *wire, since time.Duration) bool {
+// displaced reports whether the device has ended a connection to make room for another. That is taken to be so if another
+// is being opened, or has been since this one was last known to work. If so, the VCR lives on and the limit is learnt.
+func (p *pool) displaced(w *wire) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if len(p.wires)+len(p.opening) < 2 || len(p.opening) == 0 && p.lastAccepted < since {
+	if errors.Is(context.Cause(w.life), errDisplaced) {
+		return true
+	}
+	// A device that is full may also accept a connection only to end it.
+	stillborn := !w.worked && len(p.wires) > 1
+	if len(p.opening) == 0 && p.accepted == w.seen && !stillborn {
 		return false
 	}
 	w.end(errDisplaced)
@@ -336,10 +354,18 @@ func (p *pool) displaced(w *wire, since time.Duration) bool {
 	return true
 }
 
-func (p *pool) openedSince(since time.Duration) bool {
+// worked notes that a connection's request was answered.
+func (p *pool) worked(w *wire) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return p.lastAccepted > since
+	w.worked, w.seen = true, w.asked
+}
+
+// openedSince tells whether another connection has been opened since this one was last known to work.
+func (p *pool) openedSince(w *wire) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.accepted > w.seen
 }
 
 // lostOne learns that the device holds one connection fewer than the pool does.

@@ -142,7 +142,7 @@ func (v *VCR) Exchange(ctx context.Context, service hsewire.Service, body hsewir
 		if err != nil {
 			return nil, err
 		}
-		began, used := e.client.now(), w.used
+		began := e.client.now()
 		answer, err := v.callOn(ctx, w, hsewire.Message{Service: service, Address: w.address, Body: body})
 		switch {
 		case err == nil:
@@ -150,7 +150,7 @@ func (v *VCR) Exchange(ctx context.Context, service hsewire.Service, body hsewir
 				p.lostOne()
 			}
 			return answer, nil
-		case errors.Is(err, errSilence) && service == hsewire.Read && !wasIgnored && time.Duration(e.answered.Load()) > began && p.openedSince(used):
+		case errors.Is(err, errSilence) && service == hsewire.Read && !wasIgnored && time.Duration(e.answered.Load()) > began && p.openedSince(w):
 			// The device answers others, and may have given this connection's place away without a word.
 			wasIgnored = true
 			for _, w := range p.take(func(other *wire) bool { return other == w }) {
@@ -166,7 +166,6 @@ func (v *VCR) Exchange(ctx context.Context, service hsewire.Service, body hsewir
 func (v *VCR) callOn(ctx context.Context, w *wire, request hsewire.Message) (*hsewire.Message, error) {
 	e := v.session.endpoint
 	c := e.client
-	used := w.used
 	answer, err := e.call(ctx, w, request)
 	switch request.Service {
 	case hsewire.GenericInitiateDownload, hsewire.GenericDownloadSegment, hsewire.InitiateUpload, hsewire.UploadSegment:
@@ -189,11 +188,13 @@ func (v *VCR) callOn(ctx context.Context, w *wire, request hsewire.Message) (*hs
 		v.session.checkSoon()
 	}
 	switch {
-	case unknown && c.pool.displaced(w, used):
+	case unknown && c.pool.displaced(w):
 		return nil, errDisplaced
 	case unknown:
 		v.close(fault.New(fault.Aborted, "%s no longer knows the connection", c.Describe(v.target)))
 		return nil, context.Cause(v.life)
+	case answer.Kind != hsewire.Request:
+		c.pool.worked(w)
 	}
 	return &answer, err
 }

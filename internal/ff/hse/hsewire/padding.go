@@ -26,6 +26,8 @@ func namesBoundary(padLength int) bool { return padLength == 3 || padLength == 7
 type Doubt struct {
 	Slack   int
 	Padding []byte
+	// MayCount says that Slack may yet turn out to be a count, of pad octets that are not zero.
+	MayCount bool
 }
 
 // IsZero tells whether the value ends where it seems to.
@@ -41,6 +43,9 @@ func (d Doubt) Fit(data []byte, fits func([]byte) bool) []byte {
 		if fits(whole[:size]) {
 			return whole[:size:size]
 		}
+	}
+	if size := len(data) - d.Slack; d.MayCount && size >= 0 && fits(data[:size]) {
+		return data[:size:size]
 	}
 	return data
 }
@@ -67,7 +72,8 @@ func (m *Message) AppendPadded(dst []byte, boundary int, reading Padding) ([]byt
 type Decoder struct {
 	given     Padding
 	counts    atomic.Bool // a pad length was seen that names no boundary, which settles it
-	aligns    atomic.Bool // a pad length was seen that cannot have been a count
+	aligns    atomic.Bool // a pad length was seen that was more than the padding, which settles it too
+	suspect   atomic.Bool // what a pad length would have counted as padding was not zero
 	nulFilled atomic.Bool
 }
 
@@ -81,7 +87,7 @@ func (d *Decoder) Padding() Padding {
 		return d.given
 	case d.counts.Load():
 		return PadCounted
-	case d.aligns.Load():
+	case d.aligns.Load() || d.suspect.Load():
 		return PadAligned
 	}
 	return PadUnknown
@@ -108,15 +114,19 @@ func (d *Decoder) Decode(data []byte) (m Message, rest []byte, err error) {
 		}
 		return m, read.rest, nil
 	}
-	if reading == PadUnknown && (len(read.padding) < stated || read.open && trailingZeros(read.padding) < stated) {
+	short := len(read.padding) < stated && (!read.open || reading == PadUnknown)
+	if short {
 		d.aligns.Store(true)
+	}
+	if reading == PadUnknown && read.open && (short || trailingZeros(read.padding) < stated) {
+		d.suspect.Store(true)
 		reading = PadAligned
 		if read, err = m.decode(data, reading, nil); err != nil {
 			return m, nil, err
 		}
 	}
 	if read.open && reading == PadAligned {
-		m.Doubt.Slack = stated
+		m.Doubt = Doubt{Slack: stated, MayCount: d.given == PadUnknown && !d.aligns.Load()}
 	} else if read.open && reading == PadUnknown {
 		m.Doubt.Padding = bytes.Clone(read.padding)
 	}
