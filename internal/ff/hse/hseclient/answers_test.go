@@ -153,3 +153,27 @@ func TestTheDevicesOwnIdleIsAnswered(t *testing.T) {
 		})
 	})
 }
+
+func TestABusyConnectionIsNoRefusalWhateverItsCode(t *testing.T) {
+	for _, code := range []hsewire.ErrorCode{hsewire.ObjectStateConflict, hsewire.MemoryUnavailable} {
+		synctest.Test(t, func(t *testing.T) {
+			// Each answer is so late that its request is repeated, and the copy is still running when the next request comes.
+			p := &peer{busTime: 300 * time.Millisecond, fate: func(m *hsewire.Message) []time.Duration {
+				if m.Kind == hsewire.Response && m.Service == hsewire.Read {
+					return []time.Duration{200 * time.Millisecond}
+				}
+				return []time.Duration{time.Millisecond}
+			}, rewrite: func(m *hsewire.Message) {
+				if refusal, ok := m.Body.(*hsewire.Error); ok {
+					refusal.Code = code
+				}
+			}}
+			vcr := initiate(t, start(t, p))
+			checkRead(t, vcr, 1)
+			checkRead(t, vcr, 2)
+			if err := vcr.Write(t.Context(), 3, nil); err != nil || len(p.writes) != 1 || p.turnedAway == 0 {
+				t.Errorf("got %v after %d writes, with %d requests turned away", err, len(p.writes), p.turnedAway)
+			}
+		})
+	}
+}

@@ -143,8 +143,10 @@ func (x *exchange) isBusy(m *hsewire.Message) bool {
 	case m.Service.Protocol() == hsewire.SM:
 		return outOfResources
 	}
-	// A repeat or a probe finds the connection at work, which makers say in several ways.
-	second := x.unanswered > 1 || m.InvokeID != x.request.InvokeID
+	// A repeat or a probe finds the connection at work, which makers say in several ways. So may
+	// any request for a while after one that was repeated, since that one's copy may be running.
+	second := x.unanswered > 1 || m.InvokeID != x.request.InvokeID ||
+		x.wire != nil && x.wire.unsettled && x.client.now()-x.began < x.client.config.Timeout
 	return second && (outOfResources || code == hsewire.ObjectStateConflict)
 }
 
@@ -190,7 +192,7 @@ func (x *exchange) probed(m *hsewire.Message) {
 	refusal, _ := m.Body.(*hsewire.Error)
 	switch {
 	case x.unanswered == 0:
-		x.peerIdle = true
+		x.peerIdle, x.wire.unsettled = true, false
 		x.timer.Reset(lossyFloor)
 	case x.concurrent.Load() || refusal != nil && refusal.Code != hsewire.UnrecognizedAddress && refusal.Code != hsewire.ResponseTimeout:
 		x.probeUseless = true
