@@ -2,6 +2,7 @@ package script
 
 import (
 	"fmt"
+	"strings"
 
 	"go.starlark.net/starlark"
 
@@ -50,7 +51,7 @@ func (r *runner) match(c call) (starlark.Value, error) {
 		return nil, err
 	}
 	switch name, isName := starlark.AsString(file); {
-	case !isName || len(response.GetFiles()) == 0:
+	case !isName || strings.Contains(name, "\n") || len(response.GetFiles()) == 0:
 	case r.DryRun:
 		r.printf("dry run: would write ids into %s", name)
 	default:

@@ -135,8 +135,19 @@ func (r *runner) plan(c call) (starlark.Value, error) {
 }
 
 func (r *runner) wanted(file starlark.Value) (*api.Wanted, error) {
-	content, err := fileOf(file)
+	content, err := plantFileOf(file)
+	if err == nil {
+		err = apiclient.AddIncluded(content)
+	}
 	return &api.Wanted{Source: &api.Wanted_File{File: content}, Only: r.Only}, err
+}
+
+// plantFileOf is fileOf, but also takes YAML as text, such as import_index gives.
+func plantFileOf(v starlark.Value) (*api.File, error) {
+	if text, ok := starlark.AsString(v); ok && strings.Contains(text, "\n") {
+		return &api.File{Name: "script.yaml", Content: []byte(text)}, nil
+	}
+	return fileOf(v)
 }
 
 // fileOf takes the name of a file, or its content as a dict or list.

@@ -93,6 +93,9 @@ func FileCheckOf(r *api.CheckFileResponse) FileCheck {
 // unless all can be written and are still as they were sent.
 func SaveMatched(sent *api.Wanted, edited []*api.File) error {
 	old := map[string][]byte{sent.GetFile().GetName(): sent.GetFile().GetContent()}
+	for _, file := range sent.GetFile().GetIncluded() {
+		old[file.GetName()] = file.GetContent()
+	}
 	var moves [][2]string
 	for _, file := range edited {
 		content, wasSent := old[file.GetName()]

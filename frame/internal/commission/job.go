@@ -62,7 +62,7 @@ func (j *job) load(ctx context.Context, wanted *api.Wanted) (err error) {
 	case wanted.GetDataSets():
 		j.file, err = j.dataSetsAsFile(ctx, j.only)
 	case wanted.GetFile() != nil:
-		j.file, err = plantfile.Read(wanted.GetFile().GetName(), wanted.GetFile().GetContent())
+		j.file, err = readPlantFile(wanted.GetFile())
 		if problems, ok := errors.AsType[plantfile.Problems](err); ok && j.file != nil {
 			j.problems, err = problems, nil
 		}
@@ -113,7 +113,7 @@ func (j *job) invalid() error {
 		problems = append(problems, d.problems...)
 	}
 	if err := problems.Err(); err != nil {
-		return fault.New(fault.Invalid, "%w", err)
+		return fault.New(fault.Invalid, "%w%s", err, importHint(j.file))
 	}
 	return nil
 }

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/fdtframe/fdtframe/frame/internal/pairing"
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
@@ -285,11 +287,11 @@ func (m *matching) withIDs(ids []plantfile.NewID) ([]*api.File, error) {
 	if len(ids) == 0 {
 		return nil, nil
 	}
-	file := m.request.GetWanted().GetFile()
-	content, err := plantfile.SetIDs(file.GetName(), file.GetContent(), ids)
+	file := proto.CloneOf(m.request.GetWanted().GetFile())
+	edited, err := setIDs(file, ids)
 	var after *plantfile.File
 	if err == nil {
-		after, err = plantfile.Read(file.GetName(), content)
+		after, err = readPlantFile(file)
 	}
 	if err == nil {
 		err = plantfile.VerifyIDs(m.file, after, ids)
@@ -298,5 +300,5 @@ func (m *matching) withIDs(ids []plantfile.NewID) ([]*api.File, error) {
 		pairs := pbconv.Map(ids, func(id plantfile.NewID) string { return id.Device.Tag + ": " + id.ID })
 		return nil, fault.New(fault.Invalid, "no id was written: %w\nput these in by hand:\n%s", err, strings.Join(pairs, "\n"))
 	}
-	return []*api.File{{Name: file.GetName(), Content: content}}, nil
+	return edited, nil
 }

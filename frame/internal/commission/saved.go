@@ -13,6 +13,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
@@ -43,6 +44,8 @@ type savedPlan struct {
 	// Source is the plant file's name, or empty for the data sets.
 	Source  string `json:"source,omitempty"`
 	Content []byte `json:"content,omitempty"`
+	// Included are the files that the plant file includes.
+	Included []plantfile.Source `json:"included,omitempty"`
 }
 
 type savedChange struct {
@@ -82,7 +85,7 @@ func (s *savedPlan) wanted() *api.Wanted {
 	if s.Content == nil {
 		return &api.Wanted{Only: s.Only, Source: &api.Wanted_DataSets{DataSets: true}}
 	}
-	return &api.Wanted{Only: s.Only, Source: &api.Wanted_File{File: &api.File{Name: s.Source, Content: s.Content}}}
+	return &api.Wanted{Only: s.Only, Source: &api.Wanted_File{File: &api.File{Name: s.Source, Content: s.Content, Included: includedOf(s.Included)}}}
 }
 
 func (j *job) save(ctx context.Context, wanted *api.Wanted, plan *api.Plan) ([]byte, error) {
@@ -99,7 +102,7 @@ func (j *job) save(ctx context.Context, wanted *api.Wanted, plan *api.Plan) ([]b
 		ModeChanges: pbconv.Map(plan.GetModeChanges(), func(c *api.ModeChange) string {
 			return fmt.Sprintf("%s: %s, %s, %s", c.GetPath(), c.GetFrom(), c.GetDuring(), c.GetTo())
 		}),
-		Source: wanted.GetFile().GetName(), Content: wanted.GetFile().GetContent(),
+		Source: wanted.GetFile().GetName(), Content: wanted.GetFile().GetContent(), Included: sourcesOf(wanted.GetFile()),
 	}, "", "  ")
 	return append(encoded, '\n'), err
 }

@@ -15,8 +15,8 @@ import (
 // this package opens none: a server must not read its own disk on a client's word.
 type Source struct {
 	// Name is the file's path as include.Path gives it. A browser knows no folders, and gives the bare name.
-	Name    string
-	Content []byte
+	Name    string `json:"name"`
+	Content []byte `json:"content"`
 }
 
 // inclusions keeps track of the files of one plant.

@@ -17,7 +17,7 @@ const (
 const noHeader = `found no header row: a sheet needs the columns "device, block, parameter, value", or "device, block" and a column for each parameter; ` + UseImport
 
 // UseImport ends a message about a sheet that may be an instrument index.
-const UseImport = `an instrument index is turned into a plant file with "fdtframe import", or on the workstation's Commission page`
+const UseImport = `turn an index into a plant file with "fdtframe import", or "Read as an index" in the workstation`
 
 // row is one row of a CSV file or a worksheet.
 type row struct {

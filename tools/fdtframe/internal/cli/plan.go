@@ -31,7 +31,7 @@ func (s *session) wanted(args []string) (*api.Wanted, error) {
 	if len(args) == 0 {
 		return &api.Wanted{Source: &api.Wanted_DataSets{DataSets: true}, Only: s.settings.Only}, nil
 	}
-	file, err := apiclient.ReadFile(args[0])
+	file, err := apiclient.ReadPlantFile(args[0])
 	return &api.Wanted{Source: &api.Wanted_File{File: file}, Only: s.settings.Only}, err
 }
 
