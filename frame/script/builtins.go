@@ -38,7 +38,8 @@ func (r *runner) predeclared() starlark.StringDict {
 		"scan": r.scan, "read": r.read, "watch": r.watch, "health": r.health, "plan": r.plan, "doctor": r.doctor,
 		"check_file": r.checkFile, "match": r.match,
 		"write": r.write, "apply": r.apply, "transact": r.transact, "invoke": r.invoke,
-		"sleep": r.sleep, "wait_until": r.waitUntil, "check": r.check, "defer": r.deferCall,
+		"import_index": r.importIndex,
+		"sleep":        r.sleep, "wait_until": r.waitUntil, "check": r.check, "defer": r.deferCall,
 	} {
 		names[name] = r.builtin(name, function)
 	}

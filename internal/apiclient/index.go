@@ -1,11 +1,56 @@
 package apiclient
 
 import (
+	"cmp"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
+
+// ImportRequest reads an index, its map if one is named, and the plant file that out will replace if there is one.
+func ImportRequest(index, mapFile, out string) (request *api.ImportIndexRequest, err error) {
+	request = &api.ImportIndexRequest{Columns: map[string]string{}}
+	if extension := strings.ToLower(filepath.Ext(out)); slices.Contains([]string{".json", ".csv", ".xlsx"}, extension) {
+		request.Format = extension[1:]
+	}
+	if request.Index, err = ReadFile(index); err == nil && mapFile != "" {
+		request.Map, err = ReadFile(mapFile)
+	}
+	earlier, missing := os.Stat(out)
+	if err != nil || missing != nil || !earlier.Mode().IsRegular() {
+		return request, err
+	}
+	for _, input := range []string{index, mapFile} {
+		if info, err := os.Stat(input); err == nil && os.SameFile(info, earlier) {
+			return nil, fault.New(fault.Invalid, "the plant file would overwrite %s", input)
+		}
+	}
+	request.Earlier, err = ReadFile(out)
+	return request, err
+}
+
+// SaveImported writes a script's plant file. It takes only a plant file's name, so that a script can overwrite nothing else.
+func SaveImported(path string, content []byte) error {
+	if !slices.Contains([]string{".yaml", ".yml", ".json", ".csv", ".xlsx"}, strings.ToLower(filepath.Ext(path))) {
+		return fault.New(fault.Invalid, "%s is not the name of a plant file: end it in .yaml, .json, .csv or .xlsx", path)
+	}
+	partial := fmt.Sprintf("%s.%d.partial", path, os.Getpid())
+	defer os.Remove(partial)
+	file, err := os.Create(partial)
+	if err != nil {
+		return err
+	}
+	_, err = file.Write(content)
+	if err = cmp.Or(err, file.Sync(), file.Close()); err != nil {
+		return err
+	}
+	return os.Rename(partial, path)
+}
 
 // Import is what became of an instrument index.
 type Import struct {

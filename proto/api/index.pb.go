@@ -116,7 +116,9 @@ type ImportIndexResponse struct {
 	// The rows that were left out. The warnings say why.
 	SkippedRows uint32 `protobuf:"varint,6,opt,name=skipped_rows,json=skippedRows,proto3" json:"skipped_rows,omitempty"`
 	// The ids that were taken over from the earlier file.
-	KeptIds       uint32 `protobuf:"varint,7,opt,name=kept_ids,json=keptIds,proto3" json:"kept_ids,omitempty"`
+	KeptIds uint32 `protobuf:"varint,7,opt,name=kept_ids,json=keptIds,proto3" json:"kept_ids,omitempty"`
+	// The sheet reads as a plant file as it is, and no column of it looks like an index's.
+	PlantFile     bool `protobuf:"varint,8,opt,name=plant_file,json=plantFile,proto3" json:"plant_file,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -198,6 +200,13 @@ func (x *ImportIndexResponse) GetKeptIds() uint32 {
 		return x.KeptIds
 	}
 	return 0
+}
+
+func (x *ImportIndexResponse) GetPlantFile() bool {
+	if x != nil {
+		return x.PlantFile
+	}
+	return false
 }
 
 type IndexColumn struct {
@@ -410,7 +419,7 @@ const file_fdtframe_api_v1_index_proto_rawDesc = "" +
 	"\aearlier\x18\x05 \x01(\v2\x15.fdtframe.api.v1.FileR\aearlier\x1a:\n" +
 	"\fColumnsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xf7\x01\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x96\x02\n" +
 	"\x13ImportIndexResponse\x126\n" +
 	"\acolumns\x18\x01 \x03(\v2\x1c.fdtframe.api.v1.IndexColumnR\acolumns\x12\x1a\n" +
 	"\bproblems\x18\x02 \x03(\tR\bproblems\x12\x1a\n" +
@@ -418,7 +427,9 @@ const file_fdtframe_api_v1_index_proto_rawDesc = "" +
 	"\acontent\x18\x04 \x01(\fR\acontent\x12\x18\n" +
 	"\adevices\x18\x05 \x01(\rR\adevices\x12!\n" +
 	"\fskipped_rows\x18\x06 \x01(\rR\vskippedRows\x12\x19\n" +
-	"\bkept_ids\x18\a \x01(\rR\akeptIds\"\xcb\x01\n" +
+	"\bkept_ids\x18\a \x01(\rR\akeptIds\x12\x1d\n" +
+	"\n" +
+	"plant_file\x18\b \x01(\bR\tplantFile\"\xcb\x01\n" +
 	"\vIndexColumn\x12\x14\n" +
 	"\x05sheet\x18\x01 \x01(\tR\x05sheet\x12\x16\n" +
 	"\x06letter\x18\x02 \x01(\tR\x06letter\x12\x14\n" +

@@ -79,6 +79,8 @@ func (r *rowReader) numbers(c *column) map[string]value {
 	switch {
 	case err != nil:
 		r.problems.rowf(at, "%v, or say in a map whether decimal is point or comma", err)
+	case found == nil && c.meaning == meansRange && !hasDigit(cell.Text):
+		r.warnings.rowf(at, "%q is no range, so the device keeps the one it has", short(cell.Text))
 	case found == nil && c.meaning == meansRange:
 		r.problems.rowf(at, `%q is not a range such as "0 to 600 kPa"; correct it, or translate it or skip its row in a map`, short(cell.Text))
 	case found == nil:

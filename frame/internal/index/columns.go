@@ -90,7 +90,7 @@ func (im *importer) chooseMeanings(t *table) {
 	for _, c := range candidates {
 		im.chooseMeaning(t, c)
 	}
-	if t.meaning(meansTag) == nil {
+	if t.meaning(meansTag) == nil && t != im.guessed {
 		im.problems.addf(t.pos, "no column is taken for the tag")
 	}
 	for _, c := range t.columns {

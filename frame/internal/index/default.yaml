@@ -80,16 +80,16 @@ titles:
   alarm unit:
     is: [alarm unit, alarm eng unit, alarm uom]
   hh:
-    is: [hh, alarm hh, hh limit, alarm hh limit, hh lim, ahh]
+    is: [hh, alarm hh, hh limit, alarm hh limit, hh lim, hh sp, alarm hh sp, ahh]
     maybe: [trip hh, alarm trip hh, "* alarm hh", "* alarm trip hh"]
   h:
-    is: [h, alarm h, alarm high, alarm h limit, alarm high limit, high lim, ah]
-    maybe: [high, high limit, h limit, alarm max, alarm trip h, alarm trip high, "* alarm h", "* alarm high"]
+    is: [h, alarm h, alarm high, alarm h limit, alarm high limit, high lim, alarm h sp, alarm high sp, ah]
+    maybe: [high, high limit, h limit, h sp, high sp, alarm max, alarm trip h, alarm trip high, "* alarm h", "* alarm high"]
   l:
-    is: [l, alarm l, alarm low, alarm l limit, alarm low limit, low lim, al]
-    maybe: [low, low limit, l limit, alarm min, alarm trip l, alarm trip low, "* alarm l", "* alarm low"]
+    is: [l, alarm l, alarm low, alarm l limit, alarm low limit, low lim, alarm l sp, alarm low sp, al]
+    maybe: [low, low limit, l limit, l sp, low sp, alarm min, alarm trip l, alarm trip low, "* alarm l", "* alarm low"]
   ll:
-    is: [ll, alarm ll, ll limit, alarm ll limit, ll lim]
+    is: [ll, alarm ll, ll limit, alarm ll limit, ll lim, ll sp, alarm ll sp]
     maybe: [trip ll, alarm trip ll, "* alarm ll", "* alarm trip ll"]
   damping:
     is: [damping, damping time, damping constant, filter time, ftime]
@@ -125,6 +125,7 @@ words:
     to: [bis, hasta]
     alarm: [alarms, alm, alarme, alarma, grenzwert]
     limit: [limits]
+    sp: [setpoint, setpoints, setpt]
     unit: [units, einheit, unidad, unidades, unidade, unite]
     eng: [engineering, engg, engr]
     measure: [measurement]
@@ -136,7 +137,7 @@ words:
     address: [addr, adresse]
     device: [dev]
   # Words that do not count.
-  filler: ["no", nr, num, number, value, val, of, at, the, setting, settings, setpoint, setpoints, set, sp, control, pv, ff, h1, fieldbus, ai]
+  filler: ["no", nr, num, number, value, val, of, at, the, setting, settings, control, pv, ff, h1, fieldbus, ai]
   # A * does not stand for these: "Operating range" is not the range.
   other: [operating, operation, normal, design, old, previous, raw, signal, input, output, ambient, supply, power, voltage, current, sensor, test,
     found, left, actual, priority, pri, delay, deadband, hysteresis, deviation, rate, enable, enabled, message, text, action, date, due, status, error,
@@ -155,3 +156,5 @@ cells:
   deleted: [deleted, cancelled, canceled, void, removed]
   # In any column, these get a warning that the instrument may be on no fieldbus.
   not_on_bus: ["4-20*", "4 - 20*", "4..20*", "4–20*", "hart", "dry contact", "24 vdc", "24vdc", hardwired]
+  # In any column, these get a warning if the row goes to the usual block.
+  other_block: [ao, analog output, analogue output, di, do]

@@ -134,7 +134,10 @@ func (r *rowReader) readColumn(d *device, m *measurement, c *column) {
 				m.parameters = append(m.parameters, entry[value]{reference{name: target}, v})
 			}
 		}
-	case c.meaning == "" && c.rank != rankChosen && r.m.cells[cellNotOnBus].match(r.text(c)):
+	case c.meaning != "" || c.rank == rankChosen || r.row.Cell(c.index).Text == "":
+	case m.block == r.m.block && r.m.cells[cellOtherBlock].match(r.text(c)):
+		r.warnings.rowf(r.table.at(r.row, c), `%s is marked %q, yet goes to %s; a map's "rules" can name another block, and "skip" leave it out`, d.tag.text, r.text(c), m.block)
+	case r.m.cells[cellNotOnBus].match(r.text(c)):
 		r.warnings.rowf(r.table.at(r.row, c), `%s is marked %q, so it may be on no fieldbus; a map's "skip" or "only" leaves such rows out`, d.tag.text, short(r.text(c)))
 	}
 }
@@ -274,7 +277,7 @@ func (im *importer) checkNumbers(d *device, m *measurement) {
 		}
 		above = alarm
 	}
-	if damping := m.values[meansDamping]; damping.unit != "" && damping.unit != "s" {
+	if damping := m.values[meansDamping]; damping.unit != "" && !strings.EqualFold(damping.unit, "s") {
 		im.problems.rowf(damping.pos, "the damping is in %s, and must be in seconds; values are not converted", damping.unit)
 	}
 }

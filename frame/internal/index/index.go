@@ -101,6 +101,9 @@ type importer struct {
 	skipped            int
 	devices            []*device
 	byTag              map[string]*device
+	// guessed is the likeliest header of an index in which none is found. guessedWidth counts its titles.
+	guessed      *table
+	guessedWidth int
 }
 
 // Import reads an index. The content tells whether it is a workbook or CSV.
@@ -115,6 +118,9 @@ func Import(name string, data []byte, m *Map) *Result {
 	}
 	if len(tables) > 0 {
 		im.checkMapFits(tables)
+	} else if im.guessed != nil {
+		im.chooseMeanings(im.guessed)
+		result.Columns = im.describe(im.guessed)
 	}
 	if im.problems.isEmpty() {
 		im.readRows(tables)

@@ -2,6 +2,7 @@ package index
 
 import (
 	"fmt"
+	"os"
 	"strings"
 	"testing"
 
@@ -120,7 +121,7 @@ func TestTitles(t *testing.T) {
 		"model":   "Model|Model No.|Device Type",
 		"id":      "Device ID|DeviceId|DEV_ID",
 		"": "Loop|Loop Tag|Cable Tag|P&ID|Operating Range|Normal Max|Design Range Min|Range (design)|Sensor Range Max|SensorRange_H|Signal Range|Raw Min|" +
-			"HH Priority|Alarm Delay|Alarm Deadband|Calibration Date|Cal Due|Serial No.|Setpoint|No.|IP Address|ControlAlarmTripsettings_Ctrl_H|Old LRV|Max Pressure",
+			"HH Priority|Alarm Delay|Alarm Deadband|Calibration Date|Cal Due|Serial No.|Setpoint|No.|IP Address|ControlAlarmTripsettings_Ctrl_H|Old LRV|SetPointL_N|Max Pressure",
 	} {
 		for title := range strings.SplitSeq(titles, "|") {
 			expect(t, title, strings.Join(defaultMap().titles.recognise(title).meanings, " "), want)
@@ -160,6 +161,24 @@ func TestHeaders(t *testing.T) {
 	}
 }
 
+func TestColumnsAreOfferedWithoutATagColumn(t *testing.T) {
+	r := imported(t, "Area 7\nItem;LRV;URV\nPT-1;0;5", "")
+	if len(r.Problems) != 1 || len(r.Columns) != 3 || r.Columns[0].Key != "Item" || r.Columns[2].Meaning != "high" {
+		t.Errorf("got %v, %v", r.Problems, r.Columns)
+	}
+}
+
+func TestTheMapInTheManualIsValid(t *testing.T) {
+	manual, err := os.ReadFile("../../../docs/import.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, example, _ := strings.Cut(string(manual), "```yaml\n")
+	example, _, _ = strings.Cut(example, "```")
+	const content = "Tag,Cal A,URV,Unit,H,LRV,Sensor,Owner,Signal,Status,Type,Segment\nFT-1,0,\"1,500\",kg/h,900,7,,Ops,FF,,,H1-02\nFT-2,0,5,kg/h,,,,,HART,,,"
+	expect(t, "", plantOf(t, imported(t, content, example)), "FT-1 area1/02 CHANNEL=1 low=0 high=1500 unit=kg/h h=900 HI_PRI=8 RB/ service=Ops")
+}
+
 func TestRangesInOneCell(t *testing.T) {
 	for cell, want := range map[string]string{
 		"0 to 600": "low=0 high=600", "0-600 kPa": "low=0 high=600 unit=kPa", "0 – 2,5 bar(g)": "low=0 high=2.5 unit=barg",
@@ -197,6 +216,8 @@ func TestCells(t *testing.T) {
 	} {
 		expectPart(t, row, imported(t, "Tag;LRV;URV;Eng Unit;H;L;Damping\nA1;"+row, "").Problems.Error(), want)
 	}
+	expect(t, "grouping", plantOf(t, imported(t, "Tag;H;L;DAMPING (S)\nA1;22,000;1,250.5;1", "")), "A1 h=22000 l=1250.5 damping=1")
+	expectPart(t, "output", imported(t, "Tag,Range,I/O\nFV-1,0-100 %,AO", "").Warnings.Error(), `FV-1 is marked "AO", yet goes to AI1`)
 	expect(t, "decimal", plantOf(t, imported(t, "Tag;H;L\nA1;1.500;1,250", "decimal: comma")), "A1 h=1500 l=1.25")
 	expectPart(t, "title", plantOf(t, imported(t, "Tag,URV (bar),Unit\nA1,5,kPa", "")), "in bar here, but in kPa")
 	expectPart(t, "alarm unit", plantOf(t, imported(t, "Tag,Range,H,Alarm Unit\nA1,0-5 bar,80,%", "")), "in % here, but in bar")

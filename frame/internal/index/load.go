@@ -25,7 +25,27 @@ func (im *importer) tables(data []byte) (tables []*table) {
 	if len(tables) == 0 && im.problems.isEmpty() {
 		im.problems.addf(im.whole(), noHeader)
 	}
-	return tables
+	// Beside a real index, a table of nothing but tags is a list of revisions or of open points.
+	if len(im.m.sheets) > 0 || !slices.ContainsFunc(tables, func(t *table) bool { return t.score > 1 }) {
+		return tables
+	}
+	return slices.DeleteFunc(tables, func(t *table) bool {
+		if t.score <= 1 {
+			im.warnings.addf(t.pos, "no column of this table but the tag is known, so it is ignored")
+		}
+		return t.score <= 1
+	})
+}
+
+// guessHeader remembers the first of the fullest rows, so that the user of an index
+// whose tag column has an unknown title is shown columns to choose from.
+func (im *importer) guessHeader(s sheet.Sheet) {
+	for i, row := range s.Rows[:min(len(s.Rows), maxTitleRows)] {
+		if filled := (&rowReader{importer: im, row: row}).filled(); filled > max(1, im.guessedWidth) && !hasNumber(row) {
+			im.guessed, im.guessedWidth = im.tableOf(s.Name, s.Rows, i, i+1), filled
+			im.guessed.rows = s.Rows[i+1:]
+		}
+	}
 }
 
 func (im *importer) workbookTables(data []byte) (tables []*table) {
@@ -44,6 +64,7 @@ func (im *importer) workbookTables(data []byte) (tables []*table) {
 		default:
 			found := im.splitTables(worksheet)
 			if tables = append(tables, found...); len(found) == 0 && len(worksheet.Rows) > 0 {
+				im.guessHeader(worksheet)
 				im.warnings.addf(pos, "the sheet has no header row with a column of tags, and is ignored")
 			}
 		}
@@ -70,7 +91,9 @@ func (im *importer) csvTables(data []byte) []*table {
 	var best *table
 	for _, candidate := range []byte(sheet.Separators(text.Content)) {
 		rows, _ := csvRows(text.Content, candidate, asciiOnly, maxTitleRows+maxHeaderRows)
-		if t := im.firstTable("", rows); t != nil && (best == nil || t.score > best.score) {
+		if t := im.firstTable("", rows); t == nil {
+			im.guessHeader(sheet.Sheet{Rows: rows})
+		} else if best == nil || t.score > best.score {
 			separator, best = candidate, t
 		}
 	}

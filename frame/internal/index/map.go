@@ -52,12 +52,13 @@ type Map struct {
 
 // The kinds of cell under "cells".
 const (
-	cellEmpty     = "empty"
-	cellDiscrete  = "discrete"
-	cellUndecided = "undecided"
-	cellNoDevice  = "no_device"
-	cellDeleted   = "deleted"
-	cellNotOnBus  = "not_on_bus"
+	cellEmpty      = "empty"
+	cellDiscrete   = "discrete"
+	cellUndecided  = "undecided"
+	cellNoDevice   = "no_device"
+	cellDeleted    = "deleted"
+	cellOtherBlock = "other_block"
+	cellNotOnBus   = "not_on_bus"
 )
 
 // reference is a name in a map, and where it stands.

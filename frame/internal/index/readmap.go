@@ -330,7 +330,7 @@ func (r *mapReader) readWords(node *yaml.Node) {
 }
 
 func (r *mapReader) readCells(node *yaml.Node) {
-	for _, e := range r.among(node, []string{cellEmpty, cellDiscrete, cellUndecided, cellNoDevice, cellDeleted, cellNotOnBus}) {
+	for _, e := range r.among(node, []string{cellEmpty, cellDiscrete, cellUndecided, cellNoDevice, cellDeleted, cellNotOnBus, cellOtherBlock}) {
 		r.m.cells[e.name] = r.patterns(e.value)
 	}
 }

@@ -25,6 +25,7 @@ func (im *importer) readRows(tables []*table) {
 			}
 		}
 	}
+	im.marks.TrustGrouping()
 	for i, t := range tables {
 		for _, row := range kept[i] {
 			im.addRow(&rowReader{importer: im, table: t, row: row})

@@ -226,7 +226,7 @@ func splitUnit(title string) (name, unit string) {
 			rest = rest[1 : len(rest)-1]
 		}
 		// These end titles as words more often than as units.
-		isWord := slices.Contains([]string{"min", "l", "h", "in", "a"}, strings.ToLower(rest))
+		isWord := strings.EqualFold(rest, "min") || strings.EqualFold(rest, "in") || len(rest) == 1 && !strings.Contains("ms%KCF", rest)
 		if symbol, ok := units.Symbol(rest); ok && !isWord && strings.Count(rest, "(") == strings.Count(rest, ")") {
 			return strings.TrimSuffix(title[:i], " in"), symbol
 		}

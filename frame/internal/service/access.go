@@ -54,6 +54,8 @@ var (
 
 // demands has every method. See refine for those that depend on the request.
 var demands = map[string]demand{
+	"ImportIndex": observe, "GetIndexMap": observe,
+
 	"GetInfo": observe, "ListPlugins": observe, "ListBuses": observe, "Scan": observe, "ListNodes": observe,
 	"WatchNodes": observe, "ListDeviceTypes": observe, "ListItems": observe, "Read": observe, "Watch": observe,
 	"GetHealth": observe, "ListChannels": observe, "ExportDocuments": observe, "ListProcedures": observe,

@@ -33,7 +33,7 @@ func (s *Service) ImportIndex(_ context.Context, r *api.ImportIndexRequest) (*ap
 		return nil, fault.New(fault.Invalid, "%w", err)
 	}
 	result := index.Import(r.GetIndex().GetName(), r.GetIndex().GetContent(), m)
-	response := &api.ImportIndexResponse{Columns: pbconv.Map(result.Columns, indexColumnOf)}
+	response := &api.ImportIndexResponse{Columns: pbconv.Map(result.Columns, indexColumnOf), PlantFile: isPlantFile(r.GetIndex())}
 	if len(result.Problems) == 0 {
 		if earlier := r.GetEarlier(); earlier != nil {
 			// Its ids count even if it has faults, or includes files that did not come with it.
@@ -47,6 +47,15 @@ func (s *Service) ImportIndex(_ context.Context, r *api.ImportIndexRequest) (*ap
 	response.Devices, response.SkippedRows = uint32(result.Devices()), uint32(result.Skipped)
 	response.Problems, response.Warnings = linesOf(result.Problems), linesOf(result.Warnings)
 	return response, nil
+}
+
+func isPlantFile(sheet *api.File) bool {
+	if len(sheet.GetContent()) > index.MaxSize {
+		return true // if it is anything that can be read
+	}
+	file, _ := plantfile.Read(sheet.GetName(), sheet.GetContent())
+	hasValues := slices.ContainsFunc(file.Devices, func(d plantfile.Device) bool { return len(d.Blocks)+len(d.Items) > 0 })
+	return hasValues && !index.Resembles(file.Titles)
 }
 
 func linesOf(problems plantfile.Problems) []string {

@@ -12,6 +12,8 @@ import (
 // DecimalMarks is what a file's numbers show of its author's decimal mark.
 type DecimalMarks struct {
 	comma, point bool
+	// bothMarks says that some number has a decimal mark and the other mark between its thousands.
+	bothMarks bool
 	// PointInDoubt is set for a file with semicolons between its cells.
 	PointInDoubt bool
 	// Stated is "." or "," if the user has said which it is.
@@ -39,6 +41,14 @@ func (m *DecimalMarks) Observe(text string) {
 	if text := typography.Replace(Trim(text)); !oneGroup.MatchString(text) {
 		m.comma = m.comma || commaDecimal.MatchString(text)
 		m.point = m.point || pointDecimal.MatchString(text)
+		m.bothMarks = m.bothMarks || strings.Contains(text, ",") && strings.Contains(text, ".") && (commaDecimal.MatchString(text) || pointDecimal.MatchString(text))
+	}
+}
+
+// TrustGrouping settles 22,000 in a file that has a number such as 1,250.5 and no decimal comma, and the reverse.
+func (m *DecimalMarks) TrustGrouping() {
+	if m.Stated == "" && m.bothMarks && m.comma != m.point {
+		m.Stated = map[bool]string{true: ",", false: "."}[m.comma]
 	}
 }
 

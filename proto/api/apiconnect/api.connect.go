@@ -127,6 +127,12 @@ const (
 	FrameServiceUploadProcedure = "/fdtframe.api.v1.FrameService/Upload"
 	// FrameServiceDiffProcedure is the fully-qualified name of the FrameService's Diff RPC.
 	FrameServiceDiffProcedure = "/fdtframe.api.v1.FrameService/Diff"
+	// FrameServiceImportIndexProcedure is the fully-qualified name of the FrameService's ImportIndex
+	// RPC.
+	FrameServiceImportIndexProcedure = "/fdtframe.api.v1.FrameService/ImportIndex"
+	// FrameServiceGetIndexMapProcedure is the fully-qualified name of the FrameService's GetIndexMap
+	// RPC.
+	FrameServiceGetIndexMapProcedure = "/fdtframe.api.v1.FrameService/GetIndexMap"
 	// FrameServiceListRunsProcedure is the fully-qualified name of the FrameService's ListRuns RPC.
 	FrameServiceListRunsProcedure = "/fdtframe.api.v1.FrameService/ListRuns"
 	// FrameServiceRecordChecksProcedure is the fully-qualified name of the FrameService's RecordChecks
@@ -212,6 +218,9 @@ type FrameServiceClient interface {
 	// Reads devices' configuration into their data sets.
 	Upload(context.Context, *api.UploadRequest) (*api.UploadResponse, error)
 	Diff(context.Context, *api.DiffRequest) (*api.DiffResponse, error)
+	// Turns an instrument index into a plant file. It touches no bus and no project.
+	ImportIndex(context.Context, *api.ImportIndexRequest) (*api.ImportIndexResponse, error)
+	GetIndexMap(context.Context, *api.GetIndexMapRequest) (*api.GetIndexMapResponse, error)
 	ListRuns(context.Context, *api.ListRunsRequest) (*api.ListRunsResponse, error)
 	// Keeps a script's checks for the report.
 	RecordChecks(context.Context, *api.RecordChecksRequest) (*api.RecordChecksResponse, error)
@@ -474,6 +483,18 @@ func NewFrameServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 			connect.WithSchema(frameServiceMethods.ByName("Diff")),
 			connect.WithClientOptions(opts...),
 		),
+		importIndex: connect.NewClient[api.ImportIndexRequest, api.ImportIndexResponse](
+			httpClient,
+			baseURL+FrameServiceImportIndexProcedure,
+			connect.WithSchema(frameServiceMethods.ByName("ImportIndex")),
+			connect.WithClientOptions(opts...),
+		),
+		getIndexMap: connect.NewClient[api.GetIndexMapRequest, api.GetIndexMapResponse](
+			httpClient,
+			baseURL+FrameServiceGetIndexMapProcedure,
+			connect.WithSchema(frameServiceMethods.ByName("GetIndexMap")),
+			connect.WithClientOptions(opts...),
+		),
 		listRuns: connect.NewClient[api.ListRunsRequest, api.ListRunsResponse](
 			httpClient,
 			baseURL+FrameServiceListRunsProcedure,
@@ -590,6 +611,8 @@ type frameServiceClient struct {
 	export           *connect.Client[api.ExportRequest, api.ExportResponse]
 	upload           *connect.Client[api.UploadRequest, api.UploadResponse]
 	diff             *connect.Client[api.DiffRequest, api.DiffResponse]
+	importIndex      *connect.Client[api.ImportIndexRequest, api.ImportIndexResponse]
+	getIndexMap      *connect.Client[api.GetIndexMapRequest, api.GetIndexMapResponse]
 	listRuns         *connect.Client[api.ListRunsRequest, api.ListRunsResponse]
 	recordChecks     *connect.Client[api.RecordChecksRequest, api.RecordChecksResponse]
 	getReport        *connect.Client[api.GetReportRequest, api.GetReportResponse]
@@ -915,6 +938,24 @@ func (c *frameServiceClient) Diff(ctx context.Context, req *api.DiffRequest) (*a
 	return nil, err
 }
 
+// ImportIndex calls fdtframe.api.v1.FrameService.ImportIndex.
+func (c *frameServiceClient) ImportIndex(ctx context.Context, req *api.ImportIndexRequest) (*api.ImportIndexResponse, error) {
+	response, err := c.importIndex.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// GetIndexMap calls fdtframe.api.v1.FrameService.GetIndexMap.
+func (c *frameServiceClient) GetIndexMap(ctx context.Context, req *api.GetIndexMapRequest) (*api.GetIndexMapResponse, error) {
+	response, err := c.getIndexMap.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
 // ListRuns calls fdtframe.api.v1.FrameService.ListRuns.
 func (c *frameServiceClient) ListRuns(ctx context.Context, req *api.ListRunsRequest) (*api.ListRunsResponse, error) {
 	response, err := c.listRuns.CallUnary(ctx, connect.NewRequest(req))
@@ -1074,6 +1115,9 @@ type FrameServiceHandler interface {
 	// Reads devices' configuration into their data sets.
 	Upload(context.Context, *api.UploadRequest) (*api.UploadResponse, error)
 	Diff(context.Context, *api.DiffRequest) (*api.DiffResponse, error)
+	// Turns an instrument index into a plant file. It touches no bus and no project.
+	ImportIndex(context.Context, *api.ImportIndexRequest) (*api.ImportIndexResponse, error)
+	GetIndexMap(context.Context, *api.GetIndexMapRequest) (*api.GetIndexMapResponse, error)
 	ListRuns(context.Context, *api.ListRunsRequest) (*api.ListRunsResponse, error)
 	// Keeps a script's checks for the report.
 	RecordChecks(context.Context, *api.RecordChecksRequest) (*api.RecordChecksResponse, error)
@@ -1332,6 +1376,18 @@ func NewFrameServiceHandler(svc FrameServiceHandler, opts ...connect.HandlerOpti
 		connect.WithSchema(frameServiceMethods.ByName("Diff")),
 		connect.WithHandlerOptions(opts...),
 	)
+	frameServiceImportIndexHandler := connect.NewUnaryHandlerSimple(
+		FrameServiceImportIndexProcedure,
+		svc.ImportIndex,
+		connect.WithSchema(frameServiceMethods.ByName("ImportIndex")),
+		connect.WithHandlerOptions(opts...),
+	)
+	frameServiceGetIndexMapHandler := connect.NewUnaryHandlerSimple(
+		FrameServiceGetIndexMapProcedure,
+		svc.GetIndexMap,
+		connect.WithSchema(frameServiceMethods.ByName("GetIndexMap")),
+		connect.WithHandlerOptions(opts...),
+	)
 	frameServiceListRunsHandler := connect.NewUnaryHandlerSimple(
 		FrameServiceListRunsProcedure,
 		svc.ListRuns,
@@ -1484,6 +1540,10 @@ func NewFrameServiceHandler(svc FrameServiceHandler, opts ...connect.HandlerOpti
 			frameServiceUploadHandler.ServeHTTP(w, r)
 		case FrameServiceDiffProcedure:
 			frameServiceDiffHandler.ServeHTTP(w, r)
+		case FrameServiceImportIndexProcedure:
+			frameServiceImportIndexHandler.ServeHTTP(w, r)
+		case FrameServiceGetIndexMapProcedure:
+			frameServiceGetIndexMapHandler.ServeHTTP(w, r)
 		case FrameServiceListRunsProcedure:
 			frameServiceListRunsHandler.ServeHTTP(w, r)
 		case FrameServiceRecordChecksProcedure:
@@ -1671,6 +1731,14 @@ func (UnimplementedFrameServiceHandler) Upload(context.Context, *api.UploadReque
 
 func (UnimplementedFrameServiceHandler) Diff(context.Context, *api.DiffRequest) (*api.DiffResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.Diff is not implemented"))
+}
+
+func (UnimplementedFrameServiceHandler) ImportIndex(context.Context, *api.ImportIndexRequest) (*api.ImportIndexResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.ImportIndex is not implemented"))
+}
+
+func (UnimplementedFrameServiceHandler) GetIndexMap(context.Context, *api.GetIndexMapRequest) (*api.GetIndexMapResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.GetIndexMap is not implemented"))
 }
 
 func (UnimplementedFrameServiceHandler) ListRuns(context.Context, *api.ListRunsRequest) (*api.ListRunsResponse, error) {

@@ -20,6 +20,7 @@ func commands(a *app) []*cobra.Command {
 		eventsCommand(a),
 		exportCommand(a),
 		healthCommand(a),
+		importCommand(a),
 		invokeCommand(a),
 		matchCommand(a),
 		planCommand(a),
