@@ -1,6 +1,6 @@
 // Plan and apply: making the plant match a plant file or sheet.
 import { call, isAbort, stream } from '../core/api.js';
-import { download, octetsOf, readFile } from '../core/files.js';
+import { download, octetsOf } from '../core/files.js';
 import { clock, count } from '../core/format.js';
 import { jobs, runJob } from '../core/jobs.js';
 import { followRun, makePlan } from '../core/runs.js';
@@ -10,6 +10,7 @@ import { confirm, Dialog } from '../ui/dialog.js';
 import { fill, h } from '../ui/dom.js';
 import { errorNotice, failureNotice, report } from '../ui/notices.js';
 import { hasWork, jobView, modeConsent, outcomeView, planView } from '../ui/review.js';
+import { PlantFile } from './plantfile.js';
 
 /** It outlasts a visit, since a run goes on while other pages are shown. @type {HTMLElement | undefined} */
 let page;
@@ -24,6 +25,7 @@ function build() {
 
   /** @type {(title: string, ...content: (import('../ui/dom.js').Child)[]) => void} */
   const show = (title, ...content) => void fill(result, h('header', {}, h('h2', {}, title)), ...content);
+  const held = new PlantFile({ show, plan, patterns });
 
   /**
    * @template T
@@ -66,6 +68,7 @@ function build() {
       if (consent.element && !consent.input.reportValidity()) return;
       const modes = made.modeChanges ? ` ${count(made.modeChanges.length, 'running block')} will leave the present mode meanwhile.` : '';
       confirm(`Apply ${name}`, `This writes ${changes} to the plant.${modes}`, 'Write to plant', async () => {
+        held.applied();
         step(name, run, (outcome) => show(`${name}: outcome`, outcomeView(outcome))).catch(report);
       });
     };
@@ -76,18 +79,17 @@ function build() {
 
   /** @param {FileList | null | undefined} files */
   async function take(files) {
-    if (files && files.length > 1) throw new Error('Drop one file at a time.');
-    if (files?.[0]) await plan(files[0].name, { file: await readFile(files[0]) });
+    if (files?.length) await held.take([...files]);
   }
 
   /** @type {HTMLInputElement} */
   const picker = h('input', {
-    type: 'file', hidden: true, accept: '.yaml,.yml,.json,.csv,.tsv,.txt,.xlsx',
+    type: 'file', hidden: true, multiple: true, accept: '.yaml,.yml,.json,.csv,.tsv,.txt,.xlsx',
     change: () => take(picker.files).catch(report).finally(() => (picker.value = '')),
   });
   const zone = h('div', { class: 'drop' },
-    h('strong', {}, 'Drop a plant file or sheet here'),
-    h('span', { class: 'muted' }, 'YAML, JSON, CSV or XLSX. It is compared with the plant; nothing is written until you confirm.'),
+    h('strong', {}, 'Drop an instrument index or a plant file here'),
+    h('span', { class: 'muted' }, 'YAML, JSON, CSV or XLSX, with its map or the files that it includes. Nothing is written to the plant until you confirm.'),
     h('div', { class: 'actions' }, picker,
       button('Choose a file', () => picker.click()), button('Use the offline values', () => plan('Offline values', { dataSets: true }))));
 
@@ -105,7 +107,7 @@ function build() {
     },
   },
   pageHead('Plan and apply', button('Export the plant', () => exportPlant(patterns()), { icon: 'download' })),
-  zone, toolbar(inlineField('Devices', only), full.label), result);
+  zone, toolbar(inlineField('Devices', only), full.label), held.bar, result);
 }
 
 /** @param {string[]} only */
