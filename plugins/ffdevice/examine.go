@@ -23,7 +23,7 @@ func (d *device) Examination() dtm.Examination {
 func (d *device) probeConnections(ctx context.Context) (string, error) {
 	detail := "both VFDs take a connection"
 	if err := d.manage(ctx, new(layout.Layout).Management(), func(fmsclient.Client) error { return nil }); err != nil {
-		detail = fmt.Sprintf("the block VFD takes a connection, but the management VFD does not (%v)", err)
+		detail = fmt.Sprintf("only the block VFD takes a connection: %v", err)
 	}
 	opened, err := d.bus.initiate(ctx, layout.VFD{Number: 2})
 	if fault.KindOf(err) == fault.Denied {

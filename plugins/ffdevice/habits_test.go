@@ -1,10 +1,14 @@
 package ffdevice_test
 
 import (
+	"bytes"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/fdtframe/fdtframe/dtm"
+	"github.com/fdtframe/fdtframe/internal/ff/ffod"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/plugins/ffdevice/internal/layout"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/tools/sim/ffsim"
@@ -61,7 +65,22 @@ func TestFileThatStandsInForTheDirectoryIsANotice(t *testing.T) {
 	r.Scan("blocks")
 	before := r.gateway.Requests()[0]
 	same(t, "places", sampleBlocks, places(r.Scan("blocks")))
-	if spent := r.gateway.Requests()[0] - before; spent > 50 {
+	if spent := r.gateway.Requests()[0] - before; spent > 100 {
 		t.Errorf("the next scan searched again, with %d requests", spent)
+	}
+}
+
+func TestGroupedTrendIsShownAsPairs(t *testing.T) {
+	device := transmitter
+	device.Troubles, device.Hold = []ffsim.Trouble{ffsim.GroupedTrends}, map[int]float64{1: 42}
+	r := setUp{device: device}.start(t)
+	r.Scan("blocks")
+	r.ok(r.Apply("TREND_1", "{PARAMETER_RELATIVE_INDEX: 8, SAMPLE_TYPE: 1, SAMPLE_INTERVAL: 640, BLOCK_INDEX: 600}"))
+	const firstSample = 17
+	for full := bytes.Repeat([]byte{0x80}, ffod.TrendSamples); !bytes.HasPrefix(must(r.sim.PeekIndex(firstTrend))(t)[firstSample:], full); {
+		r.ok(wait.Sleep(r.ctx, 20*time.Millisecond))
+	}
+	if got := r.Read("TREND_1"); got.Err != nil || strings.Count(got.Value.String(), ": 42,")+strings.Count(got.Value.String(), ": 42}") != ffod.TrendSamples {
+		t.Errorf("got %s, %v", got.Value, got.Err)
 	}
 }

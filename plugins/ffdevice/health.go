@@ -52,7 +52,7 @@ func (d *device) fileFindings(known *layout.Layout) []dtm.Finding {
 		}
 		if slices.ContainsFunc(known.VFDs, func(vfd layout.VFD) bool { return vfd.FileOnly }) {
 			return notice("capability-file-unchecked",
-				"the device's directory was not found, so %s alone says which blocks it has: if the file leaves one out, the later ones are misnumbered", file.Path)
+				"the device's directory was not found, so %s and the schedule say which blocks it has: if both leave one out, the later ones are misnumbered", file.Path)
 		}
 		return nil
 	}

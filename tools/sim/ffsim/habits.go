@@ -46,8 +46,6 @@ var habits = []Trouble{
 	MovedDirectories, SwappedDirectories, SplitDirectory, HiddenDirectory, GroupedTrends, WideAlerts, InexactFloats,
 }
 
-func init() { lastingTroubles = append(lastingTroubles, habits...) }
-
 // HabitsAmong returns the troubles that are habits, NoGetOD included.
 func HabitsAmong(troubles []Trouble) []Trouble {
 	return slices.DeleteFunc(slices.Clone(troubles), func(t Trouble) bool { return t != NoGetOD && !slices.Contains(habits, t) })

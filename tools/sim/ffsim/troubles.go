@@ -53,9 +53,9 @@ const (
 	NoServerVCR Trouble = "no-server-vcr"
 )
 
-var lastingTroubles = []Trouble{
+var lastingTroubles = append([]Trouble{
 	Silent, Unplugged, NoGetOD, SlowModes, StrictModes, SensorFailure, Failure, OffSpecification, MaintenanceRequired, FunctionCheck,
-}
+}, habits...)
 
 // misconfigurations says which parameter each trouble needs, and what it does to the block that has it.
 var misconfigurations = map[Trouble]struct {

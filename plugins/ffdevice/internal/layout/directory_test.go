@@ -132,7 +132,7 @@ func TestRememberedIndexIsCheckedOnAnotherRevision(t *testing.T) {
 
 func TestFileThatOmitsABlockDoesNotRenumberTheOthers(t *testing.T) {
 	library := cff.Load("testdata/short.cff")
-	for _, trouble := range []ffsim.Trouble{ffsim.SlowModes, ffsim.NoGetOD} {
+	for _, trouble := range []ffsim.Trouble{ffsim.SlowModes, ffsim.NoGetOD, ffsim.HiddenDirectory} {
 		found := new(traffic).discover(t, layout.Search{Library: library}, ffsim.Temperature, trouble)
 		if got := places(found); got != "RB@2000 TB1@2250 AI1@2500 AI2@2750" {
 			t.Errorf("found %s", got)

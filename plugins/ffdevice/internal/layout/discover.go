@@ -106,6 +106,9 @@ func Discover(ctx context.Context, search Search, visit Visit) (*Layout, error) 
 			vfd.VCRs = ffod.Range{Start: d.NM.VCRs.Start, Count: min(d.NM.VCRs.Count, maxObjects)}
 		}
 		err := d.visit(ctx, visit, vfd, d.readApplication)
+		if err == nil {
+			err = d.addScheduled(ctx, visit, vfd)
+		}
 		if vfd.Further && (Absent(err) || errors.Is(err, fault.Unsupported)) {
 			// A further VFD need not hold blocks, nor have a VCR, and must not hide the first.
 			vfd.Blocks = nil

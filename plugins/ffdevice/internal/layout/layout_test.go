@@ -127,7 +127,7 @@ func TestDeviceThatHidesItsDirectory(t *testing.T) {
 		t.Errorf("without a file: %v", err)
 	}
 	found, _, _, err := discover(t, strings.NewReplacer("Block_Index = 11000", "Block_Index = 12000").Replace, ffsim.HiddenDirectory)
-	if err != nil || places(found) != strings.TrimSuffix(sampleBlocks, " PID1@11000") || !found.VFDs[1].FileOnly {
+	if err != nil || places(found) != sampleBlocks || !found.VFDs[1].FileOnly {
 		t.Errorf("with a file that is wrong about one block: %v, %v", found, err)
 	}
 	_, _, _, err = discover(t, strings.NewReplacer().Replace, ffsim.HiddenDirectory, ffsim.OtherRevision)

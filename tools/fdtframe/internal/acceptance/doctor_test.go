@@ -174,7 +174,13 @@ func TestDroppedAnswersAreNotCalledSilence(t *testing.T) {
 		spoil         func([]byte)
 		options, want string
 	}{
-		"slmp":   {flip(3), "", "1 packet arrived and was dropped: it comes by another route"},
+		"slmp": {flip(3), "", "1 packet arrived and was dropped: it comes by another route"},
+		"type18": {func(data []byte) {
+			const shortestAnswer, inItsLevels = 30, 16
+			if len(data) >= shortestAnswer {
+				flip(inItsLevels)(data)
+			}
+		}, "", "arrived and were dropped"},
 		"h1":     {flip(2), "", "arrived and were dropped"},
 		"seab1f": {flip(0), "?stations=1", "dropped: it comes from station 5"},
 	} {
