@@ -22,6 +22,7 @@ import (
 	"github.com/fdtframe/fdtframe/internal/host/supervisor"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/api/apiconnect"
+	"github.com/fdtframe/fdtframe/proto/api/apirpc"
 )
 
 // Frame is an open project with its plugins.
@@ -118,20 +119,26 @@ func (f *Frame) Close() (err error) {
 	return err
 }
 
-// Client returns the API, in this process, for the operating system's user. Who
+// API returns the API, in this process, for the operating system's user. Who
 // can open the project file can do anything with it, so that is an administrator.
-func (f *Frame) Client() apiconnect.FrameServiceClient {
+func (f *Frame) API() apirpc.FrameServiceClient {
 	name := cmp.Or(os.Getenv("USER"), os.Getenv("USERNAME"), "unknown")
 	if current, err := user.Current(); err == nil {
 		name = current.Username
 	}
-	return f.ClientFor(Caller{User: name, Level: api.Level_LEVEL_ADMINISTRATOR})
+	return f.APIFor(Caller{User: name, Level: api.Level_LEVEL_ADMINISTRATOR})
 }
 
-// ClientFor returns the API, in this process, for a caller.
-func (f *Frame) ClientFor(caller Caller) apiconnect.FrameServiceClient {
+// APIFor returns the API, in this process, for a caller.
+func (f *Frame) APIFor(caller Caller) apirpc.FrameServiceClient {
 	return f.inner.Client(service.Caller(caller))
 }
+
+// Client is API with only the methods of package apiconnect.
+func (f *Frame) Client() apiconnect.FrameServiceClient { return f.API() }
+
+// ClientFor is APIFor with only the methods of package apiconnect.
+func (f *Frame) ClientFor(caller Caller) apiconnect.FrameServiceClient { return f.APIFor(caller) }
 
 // Handler returns the API as an HTTP handler that speaks Connect, gRPC and
 // gRPC-Web. A request for which identify finds no caller is refused. Close the

@@ -117,7 +117,7 @@ func (r *rig) reopen() {
 	var err error
 	r.frame, err = frame.Open(r.ctx, r.options)
 	r.must(err)
-	r.Client = r.frame.Client()
+	r.Client = r.frame.API()
 }
 
 // install reopens the project with just these releases of the vendor's plugin.
@@ -201,7 +201,7 @@ func (r *rig) plugin(name string) *api.Plugin {
 // trail returns the audit entries of an action as "user path outcome".
 func (r *rig) trail(action string) (lines []string) {
 	r.Helper()
-	response, err := r.frame.Client().ListAudit(r.ctx, &api.ListAuditRequest{})
+	response, err := r.frame.API().ListAudit(r.ctx, &api.ListAuditRequest{})
 	r.must(err)
 	for _, e := range response.GetEntries() {
 		if e.GetAction() == action {
@@ -212,7 +212,7 @@ func (r *rig) trail(action string) (lines []string) {
 }
 
 func (r *rig) as(user string, level api.Level) {
-	r.Client = r.frame.ClientFor(frame.Caller{User: user, Level: level})
+	r.Client = r.frame.APIFor(frame.Caller{User: user, Level: level})
 }
 
 func (r *rig) eventually(what string, holds func() bool) {

@@ -34,7 +34,7 @@ func read(ctx context.Context, options frame.Options, bus string, paths []string
 		return err
 	}
 	defer func() { err = errors.Join(err, f.Close()) }()
-	client := f.Client()
+	client := f.API()
 	if _, err := client.AddBus(ctx, &api.AddBusRequest{Bus: &api.Bus{Url: bus}}); err != nil {
 		return err
 	}

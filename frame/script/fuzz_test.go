@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fdtframe/fdtframe/proto/api/apiconnect"
+	"github.com/fdtframe/fdtframe/proto/api/apirpc"
 )
 
 type noServer struct{}
@@ -24,7 +24,7 @@ func FuzzRun(f *testing.F) {
 	} {
 		f.Add(seed)
 	}
-	unreachable := apiconnect.NewFrameServiceClient(noServer{}, "http://localhost")
+	unreachable := apirpc.NewFrameServiceClient(noServer{}, "http://localhost")
 	f.Fuzz(func(t *testing.T, source string) {
 		if strings.Contains(source, "defer") {
 			return // a deferred call may take a minute

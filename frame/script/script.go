@@ -21,6 +21,7 @@ import (
 	"github.com/fdtframe/fdtframe/internal/text/nearest"
 	"github.com/fdtframe/fdtframe/internal/text/textfile"
 	"github.com/fdtframe/fdtframe/proto/api/apiconnect"
+	"github.com/fdtframe/fdtframe/proto/api/apirpc"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
@@ -87,7 +88,7 @@ func (r *Result) Failed() int {
 // runner is one run of a script.
 type runner struct {
 	Options
-	client apiconnect.FrameServiceClient
+	client apirpc.FrameServiceClient
 	// ctx is that of the part now running: the script, or a deferred call.
 	ctx      context.Context
 	result   *Result
@@ -101,8 +102,10 @@ var dialect = &syntax.FileOptions{Set: true, While: true, TopLevelControl: true,
 
 // Run runs a script. When it fails, passes a limit or ctx ends, the calls that
 // it has deferred still run, and its checks are still recorded.
+//
+// Give it a client of package apirpc: with one of apiconnect, the functions that need later methods fail.
 func Run(ctx context.Context, client apiconnect.FrameServiceClient, name string, source []byte, options Options) *Result {
-	r := &runner{Options: options, client: client, result: &Result{Name: name, Started: time.Now()}}
+	r := &runner{Options: options, client: widen(client), result: &Result{Name: name, Started: time.Now()}}
 	predeclared := r.predeclared()
 	program, err := compile(name, source, predeclared)
 	if err != nil {

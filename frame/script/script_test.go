@@ -12,7 +12,7 @@ import (
 
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
-	"github.com/fdtframe/fdtframe/proto/api/apiconnect"
+	"github.com/fdtframe/fdtframe/proto/api/apirpc"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
@@ -20,7 +20,7 @@ import (
 // notebook is a frame that takes every write and keeps every check. The
 // commands' tests run scripts against a real one.
 type notebook struct {
-	apiconnect.FrameServiceClient
+	apirpc.FrameServiceClient
 	writes  []string
 	checks  []*api.Check
 	onWrite func()

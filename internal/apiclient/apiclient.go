@@ -17,13 +17,13 @@ import (
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/internal/text/nearest"
 	"github.com/fdtframe/fdtframe/proto/api"
-	"github.com/fdtframe/fdtframe/proto/api/apiconnect"
+	"github.com/fdtframe/fdtframe/proto/api/apirpc"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
 // Client is the frame API, in this process or on a server.
-type Client = apiconnect.FrameServiceClient
+type Client = apirpc.FrameServiceClient
 
 // Cause turns the error of a call back into the fault that the frame gave.
 // Other errors pass as they are.

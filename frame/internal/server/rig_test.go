@@ -16,12 +16,12 @@ import (
 	"github.com/fdtframe/fdtframe/internal/host/catalog"
 	"github.com/fdtframe/fdtframe/internal/host/supervisor"
 	"github.com/fdtframe/fdtframe/proto/api"
-	"github.com/fdtframe/fdtframe/proto/api/apiconnect"
+	"github.com/fdtframe/fdtframe/proto/api/apirpc"
 )
 
 const (
 	password = "four green valves"
-	getInfo  = apiconnect.FrameServiceGetInfoProcedure
+	getInfo  = apirpc.FrameServiceGetInfoProcedure
 )
 
 // rig is a server on loopback, of a project without plugins: it can reach no bus.
@@ -30,7 +30,7 @@ type rig struct {
 	ctx        context.Context
 	url, token string
 	transport  *http.Transport
-	admin      apiconnect.FrameServiceClient
+	admin      apirpc.FrameServiceClient
 	stop       func()
 }
 
@@ -106,8 +106,8 @@ func (c withHeaders) Do(request *http.Request) (*http.Response, error) {
 	return c.transport.RoundTrip(request)
 }
 
-func (r *rig) client(headers ...string) apiconnect.FrameServiceClient {
-	return apiconnect.NewFrameServiceClient(withHeaders{r.transport, headers}, r.url)
+func (r *rig) client(headers ...string) apirpc.FrameServiceClient {
+	return apirpc.NewFrameServiceClient(withHeaders{r.transport, headers}, r.url)
 }
 
 type answer struct {

@@ -18,7 +18,7 @@ import (
 	"github.com/fdtframe/fdtframe/frame/internal/auth"
 	"github.com/fdtframe/fdtframe/frame/internal/service"
 	"github.com/fdtframe/fdtframe/frame/internal/web"
-	"github.com/fdtframe/fdtframe/proto/api/apiconnect"
+	"github.com/fdtframe/fdtframe/proto/api/apirpc"
 )
 
 // farewellTime is how long clients have to take their last answers.
@@ -101,8 +101,8 @@ func (s *Server) routes() http.Handler {
 
 	private := func(pattern string, handler http.Handler) { mux.Handle(pattern, s.knownCallersOnly(handler)) }
 	private("GET /metrics", s.metrics.handler())
-	private("/"+apiconnect.FrameServiceName+"/", fewLargeRequests(s.service.Handler(s.metrics)))
-	reflector, short := grpcreflect.NewStaticReflector(apiconnect.FrameServiceName), connect.WithReadMaxBytes(maxHeaderSize)
+	private("/"+apirpc.FrameServiceName+"/", fewLargeRequests(s.service.Handler(s.metrics)))
+	reflector, short := grpcreflect.NewStaticReflector(apirpc.FrameServiceName), connect.WithReadMaxBytes(maxHeaderSize)
 	private(grpcreflect.NewHandlerV1(reflector, short))
 	private(grpcreflect.NewHandlerV1Alpha(reflector, short))
 	return mux

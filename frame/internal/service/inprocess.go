@@ -9,7 +9,7 @@ import (
 	"connectrpc.com/connect"
 
 	"github.com/fdtframe/fdtframe/proto/api"
-	"github.com/fdtframe/fdtframe/proto/api/apiconnect"
+	"github.com/fdtframe/fdtframe/proto/api/apirpc"
 )
 
 // InProcess carries API calls to the handler without a socket, so that they
@@ -35,15 +35,15 @@ func (p *InProcess) Close() error {
 }
 
 // Client returns the API for a caller.
-func (p *InProcess) Client(caller Caller) apiconnect.FrameServiceClient {
-	overHTTP := apiconnect.NewFrameServiceClient(directClient{p, caller}, "http://frame", connect.WithAcceptCompression("gzip", nil, nil))
+func (p *InProcess) Client(caller Caller) apirpc.FrameServiceClient {
+	overHTTP := apirpc.NewFrameServiceClient(directClient{p, caller}, "http://frame", connect.WithAcceptCompression("gzip", nil, nil))
 	return quickReader{overHTTP, p.service, caller}
 }
 
 // quickReader spares Read, which programs call at a high rate, its encoding as HTTP.
 // Other methods may answer with what the frame still uses, and so need the copy.
 type quickReader struct {
-	apiconnect.FrameServiceClient
+	apirpc.FrameServiceClient
 	service *Service
 	caller  Caller
 }

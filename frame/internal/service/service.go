@@ -20,7 +20,7 @@ import (
 	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/proto/api"
-	"github.com/fdtframe/fdtframe/proto/api/apiconnect"
+	"github.com/fdtframe/fdtframe/proto/api/apirpc"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
@@ -36,9 +36,9 @@ type Config struct {
 	Log      *slog.Logger
 }
 
-// Service implements apiconnect.FrameServiceHandler.
+// Service implements apirpc.FrameServiceHandler.
 type Service struct {
-	apiconnect.UnimplementedFrameServiceHandler
+	apirpc.UnimplementedFrameServiceHandler
 
 	plant    *topology.Plant
 	store    *store.Store
@@ -74,7 +74,7 @@ func New(config Config) *Service {
 // Handler serves the API to requests whose context has a caller. Observers see
 // each call's end, even if it is refused.
 func (s *Service) Handler(observers ...connect.Interceptor) http.Handler {
-	_, handler := apiconnect.NewFrameServiceHandler(s,
+	_, handler := apirpc.NewFrameServiceHandler(s,
 		connect.WithInterceptors(observers...), connect.WithInterceptors(guard{s}), connect.WithReadMaxBytes(maxRequestSize))
 	refuser := connect.NewErrorWriter()
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

@@ -54,8 +54,6 @@ const (
 	FrameServiceRemoveBusProcedure = "/fdtframe.api.v1.FrameService/RemoveBus"
 	// FrameServiceScanProcedure is the fully-qualified name of the FrameService's Scan RPC.
 	FrameServiceScanProcedure = "/fdtframe.api.v1.FrameService/Scan"
-	// FrameServiceDoctorProcedure is the fully-qualified name of the FrameService's Doctor RPC.
-	FrameServiceDoctorProcedure = "/fdtframe.api.v1.FrameService/Doctor"
 	// FrameServiceListNodesProcedure is the fully-qualified name of the FrameService's ListNodes RPC.
 	FrameServiceListNodesProcedure = "/fdtframe.api.v1.FrameService/ListNodes"
 	// FrameServiceWatchNodesProcedure is the fully-qualified name of the FrameService's WatchNodes RPC.
@@ -95,9 +93,6 @@ const (
 	// FrameServiceListProceduresProcedure is the fully-qualified name of the FrameService's
 	// ListProcedures RPC.
 	FrameServiceListProceduresProcedure = "/fdtframe.api.v1.FrameService/ListProcedures"
-	// FrameServicePlanProcedureProcedure is the fully-qualified name of the FrameService's
-	// PlanProcedure RPC.
-	FrameServicePlanProcedureProcedure = "/fdtframe.api.v1.FrameService/PlanProcedure"
 	// FrameServiceInvokeProcedure is the fully-qualified name of the FrameService's Invoke RPC.
 	FrameServiceInvokeProcedure = "/fdtframe.api.v1.FrameService/Invoke"
 	// FrameServiceDecodeProcedure is the fully-qualified name of the FrameService's Decode RPC.
@@ -109,10 +104,6 @@ const (
 	FrameServiceExportCaptureProcedure = "/fdtframe.api.v1.FrameService/ExportCapture"
 	// FrameServiceWriteProcedure is the fully-qualified name of the FrameService's Write RPC.
 	FrameServiceWriteProcedure = "/fdtframe.api.v1.FrameService/Write"
-	// FrameServiceCheckFileProcedure is the fully-qualified name of the FrameService's CheckFile RPC.
-	FrameServiceCheckFileProcedure = "/fdtframe.api.v1.FrameService/CheckFile"
-	// FrameServiceMatchProcedure is the fully-qualified name of the FrameService's Match RPC.
-	FrameServiceMatchProcedure = "/fdtframe.api.v1.FrameService/Match"
 	// FrameServicePlanProcedure is the fully-qualified name of the FrameService's Plan RPC.
 	FrameServicePlanProcedure = "/fdtframe.api.v1.FrameService/Plan"
 	// FrameServiceApplyProcedure is the fully-qualified name of the FrameService's Apply RPC.
@@ -127,12 +118,6 @@ const (
 	FrameServiceUploadProcedure = "/fdtframe.api.v1.FrameService/Upload"
 	// FrameServiceDiffProcedure is the fully-qualified name of the FrameService's Diff RPC.
 	FrameServiceDiffProcedure = "/fdtframe.api.v1.FrameService/Diff"
-	// FrameServiceImportIndexProcedure is the fully-qualified name of the FrameService's ImportIndex
-	// RPC.
-	FrameServiceImportIndexProcedure = "/fdtframe.api.v1.FrameService/ImportIndex"
-	// FrameServiceGetIndexMapProcedure is the fully-qualified name of the FrameService's GetIndexMap
-	// RPC.
-	FrameServiceGetIndexMapProcedure = "/fdtframe.api.v1.FrameService/GetIndexMap"
 	// FrameServiceListRunsProcedure is the fully-qualified name of the FrameService's ListRuns RPC.
 	FrameServiceListRunsProcedure = "/fdtframe.api.v1.FrameService/ListRuns"
 	// FrameServiceRecordChecksProcedure is the fully-qualified name of the FrameService's RecordChecks
@@ -174,8 +159,6 @@ type FrameServiceClient interface {
 	AddBus(context.Context, *api.AddBusRequest) (*api.AddBusResponse, error)
 	RemoveBus(context.Context, *api.RemoveBusRequest) (*api.RemoveBusResponse, error)
 	Scan(context.Context, *api.ScanRequest) (*connect.ServerStreamForClient[api.ScanResponse], error)
-	// Tries a bus step by step, and other options where a step fails. It changes no device and nothing in the project.
-	Doctor(context.Context, *api.DoctorRequest) (*connect.ServerStreamForClient[api.DoctorResponse], error)
 	// The topology as the project has it. It touches no bus.
 	ListNodes(context.Context, *api.ListNodesRequest) (*api.ListNodesResponse, error)
 	// Says when ListNodes or ListPlugins would answer differently.
@@ -196,18 +179,12 @@ type FrameServiceClient interface {
 	Transact(context.Context, *api.TransactRequest) (*api.TransactResponse, error)
 	ExportDocuments(context.Context, *api.ExportDocumentsRequest) (*api.ExportDocumentsResponse, error)
 	ListProcedures(context.Context, *api.ListProceduresRequest) (*api.ListProceduresResponse, error)
-	// Says what a procedure would do to its block's mode, and runs nothing.
-	PlanProcedure(context.Context, *api.PlanProcedureRequest) (*api.PlanProcedureResponse, error)
 	Invoke(context.Context, *api.InvokeRequest) (*connect.ServerStreamForClient[api.InvokeResponse], error)
 	Decode(context.Context, *api.DecodeRequest) (*api.DecodeResponse, error)
 	Monitor(context.Context, *api.MonitorRequest) (*connect.ServerStreamForClient[api.MonitorResponse], error)
 	ExportCapture(context.Context, *api.ExportCaptureRequest) (*api.ExportCaptureResponse, error)
 	// Writes one parameter and reads it back, with the mode guard and the journal.
 	Write(context.Context, *api.WriteRequest) (*api.WriteResponse, error)
-	// Checks a plant file against device types. It touches no bus.
-	CheckFile(context.Context, *api.CheckFileRequest) (*api.CheckFileResponse, error)
-	// Pairs a plant file's devices with those that wait for a tag, and returns the file with their ids. It changes no device.
-	Match(context.Context, *api.MatchRequest) (*api.MatchResponse, error)
 	Plan(context.Context, *api.PlanRequest) (*connect.ServerStreamForClient[api.PlanResponse], error)
 	// When the caller goes away, the run stops as it does for StopRun.
 	Apply(context.Context, *api.ApplyRequest) (*connect.ServerStreamForClient[api.ApplyResponse], error)
@@ -218,9 +195,6 @@ type FrameServiceClient interface {
 	// Reads devices' configuration into their data sets.
 	Upload(context.Context, *api.UploadRequest) (*api.UploadResponse, error)
 	Diff(context.Context, *api.DiffRequest) (*api.DiffResponse, error)
-	// Turns an instrument index into a plant file. It touches no bus and no project.
-	ImportIndex(context.Context, *api.ImportIndexRequest) (*api.ImportIndexResponse, error)
-	GetIndexMap(context.Context, *api.GetIndexMapRequest) (*api.GetIndexMapResponse, error)
 	ListRuns(context.Context, *api.ListRunsRequest) (*api.ListRunsResponse, error)
 	// Keeps a script's checks for the report.
 	RecordChecks(context.Context, *api.RecordChecksRequest) (*api.RecordChecksResponse, error)
@@ -289,12 +263,6 @@ func NewFrameServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 			httpClient,
 			baseURL+FrameServiceScanProcedure,
 			connect.WithSchema(frameServiceMethods.ByName("Scan")),
-			connect.WithClientOptions(opts...),
-		),
-		doctor: connect.NewClient[api.DoctorRequest, api.DoctorResponse](
-			httpClient,
-			baseURL+FrameServiceDoctorProcedure,
-			connect.WithSchema(frameServiceMethods.ByName("Doctor")),
 			connect.WithClientOptions(opts...),
 		),
 		listNodes: connect.NewClient[api.ListNodesRequest, api.ListNodesResponse](
@@ -393,12 +361,6 @@ func NewFrameServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 			connect.WithSchema(frameServiceMethods.ByName("ListProcedures")),
 			connect.WithClientOptions(opts...),
 		),
-		planProcedure: connect.NewClient[api.PlanProcedureRequest, api.PlanProcedureResponse](
-			httpClient,
-			baseURL+FrameServicePlanProcedureProcedure,
-			connect.WithSchema(frameServiceMethods.ByName("PlanProcedure")),
-			connect.WithClientOptions(opts...),
-		),
 		invoke: connect.NewClient[api.InvokeRequest, api.InvokeResponse](
 			httpClient,
 			baseURL+FrameServiceInvokeProcedure,
@@ -427,18 +389,6 @@ func NewFrameServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 			httpClient,
 			baseURL+FrameServiceWriteProcedure,
 			connect.WithSchema(frameServiceMethods.ByName("Write")),
-			connect.WithClientOptions(opts...),
-		),
-		checkFile: connect.NewClient[api.CheckFileRequest, api.CheckFileResponse](
-			httpClient,
-			baseURL+FrameServiceCheckFileProcedure,
-			connect.WithSchema(frameServiceMethods.ByName("CheckFile")),
-			connect.WithClientOptions(opts...),
-		),
-		match: connect.NewClient[api.MatchRequest, api.MatchResponse](
-			httpClient,
-			baseURL+FrameServiceMatchProcedure,
-			connect.WithSchema(frameServiceMethods.ByName("Match")),
 			connect.WithClientOptions(opts...),
 		),
 		plan: connect.NewClient[api.PlanRequest, api.PlanResponse](
@@ -481,18 +431,6 @@ func NewFrameServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 			httpClient,
 			baseURL+FrameServiceDiffProcedure,
 			connect.WithSchema(frameServiceMethods.ByName("Diff")),
-			connect.WithClientOptions(opts...),
-		),
-		importIndex: connect.NewClient[api.ImportIndexRequest, api.ImportIndexResponse](
-			httpClient,
-			baseURL+FrameServiceImportIndexProcedure,
-			connect.WithSchema(frameServiceMethods.ByName("ImportIndex")),
-			connect.WithClientOptions(opts...),
-		),
-		getIndexMap: connect.NewClient[api.GetIndexMapRequest, api.GetIndexMapResponse](
-			httpClient,
-			baseURL+FrameServiceGetIndexMapProcedure,
-			connect.WithSchema(frameServiceMethods.ByName("GetIndexMap")),
 			connect.WithClientOptions(opts...),
 		),
 		listRuns: connect.NewClient[api.ListRunsRequest, api.ListRunsResponse](
@@ -579,7 +517,6 @@ type frameServiceClient struct {
 	addBus           *connect.Client[api.AddBusRequest, api.AddBusResponse]
 	removeBus        *connect.Client[api.RemoveBusRequest, api.RemoveBusResponse]
 	scan             *connect.Client[api.ScanRequest, api.ScanResponse]
-	doctor           *connect.Client[api.DoctorRequest, api.DoctorResponse]
 	listNodes        *connect.Client[api.ListNodesRequest, api.ListNodesResponse]
 	watchNodes       *connect.Client[api.WatchNodesRequest, api.WatchNodesResponse]
 	listDeviceTypes  *connect.Client[api.ListDeviceTypesRequest, api.ListDeviceTypesResponse]
@@ -596,14 +533,11 @@ type frameServiceClient struct {
 	transact         *connect.Client[api.TransactRequest, api.TransactResponse]
 	exportDocuments  *connect.Client[api.ExportDocumentsRequest, api.ExportDocumentsResponse]
 	listProcedures   *connect.Client[api.ListProceduresRequest, api.ListProceduresResponse]
-	planProcedure    *connect.Client[api.PlanProcedureRequest, api.PlanProcedureResponse]
 	invoke           *connect.Client[api.InvokeRequest, api.InvokeResponse]
 	decode           *connect.Client[api.DecodeRequest, api.DecodeResponse]
 	monitor          *connect.Client[api.MonitorRequest, api.MonitorResponse]
 	exportCapture    *connect.Client[api.ExportCaptureRequest, api.ExportCaptureResponse]
 	write            *connect.Client[api.WriteRequest, api.WriteResponse]
-	checkFile        *connect.Client[api.CheckFileRequest, api.CheckFileResponse]
-	match            *connect.Client[api.MatchRequest, api.MatchResponse]
 	plan             *connect.Client[api.PlanRequest, api.PlanResponse]
 	apply            *connect.Client[api.ApplyRequest, api.ApplyResponse]
 	replace          *connect.Client[api.ReplaceRequest, api.ReplaceResponse]
@@ -611,8 +545,6 @@ type frameServiceClient struct {
 	export           *connect.Client[api.ExportRequest, api.ExportResponse]
 	upload           *connect.Client[api.UploadRequest, api.UploadResponse]
 	diff             *connect.Client[api.DiffRequest, api.DiffResponse]
-	importIndex      *connect.Client[api.ImportIndexRequest, api.ImportIndexResponse]
-	getIndexMap      *connect.Client[api.GetIndexMapRequest, api.GetIndexMapResponse]
 	listRuns         *connect.Client[api.ListRunsRequest, api.ListRunsResponse]
 	recordChecks     *connect.Client[api.RecordChecksRequest, api.RecordChecksResponse]
 	getReport        *connect.Client[api.GetReportRequest, api.GetReportResponse]
@@ -684,11 +616,6 @@ func (c *frameServiceClient) RemoveBus(ctx context.Context, req *api.RemoveBusRe
 // Scan calls fdtframe.api.v1.FrameService.Scan.
 func (c *frameServiceClient) Scan(ctx context.Context, req *api.ScanRequest) (*connect.ServerStreamForClient[api.ScanResponse], error) {
 	return c.scan.CallServerStream(ctx, connect.NewRequest(req))
-}
-
-// Doctor calls fdtframe.api.v1.FrameService.Doctor.
-func (c *frameServiceClient) Doctor(ctx context.Context, req *api.DoctorRequest) (*connect.ServerStreamForClient[api.DoctorResponse], error) {
-	return c.doctor.CallServerStream(ctx, connect.NewRequest(req))
 }
 
 // ListNodes calls fdtframe.api.v1.FrameService.ListNodes.
@@ -823,15 +750,6 @@ func (c *frameServiceClient) ListProcedures(ctx context.Context, req *api.ListPr
 	return nil, err
 }
 
-// PlanProcedure calls fdtframe.api.v1.FrameService.PlanProcedure.
-func (c *frameServiceClient) PlanProcedure(ctx context.Context, req *api.PlanProcedureRequest) (*api.PlanProcedureResponse, error) {
-	response, err := c.planProcedure.CallUnary(ctx, connect.NewRequest(req))
-	if response != nil {
-		return response.Msg, err
-	}
-	return nil, err
-}
-
 // Invoke calls fdtframe.api.v1.FrameService.Invoke.
 func (c *frameServiceClient) Invoke(ctx context.Context, req *api.InvokeRequest) (*connect.ServerStreamForClient[api.InvokeResponse], error) {
 	return c.invoke.CallServerStream(ctx, connect.NewRequest(req))
@@ -863,24 +781,6 @@ func (c *frameServiceClient) ExportCapture(ctx context.Context, req *api.ExportC
 // Write calls fdtframe.api.v1.FrameService.Write.
 func (c *frameServiceClient) Write(ctx context.Context, req *api.WriteRequest) (*api.WriteResponse, error) {
 	response, err := c.write.CallUnary(ctx, connect.NewRequest(req))
-	if response != nil {
-		return response.Msg, err
-	}
-	return nil, err
-}
-
-// CheckFile calls fdtframe.api.v1.FrameService.CheckFile.
-func (c *frameServiceClient) CheckFile(ctx context.Context, req *api.CheckFileRequest) (*api.CheckFileResponse, error) {
-	response, err := c.checkFile.CallUnary(ctx, connect.NewRequest(req))
-	if response != nil {
-		return response.Msg, err
-	}
-	return nil, err
-}
-
-// Match calls fdtframe.api.v1.FrameService.Match.
-func (c *frameServiceClient) Match(ctx context.Context, req *api.MatchRequest) (*api.MatchResponse, error) {
-	response, err := c.match.CallUnary(ctx, connect.NewRequest(req))
 	if response != nil {
 		return response.Msg, err
 	}
@@ -932,24 +832,6 @@ func (c *frameServiceClient) Upload(ctx context.Context, req *api.UploadRequest)
 // Diff calls fdtframe.api.v1.FrameService.Diff.
 func (c *frameServiceClient) Diff(ctx context.Context, req *api.DiffRequest) (*api.DiffResponse, error) {
 	response, err := c.diff.CallUnary(ctx, connect.NewRequest(req))
-	if response != nil {
-		return response.Msg, err
-	}
-	return nil, err
-}
-
-// ImportIndex calls fdtframe.api.v1.FrameService.ImportIndex.
-func (c *frameServiceClient) ImportIndex(ctx context.Context, req *api.ImportIndexRequest) (*api.ImportIndexResponse, error) {
-	response, err := c.importIndex.CallUnary(ctx, connect.NewRequest(req))
-	if response != nil {
-		return response.Msg, err
-	}
-	return nil, err
-}
-
-// GetIndexMap calls fdtframe.api.v1.FrameService.GetIndexMap.
-func (c *frameServiceClient) GetIndexMap(ctx context.Context, req *api.GetIndexMapRequest) (*api.GetIndexMapResponse, error) {
-	response, err := c.getIndexMap.CallUnary(ctx, connect.NewRequest(req))
 	if response != nil {
 		return response.Msg, err
 	}
@@ -1071,8 +953,6 @@ type FrameServiceHandler interface {
 	AddBus(context.Context, *api.AddBusRequest) (*api.AddBusResponse, error)
 	RemoveBus(context.Context, *api.RemoveBusRequest) (*api.RemoveBusResponse, error)
 	Scan(context.Context, *api.ScanRequest, *connect.ServerStream[api.ScanResponse]) error
-	// Tries a bus step by step, and other options where a step fails. It changes no device and nothing in the project.
-	Doctor(context.Context, *api.DoctorRequest, *connect.ServerStream[api.DoctorResponse]) error
 	// The topology as the project has it. It touches no bus.
 	ListNodes(context.Context, *api.ListNodesRequest) (*api.ListNodesResponse, error)
 	// Says when ListNodes or ListPlugins would answer differently.
@@ -1093,18 +973,12 @@ type FrameServiceHandler interface {
 	Transact(context.Context, *api.TransactRequest) (*api.TransactResponse, error)
 	ExportDocuments(context.Context, *api.ExportDocumentsRequest) (*api.ExportDocumentsResponse, error)
 	ListProcedures(context.Context, *api.ListProceduresRequest) (*api.ListProceduresResponse, error)
-	// Says what a procedure would do to its block's mode, and runs nothing.
-	PlanProcedure(context.Context, *api.PlanProcedureRequest) (*api.PlanProcedureResponse, error)
 	Invoke(context.Context, *api.InvokeRequest, *connect.ServerStream[api.InvokeResponse]) error
 	Decode(context.Context, *api.DecodeRequest) (*api.DecodeResponse, error)
 	Monitor(context.Context, *api.MonitorRequest, *connect.ServerStream[api.MonitorResponse]) error
 	ExportCapture(context.Context, *api.ExportCaptureRequest) (*api.ExportCaptureResponse, error)
 	// Writes one parameter and reads it back, with the mode guard and the journal.
 	Write(context.Context, *api.WriteRequest) (*api.WriteResponse, error)
-	// Checks a plant file against device types. It touches no bus.
-	CheckFile(context.Context, *api.CheckFileRequest) (*api.CheckFileResponse, error)
-	// Pairs a plant file's devices with those that wait for a tag, and returns the file with their ids. It changes no device.
-	Match(context.Context, *api.MatchRequest) (*api.MatchResponse, error)
 	Plan(context.Context, *api.PlanRequest, *connect.ServerStream[api.PlanResponse]) error
 	// When the caller goes away, the run stops as it does for StopRun.
 	Apply(context.Context, *api.ApplyRequest, *connect.ServerStream[api.ApplyResponse]) error
@@ -1115,9 +989,6 @@ type FrameServiceHandler interface {
 	// Reads devices' configuration into their data sets.
 	Upload(context.Context, *api.UploadRequest) (*api.UploadResponse, error)
 	Diff(context.Context, *api.DiffRequest) (*api.DiffResponse, error)
-	// Turns an instrument index into a plant file. It touches no bus and no project.
-	ImportIndex(context.Context, *api.ImportIndexRequest) (*api.ImportIndexResponse, error)
-	GetIndexMap(context.Context, *api.GetIndexMapRequest) (*api.GetIndexMapResponse, error)
 	ListRuns(context.Context, *api.ListRunsRequest) (*api.ListRunsResponse, error)
 	// Keeps a script's checks for the report.
 	RecordChecks(context.Context, *api.RecordChecksRequest) (*api.RecordChecksResponse, error)
@@ -1182,12 +1053,6 @@ func NewFrameServiceHandler(svc FrameServiceHandler, opts ...connect.HandlerOpti
 		FrameServiceScanProcedure,
 		svc.Scan,
 		connect.WithSchema(frameServiceMethods.ByName("Scan")),
-		connect.WithHandlerOptions(opts...),
-	)
-	frameServiceDoctorHandler := connect.NewServerStreamHandlerSimple(
-		FrameServiceDoctorProcedure,
-		svc.Doctor,
-		connect.WithSchema(frameServiceMethods.ByName("Doctor")),
 		connect.WithHandlerOptions(opts...),
 	)
 	frameServiceListNodesHandler := connect.NewUnaryHandlerSimple(
@@ -1286,12 +1151,6 @@ func NewFrameServiceHandler(svc FrameServiceHandler, opts ...connect.HandlerOpti
 		connect.WithSchema(frameServiceMethods.ByName("ListProcedures")),
 		connect.WithHandlerOptions(opts...),
 	)
-	frameServicePlanProcedureHandler := connect.NewUnaryHandlerSimple(
-		FrameServicePlanProcedureProcedure,
-		svc.PlanProcedure,
-		connect.WithSchema(frameServiceMethods.ByName("PlanProcedure")),
-		connect.WithHandlerOptions(opts...),
-	)
 	frameServiceInvokeHandler := connect.NewServerStreamHandlerSimple(
 		FrameServiceInvokeProcedure,
 		svc.Invoke,
@@ -1320,18 +1179,6 @@ func NewFrameServiceHandler(svc FrameServiceHandler, opts ...connect.HandlerOpti
 		FrameServiceWriteProcedure,
 		svc.Write,
 		connect.WithSchema(frameServiceMethods.ByName("Write")),
-		connect.WithHandlerOptions(opts...),
-	)
-	frameServiceCheckFileHandler := connect.NewUnaryHandlerSimple(
-		FrameServiceCheckFileProcedure,
-		svc.CheckFile,
-		connect.WithSchema(frameServiceMethods.ByName("CheckFile")),
-		connect.WithHandlerOptions(opts...),
-	)
-	frameServiceMatchHandler := connect.NewUnaryHandlerSimple(
-		FrameServiceMatchProcedure,
-		svc.Match,
-		connect.WithSchema(frameServiceMethods.ByName("Match")),
 		connect.WithHandlerOptions(opts...),
 	)
 	frameServicePlanHandler := connect.NewServerStreamHandlerSimple(
@@ -1374,18 +1221,6 @@ func NewFrameServiceHandler(svc FrameServiceHandler, opts ...connect.HandlerOpti
 		FrameServiceDiffProcedure,
 		svc.Diff,
 		connect.WithSchema(frameServiceMethods.ByName("Diff")),
-		connect.WithHandlerOptions(opts...),
-	)
-	frameServiceImportIndexHandler := connect.NewUnaryHandlerSimple(
-		FrameServiceImportIndexProcedure,
-		svc.ImportIndex,
-		connect.WithSchema(frameServiceMethods.ByName("ImportIndex")),
-		connect.WithHandlerOptions(opts...),
-	)
-	frameServiceGetIndexMapHandler := connect.NewUnaryHandlerSimple(
-		FrameServiceGetIndexMapProcedure,
-		svc.GetIndexMap,
-		connect.WithSchema(frameServiceMethods.ByName("GetIndexMap")),
 		connect.WithHandlerOptions(opts...),
 	)
 	frameServiceListRunsHandler := connect.NewUnaryHandlerSimple(
@@ -1476,8 +1311,6 @@ func NewFrameServiceHandler(svc FrameServiceHandler, opts ...connect.HandlerOpti
 			frameServiceRemoveBusHandler.ServeHTTP(w, r)
 		case FrameServiceScanProcedure:
 			frameServiceScanHandler.ServeHTTP(w, r)
-		case FrameServiceDoctorProcedure:
-			frameServiceDoctorHandler.ServeHTTP(w, r)
 		case FrameServiceListNodesProcedure:
 			frameServiceListNodesHandler.ServeHTTP(w, r)
 		case FrameServiceWatchNodesProcedure:
@@ -1510,8 +1343,6 @@ func NewFrameServiceHandler(svc FrameServiceHandler, opts ...connect.HandlerOpti
 			frameServiceExportDocumentsHandler.ServeHTTP(w, r)
 		case FrameServiceListProceduresProcedure:
 			frameServiceListProceduresHandler.ServeHTTP(w, r)
-		case FrameServicePlanProcedureProcedure:
-			frameServicePlanProcedureHandler.ServeHTTP(w, r)
 		case FrameServiceInvokeProcedure:
 			frameServiceInvokeHandler.ServeHTTP(w, r)
 		case FrameServiceDecodeProcedure:
@@ -1522,10 +1353,6 @@ func NewFrameServiceHandler(svc FrameServiceHandler, opts ...connect.HandlerOpti
 			frameServiceExportCaptureHandler.ServeHTTP(w, r)
 		case FrameServiceWriteProcedure:
 			frameServiceWriteHandler.ServeHTTP(w, r)
-		case FrameServiceCheckFileProcedure:
-			frameServiceCheckFileHandler.ServeHTTP(w, r)
-		case FrameServiceMatchProcedure:
-			frameServiceMatchHandler.ServeHTTP(w, r)
 		case FrameServicePlanProcedure:
 			frameServicePlanHandler.ServeHTTP(w, r)
 		case FrameServiceApplyProcedure:
@@ -1540,10 +1367,6 @@ func NewFrameServiceHandler(svc FrameServiceHandler, opts ...connect.HandlerOpti
 			frameServiceUploadHandler.ServeHTTP(w, r)
 		case FrameServiceDiffProcedure:
 			frameServiceDiffHandler.ServeHTTP(w, r)
-		case FrameServiceImportIndexProcedure:
-			frameServiceImportIndexHandler.ServeHTTP(w, r)
-		case FrameServiceGetIndexMapProcedure:
-			frameServiceGetIndexMapHandler.ServeHTTP(w, r)
 		case FrameServiceListRunsProcedure:
 			frameServiceListRunsHandler.ServeHTTP(w, r)
 		case FrameServiceRecordChecksProcedure:
@@ -1603,10 +1426,6 @@ func (UnimplementedFrameServiceHandler) RemoveBus(context.Context, *api.RemoveBu
 
 func (UnimplementedFrameServiceHandler) Scan(context.Context, *api.ScanRequest, *connect.ServerStream[api.ScanResponse]) error {
 	return connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.Scan is not implemented"))
-}
-
-func (UnimplementedFrameServiceHandler) Doctor(context.Context, *api.DoctorRequest, *connect.ServerStream[api.DoctorResponse]) error {
-	return connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.Doctor is not implemented"))
 }
 
 func (UnimplementedFrameServiceHandler) ListNodes(context.Context, *api.ListNodesRequest) (*api.ListNodesResponse, error) {
@@ -1673,10 +1492,6 @@ func (UnimplementedFrameServiceHandler) ListProcedures(context.Context, *api.Lis
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.ListProcedures is not implemented"))
 }
 
-func (UnimplementedFrameServiceHandler) PlanProcedure(context.Context, *api.PlanProcedureRequest) (*api.PlanProcedureResponse, error) {
-	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.PlanProcedure is not implemented"))
-}
-
 func (UnimplementedFrameServiceHandler) Invoke(context.Context, *api.InvokeRequest, *connect.ServerStream[api.InvokeResponse]) error {
 	return connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.Invoke is not implemented"))
 }
@@ -1695,14 +1510,6 @@ func (UnimplementedFrameServiceHandler) ExportCapture(context.Context, *api.Expo
 
 func (UnimplementedFrameServiceHandler) Write(context.Context, *api.WriteRequest) (*api.WriteResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.Write is not implemented"))
-}
-
-func (UnimplementedFrameServiceHandler) CheckFile(context.Context, *api.CheckFileRequest) (*api.CheckFileResponse, error) {
-	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.CheckFile is not implemented"))
-}
-
-func (UnimplementedFrameServiceHandler) Match(context.Context, *api.MatchRequest) (*api.MatchResponse, error) {
-	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.Match is not implemented"))
 }
 
 func (UnimplementedFrameServiceHandler) Plan(context.Context, *api.PlanRequest, *connect.ServerStream[api.PlanResponse]) error {
@@ -1731,14 +1538,6 @@ func (UnimplementedFrameServiceHandler) Upload(context.Context, *api.UploadReque
 
 func (UnimplementedFrameServiceHandler) Diff(context.Context, *api.DiffRequest) (*api.DiffResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.Diff is not implemented"))
-}
-
-func (UnimplementedFrameServiceHandler) ImportIndex(context.Context, *api.ImportIndexRequest) (*api.ImportIndexResponse, error) {
-	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.ImportIndex is not implemented"))
-}
-
-func (UnimplementedFrameServiceHandler) GetIndexMap(context.Context, *api.GetIndexMapRequest) (*api.GetIndexMapResponse, error) {
-	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("fdtframe.api.v1.FrameService.GetIndexMap is not implemented"))
 }
 
 func (UnimplementedFrameServiceHandler) ListRuns(context.Context, *api.ListRunsRequest) (*api.ListRunsResponse, error) {

@@ -15,7 +15,7 @@ import (
 	"github.com/fdtframe/fdtframe/frame"
 	"github.com/fdtframe/fdtframe/internal/apiclient"
 	"github.com/fdtframe/fdtframe/internal/text/textfile"
-	"github.com/fdtframe/fdtframe/proto/api/apiconnect"
+	"github.com/fdtframe/fdtframe/proto/api/apirpc"
 )
 
 // connect opens the project, or reaches the server that --server names.
@@ -28,7 +28,7 @@ func (a *app) connect(ctx context.Context) (client apiclient.Client, disconnect 
 	if err != nil {
 		return nil, nil, err
 	}
-	return f.Client(), f.Close, nil
+	return f.API(), f.Close, nil
 }
 
 func (a *app) frameOptions() frame.Options {
@@ -63,7 +63,7 @@ func (a *app) dial() (apiclient.Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	return apiconnect.NewFrameServiceClient(bearer{strings.TrimSpace(token), transport}, server.String()), nil
+	return apirpc.NewFrameServiceClient(bearer{strings.TrimSpace(token), transport}, server.String()), nil
 }
 
 const maxCAFileSize = 4 << 20

@@ -100,7 +100,7 @@ func (s *serving) serveDemo(ctx context.Context) (err error) {
 
 func (s *serving) serve(ctx context.Context) error {
 	s.options.Ready = func(f *frame.Frame, url, token string) error {
-		if err := s.prepare(ctx, f.Client()); err != nil {
+		if err := s.prepare(ctx, f.API()); err != nil {
 			return apiclient.Cause(err)
 		}
 		return s.announceReady(url, token)
