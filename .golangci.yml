@@ -94,11 +94,11 @@ linters:
             - {pkg: golang.org/x/sync/semaphore, desc: a lock that can be given up is a wait.Turn}
             - {pkg: github.com/fdtframe/fdtframe/frame/internal/servicetest, desc: it is for tests}
         no-frame:
-          files: ["$all", "!${base-path}/frame/**", "!${base-path}/tools/**", "!$test"]
+          files: ["$all", "!${base-path}/frame/**", "!${base-path}/tools/**", "!${base-path}/examples/**", "!$test"]
           deny:
             - {pkg: github.com/fdtframe/fdtframe/frame, desc: only tools wire the frame in}
         no-plugins:
-          files: ["$all", "!${base-path}/plugins/**", "!${base-path}/tools/**", "!$test"]
+          files: ["$all", "!${base-path}/plugins/**", "!${base-path}/tools/**", "!${base-path}/examples/**", "!$test"]
           deny:
             - {pkg: github.com/fdtframe/fdtframe/plugins, desc: only tools wire plugins in}
         no-tools:
