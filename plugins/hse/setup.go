@@ -72,7 +72,7 @@ func (s *share) release(ctx context.Context) error {
 
 // subscription is one object being reported.
 type subscription struct {
-	wish
+	subscribeSpec
 	feed *dtm.Feed
 	// hse is the share in the HSE device, and source that in the device with the object: the same for a local one.
 	hse, source *share
@@ -82,8 +82,8 @@ type subscription struct {
 }
 
 // subscribe sets the devices up as Annex A says, and returns what takes that down again.
-func (d *device) subscribe(ctx context.Context, tag string, w wish, feed *dtm.Feed) (func(context.Context) error, error) {
-	s := &subscription{wish: w, feed: feed, hse: d.share(tag, hsewire.DeviceAddress)}
+func (d *device) subscribe(ctx context.Context, tag string, w subscribeSpec, feed *dtm.Feed) (func(context.Context) error, error) {
+	s := &subscription{subscribeSpec: w, feed: feed, hse: d.share(tag, hsewire.DeviceAddress)}
 	if s.source = s.hse; w.node != hsewire.DeviceAddress {
 		s.source = d.share(tag, w.node)
 	}

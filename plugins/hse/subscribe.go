@@ -28,8 +28,8 @@ type object struct {
 	index     uint32
 }
 
-// wish is a subscribe request, read.
-type wish struct {
+// subscribeSpec is what a subscribe request asks for.
+type subscribeSpec struct {
 	object
 	request ffsubscribe.H1Request // for a local object, only its Request
 	// vcrs and endpoints are the indexes of the HSE device's lists.
@@ -47,7 +47,7 @@ func (c *connection) Subscribe(ctx context.Context, sink *dtm.Peer, request prot
 		refusal := localRefusal(hsewire.UnsupportedService, "the connection has no session")
 		return nil, &ffhse.HSESubscribeResponse{CommonErrorType: refusal.Message()}, nil
 	}
-	w, err := wishOf(subscribe)
+	w, err := parseSubscribe(subscribe)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -74,9 +74,9 @@ type listInfo interface {
 	GetConfiguredSessionListInfo() *fftypes.ConfiguredSessionListInfo
 }
 
-func wishOf(r *ffhse.HSESubscribeRequest) (wish, error) {
+func parseSubscribe(r *ffhse.HSESubscribeRequest) (subscribeSpec, error) {
 	var n narrowing
-	var w wish
+	var w subscribeSpec
 	var lists listInfo
 	behind := func(link uint32, operation ffod.Operation, info ffsubscribe.H1Info) {
 		if link == 0 || info.GetNodeId() == 0 {

@@ -92,7 +92,7 @@ func (d *deviceGoal) checkAssignment(ctx context.Context) {
 	d.assignment = &instances.Assignment{Tag: wantedTag(d, d.node), Address: d.Address}
 	switch checked, err := d.node.CheckAssign(ctx, *d.assignment); {
 	case isFileFault(err) || errors.Is(err, fault.Unsupported):
-		d.problems.Addf(d.placeOfRefusal(err), "%s: %v", d.Tag, err)
+		d.problems.Addf(d.placeOfRefusal(ctx, d.node, d.assignment.Tag), "%s: %v", d.Tag, err)
 	case err != nil:
 		d.err = err
 	case d.Address != "":
@@ -103,9 +103,10 @@ func (d *deviceGoal) checkAssignment(ctx context.Context) {
 	}
 }
 
-// placeOfRefusal guesses whether a DTM has refused the device's address or its tag.
-func (d *deviceGoal) placeOfRefusal(err error) plantfile.Position {
-	if d.Address != "" && strings.Contains(err.Error(), addressItem) {
+// placeOfRefusal is called when a DTM has refused a tag and address for a node. The
+// address is at fault if the tag passes by itself.
+func (d *deviceGoal) placeOfRefusal(ctx context.Context, node *topology.Node, tag string) plantfile.Position {
+	if _, err := node.CheckAssign(ctx, instances.Assignment{Tag: tag}); d.Address != "" && err == nil {
 		return d.AddressPos
 	}
 	return d.Pos

@@ -256,7 +256,8 @@ func (c *checker) checkTagAndAddress(ctx context.Context, d *deviceGoal, specime
 	if d.ID+d.Address+d.Segment+d.Model == "" { // the tag only finds the device
 		return
 	}
-	var refusals []error
+	var refusal error
+	var refuser *topology.Node
 	if specimen != nil {
 		dtm := specimen.Info().DTM
 		if _, known := c.beneath[dtm]; !known {
@@ -267,13 +268,13 @@ func (c *checker) checkTagAndAddress(ctx context.Context, d *deviceGoal, specime
 			case err == nil:
 				return
 			case errors.Is(err, fault.Invalid):
-				refusals = append(refusals, err)
+				refusal, refuser = err, device
 			}
 		}
 	}
-	if len(refusals) == 0 {
+	if refusal == nil {
 		c.skip(d.Pos, "the tag and address of a device whose kind of bus is not known")
 		return
 	}
-	c.problems.Addf(d.placeOfRefusal(refusals[len(refusals)-1]), "%s: %v", d.Tag, refusals[len(refusals)-1])
+	c.problems.Addf(d.placeOfRefusal(ctx, refuser, d.Tag), "%s: %v", d.Tag, refusal)
 }

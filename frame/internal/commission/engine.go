@@ -51,15 +51,8 @@ func (p Progress) counter(phase string, total int) func(name string) {
 	}
 }
 
-// unreachable reports whether err says that the device, or the way to it, does not answer.
-func unreachable(err error) bool {
-	switch fault.KindOf(err) {
-	case fault.Timeout, fault.OutcomeUnknown, fault.NoConnection, fault.Aborted, fault.InvalidReference, fault.Busy, fault.Crashed:
-		return true
-	default:
-		return false
-	}
-}
+// unreachable reports whether the device is away, or too busy to take requests.
+func unreachable(err error) bool { return fault.Away(err) || fault.KindOf(err) == fault.Busy }
 
 // usable says why a device cannot be read or written as it is.
 func usable(device *topology.Node) error {

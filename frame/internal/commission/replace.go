@@ -197,7 +197,7 @@ func (j *job) retire(ctx context.Context, spare *topology.Node, run uint64) erro
 	from, to := old.Identity().GetSerial(), spare.Identity().GetSerial()
 	err := j.store.Update(func(tx *store.Tx) error {
 		for was, is := range heirs {
-			if err := tx.Bequeath(was, is); err != nil {
+			if err := tx.TransferNodeData(was, is); err != nil {
 				return err
 			}
 		}

@@ -135,6 +135,3 @@ func (s *Service) SetChannel(ctx context.Context, r *api.SetChannelRequest) (*ap
 	info, err := s.channelInfo(n, channel)
 	return &api.SetChannelResponse{Channel: info}, err
 }
-
-// recordOf returns a message as the audit trail keeps it.
-func recordOf(message proto.Message) (item.Field, error) { return channels.RecordOf(message) }

@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoregistry"
 	"google.golang.org/protobuf/types/known/anypb"
 
+	"github.com/fdtframe/fdtframe/frame/internal/channels"
 	"github.com/fdtframe/fdtframe/frame/internal/lease"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
@@ -111,7 +112,7 @@ func (s *Service) admitWrites(ctx context.Context, r *api.TransactRequest, n *to
 func (s *Service) recordWrites(ctx context.Context, n *topology.Node, requests []proto.Message, writes []int) (intents []int64, err error) {
 	entries := make([]store.Entry, len(writes))
 	for i, at := range writes {
-		record, err := recordOf(requests[at])
+		record, err := channels.RecordOf(requests[at])
 		if err != nil {
 			return nil, err
 		}

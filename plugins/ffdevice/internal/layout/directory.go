@@ -8,9 +8,8 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"golang.org/x/sync/semaphore"
-
 	"github.com/fdtframe/fdtframe/internal/ff/ffod"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/cff"
 )
 
@@ -36,7 +35,7 @@ type typeVFD struct {
 
 type places struct {
 	// searching is held during a search, so that devices of the type wait for its result.
-	searching *semaphore.Weighted
+	searching wait.Turn
 	indexes   []uint32 // the latest first; guarded by Memory.mu
 	// ignoresGetOD is kept with the management VFD, for the whole type.
 	ignoresGetOD atomic.Bool
@@ -67,7 +66,7 @@ func (m *Memory) of(deviceID string, vfd VFD) *places {
 		m.places = map[typeVFD]*places{}
 	}
 	if m.places[key] == nil {
-		m.places[key] = &places{searching: semaphore.NewWeighted(1)}
+		m.places[key] = &places{searching: wait.NewTurn()}
 	}
 	return m.places[key]
 }
@@ -102,10 +101,10 @@ func (d *discovery) locate(ctx context.Context, r Reader, vfd VFD, finder *ffod.
 	if err := finder.Try(header.DirectoryHints()...); !errors.Is(err, ffod.ErrNoDirectory) || !maySearch {
 		return err
 	}
-	if err := remembered.searching.Acquire(ctx, 1); err != nil {
+	if err := remembered.searching.Take(ctx); err != nil {
 		return err
 	}
-	defer remembered.searching.Release(1)
+	defer remembered.searching.Release()
 	if err = finder.Try(d.memory.recall(remembered)...); errors.Is(err, ffod.ErrNoDirectory) {
 		err = finder.Search()
 	}
