@@ -38,11 +38,12 @@ var rules = []struct {
 }{
 	{observer, false, `GetInfo ListPlugins ListBuses Scan ListNodes WatchNodes ListDeviceTypes ListItems Read Watch
 		GetHealth ListChannels ExportDocuments ListProcedures Decode Monitor ExportCapture Plan Export Diff
-		CheckFile Match ListRuns GetReport ListAudit VerifyAudit`},
+		CheckFile Match ImportIndex GetIndexMap ListRuns GetReport ListAudit VerifyAudit`},
 	{operator, false, "WatchEvents Invoke PlanProcedure RecordChecks"},
 	{operator, true, "AcknowledgeEvent"},
 	{maintenance, false, "Transact StopRun"},
 	{maintenance, true, "Write Replace Upload"},
+	{engineer, false, "Doctor"},
 	{engineer, true, "RemoveBus AddDevice RemoveDevice SetChannel Apply PinPlugin"},
 	{administrator, false, "AddBus Backup ListUsers AddUser ChangeUser RemoveUser CreateToken RevokeToken"},
 }
