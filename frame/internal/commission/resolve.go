@@ -41,6 +41,9 @@ func (d *deviceGoal) resolve(ctx context.Context) error {
 			return err
 		}
 	}
+	for _, b := range d.blocks {
+		b.checkUnchangedUnits(ctx, &d.problems)
+	}
 	// In the device's own order the block that can unlock or stop the others comes first.
 	order := d.node.Blocks()
 	slices.SortStableFunc(d.blocks, func(a, b *blockGoal) int {
@@ -163,8 +166,39 @@ func (b *blockGoal) note(objections []instances.Problem, problems *plantfile.Pro
 // checkUnits refuses a number that the file means in another unit than the device would take it in.
 func (b *blockGoal) checkUnits(problems *plantfile.Problems) {
 	for _, change := range b.plan.GetChanges() {
-		if w := b.find(change.GetItem()); w != nil && w.unit != "" && change.GetUnit() != "" && !plantfile.SameUnit(w.unit, change.GetUnit()) {
-			problems.Addf(w.pos, "%s/%s: the sheet gives it in %s, but the device takes it in %s; values are not converted", b.path, w.Item, w.unit, change.GetUnit())
+		if w := b.find(change.GetItem()); w != nil {
+			b.checkUnit(w, change.GetUnit(), problems)
 		}
+	}
+}
+
+// checkUnchangedUnits is checkUnits for the numbers that the device has already, and that so
+// are in no plan: 60 bar is not 60 kPa. What cannot be read is left for the plan to report.
+func (b *blockGoal) checkUnchangedUnits(ctx context.Context, problems *plantfile.Problems) {
+	var ids []string
+	for _, w := range b.wanted {
+		if w.unit != "" {
+			ids = append(ids, w.Item)
+		}
+	}
+	if len(ids) == 0 {
+		return
+	}
+	for i, reading := range b.node.Read(ctx, ids, false) {
+		w := b.find(ids[i])
+		target, err := b.node.Item(ctx, w.Item)
+		if err != nil || reading.Err != nil || !reading.Value.Equal(w.Value) {
+			continue
+		}
+		if newUnit := b.find(target.UnitItem); newUnit != nil {
+			reading.Unit = newUnit.Value.String()
+		}
+		b.checkUnit(w, reading.Unit, problems)
+	}
+}
+
+func (b *blockGoal) checkUnit(w *wantedValue, unit string, problems *plantfile.Problems) {
+	if w.unit != "" && unit != "" && !plantfile.SameUnit(w.unit, unit) {
+		problems.Addf(w.pos, "%s/%s: the sheet gives it in %s, but the device takes it in %s; values are not converted", b.path, w.Item, w.unit, unit)
 	}
 }
