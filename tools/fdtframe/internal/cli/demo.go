@@ -19,8 +19,9 @@ import (
 func demoCommand(a *app) *cobra.Command {
 	return &cobra.Command{
 		Use:   "demo",
-		Short: "Scan, plan, apply and verify on a simulated plant",
-		Long: `Start a simulated plant on loopback ports and commission it, on every bus. The
+		Short: "Commission a simulated plant, starting from an instrument index",
+		Long: `Start a simulated plant on loopback ports and commission it: from an instrument
+index by import, match and apply, then from a plant file on every bus. The
 project lives in a temporary folder, and no real bus or server is contacted.`,
 		Example: `  fdtframe demo
   fdtframe demo --capture demo.pcap`,
@@ -67,6 +68,9 @@ func (a *app) demo(ctx context.Context) error {
 }
 
 func (s *session) tour(ctx context.Context, folder string, files map[string]string) error {
+	if err := s.tourFromIndex(ctx, folder); err != nil {
+		return err
+	}
 	s.announce("scan")
 	if err := s.scan(ctx); err != nil {
 		return err
