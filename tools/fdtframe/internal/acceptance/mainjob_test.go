@@ -39,6 +39,7 @@ func twentyFourInstruments() (all []instrument) {
 
 // No device file is installed, and the devices come into sight in another order than the index has.
 func TestFromAnIndexWithNoIDsToMeasuringBehindAnotherMakersLinkingDevice(t *testing.T) {
+	t.Parallel()
 	instruments := twentyFourInstruments()
 	index := "Instrument index, area 1\nTag No.,Service,Segment,Model,LRV,URV,Units,Alarm Hi\n"
 	for _, i := range instruments {
@@ -59,6 +60,7 @@ func TestFromAnIndexWithNoIDsToMeasuringBehindAnotherMakersLinkingDevice(t *test
 	}
 
 	s.run(0, "import", s.file("index.csv", index), "--out", "plant.yaml")
+	s.added = false // import makes no project
 	if byItself := s.matchInSight(devices, 12); byItself > 0 {
 		t.Errorf("%d were paired by themselves before any model was known", byItself)
 	}
@@ -72,8 +74,13 @@ func TestFromAnIndexWithNoIDsToMeasuringBehindAnotherMakersLinkingDevice(t *test
 		if id := devices[i.tag].Identity(); id.Tag != i.tag || id.Node >= 0xF8 {
 			t.Fatalf("%s is %+v", i.tag, id)
 		}
-		s.holds(i.tag, "AI1/TAG_DESC", "Service of "+i.tag, "AI1/XD_SCALE.EU_100", fmt.Sprint(i.high), "AI1/OUT_SCALE.EU_100", fmt.Sprint(i.high),
-			"AI1/HI_LIM", fmt.Sprint(i.high-10, ".5"), "AI1/MODE_BLK.TARGET", "Auto")
+		s.holds(i.tag, "AI1/TAG_DESC", "Service of "+i.tag, "AI1/MODE_BLK.TARGET", "Auto")
+		// One of the habits is to keep a float a few bits off.
+		for path, want := range map[string]float64{"XD_SCALE.EU_100": float64(i.high), "OUT_SCALE.EU_100": float64(i.high), "HI_LIM": float64(i.high) - 9.5} {
+			if got, err := devices[i.tag].Peek("AI1/" + path); err != nil || math.Abs(got.Float()-want) > 0.001 {
+				t.Errorf("%s/AI1/%s is %s, %v; want %g", i.tag, path, got, err, want)
+			}
+		}
 		s.measures(i.tag, i.measures)
 	}
 	s.run(0, "plan", "plant.yaml", "--check")

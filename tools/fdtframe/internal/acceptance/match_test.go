@@ -211,3 +211,20 @@ func TestSegmentNamesWithTwoBuses(t *testing.T) {
 	s.run(0, "device", "list").says("hse2/0x0002")
 	s.run(0, "report", "--offline", "--out", "-").says("segment hse2/0x0002")
 }
+
+func TestCheckAndMatchFollowIncludes(t *testing.T) {
+	t.Parallel()
+	s := linksSite(t, "{serial: 1}", "{serial: 2}")
+	s.must(os.Mkdir(filepath.Join(s.dir, "areas"), 0o700))
+	const top = "include: [areas/one.yaml, areas/two.csv]\n"
+	s.file("plant.yaml", top)
+	s.file("areas/one.yaml", "devices:\n  PT-1: {segment: 1}  # inlet\n")
+	s.file("areas/two.csv", "device,segment,block,HI_LMI\nPT-2,2,AI1,5\n")
+	s.run(3, "check", "plant.yaml").says("two.csv: row 2, column D")
+	s.added = false // check makes no project
+	s.run(0, "match", "plant.yaml")
+	if one, two := s.textOf("areas/one.yaml"), s.textOf("areas/two.csv"); s.textOf("plant.yaml") != top ||
+		!strings.Contains(one, serial(1)+", segment: 1}  # inlet") || !strings.HasSuffix(two, ",5,"+serial(2)+"\n") {
+		t.Errorf("the files became:\n%s%s", one, two)
+	}
+}

@@ -32,12 +32,9 @@ func (s *session) tourFromIndex(ctx context.Context, folder string) error {
 	if err != nil {
 		return err
 	}
-	imported, columns := apiclient.ImportOf(response), newTable("COLUMN", "TAKEN FOR")
-	for _, column := range imported.Columns {
-		columns.add(column.Title, cmp.Or(column.Meaning, "(ignored)"))
-	}
-	s.printTable(columns)
-	if err := cmp.Or(imported.Err(), os.WriteFile(path[0], response.GetContent(), 0o600)); err != nil {
+	s.printColumns(response.GetColumns())
+	s.printf("%s.", importSummary(response))
+	if err := cmp.Or(apiclient.ImportOf(response).Err(), os.WriteFile(path[0], response.GetContent(), 0o600)); err != nil {
 		return err
 	}
 	s.announce("match " + name)

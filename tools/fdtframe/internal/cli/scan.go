@@ -45,7 +45,8 @@ func (a *app) printDevices(nodes []*api.Node, failures []*api.Failure) error {
 	}
 	return a.result(object{"devices": devices, "gateways": gateways, "full_segments": full, "failures": apiclient.Each(failures, apiclient.FailureOf)}, func() {
 		t := newTable("TAG", "SEGMENT", "ADDRESS", "ID", "MODEL", "DTM", "BLOCKS")
-		for _, d := range slices.Concat(gateways, devices) {
+		bySegment := func(a, b apiclient.Device) int { return cmp.Compare(a.Segment, b.Segment) }
+		for _, d := range slices.Concat(gateways, slices.SortedStableFunc(slices.Values(devices), bySegment)) {
 			t.add(cmp.Or(d.Tag, "(no tag)"), cmp.Or(d.Segment, d.Bus, "(offline)"), d.Address, d.ID, cmp.Or(d.Model, d.Type), cmp.Or(d.DTM, "(none)"), blocksOrTrouble(d))
 		}
 		if len(t.rows) > 1 {
