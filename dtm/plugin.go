@@ -113,6 +113,10 @@ type Identity struct {
 	Details map[string]string
 }
 
+// NoticeDetail is the key in the Details of an [Identifier]'s result for a warning to the user, such as what
+// could not be looked at. The frame shows it once for all devices that give the same text, and does not keep it.
+const NoticeDetail = "notice"
+
 // Settings are the user's choices that concern every DTM.
 type Settings struct {
 	// Timeout is how long to wait for one answer on a bus; 0 for the bus's default.

@@ -155,9 +155,6 @@ func (d *device) discover(ctx context.Context, instantiated bool) (*layout.Layou
 		sessions = append(sessions, current)
 		return err
 	})
-	if err == nil && found.ManagementUnread != "" {
-		d.kind.heldWarning.Do(func() { d.env.Logger().Warn(heldWarning, "first", d.name()) })
-	}
 	if err != nil || found.Vendor != "" || len(sessions) == 0 {
 		return found, sessions, err
 	}

@@ -9,8 +9,8 @@ import (
 
 // What is said when another host holds a device's management VFD.
 
-const heldWarning = "a management VFD cannot be read, perhaps because the control system holds it. Tags and block parameters do not need it; " +
-	"subscriptions, schedules, the SMIB and NMIB items and any second block VFD do"
+const heldWarning = "the management VFD of some devices could not be read, perhaps because the control system holds it; health names them. " +
+	"Tags and block parameters do not need it. Subscriptions, block schedules, the SMIB and NMIB items and any second block VFD do"
 
 func managementAdvice(known *layout.Layout) string {
 	return "scan again when the management VFD is free. At the last scan: " + known.ManagementUnread

@@ -6,7 +6,6 @@ package ffdevice
 import (
 	"context"
 	"slices"
-	"sync"
 
 	"google.golang.org/protobuf/proto"
 
@@ -72,5 +71,4 @@ type deviceKind struct {
 	libraries   devicefiles.Cache[*cff.Library]
 	catalogues  catalogueCache
 	directories layout.Memory
-	heldWarning sync.Once
 }

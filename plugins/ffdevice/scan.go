@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"strconv"
 	"time"
 
@@ -48,6 +49,11 @@ func (d *device) Identify(ctx context.Context) (dtm.Identity, error) {
 		return dtm.Identity{}, err
 	}
 	identity.Serial = known.DeviceID
+	if known.ManagementUnread != "" {
+		details := map[string]string{dtm.NoticeDetail: heldWarning}
+		maps.Copy(details, identity.Details)
+		identity.Details = details
+	}
 	return typed(identity, known), nil
 }
 

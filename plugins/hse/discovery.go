@@ -12,6 +12,7 @@ import (
 	"time"
 
 	commdtm "github.com/fdtframe/fdtframe/comm-dtm"
+	"github.com/fdtframe/fdtframe/internal/ff/hse/hseclient"
 	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
@@ -96,7 +97,7 @@ func (b *bus) listen(ctx context.Context) error {
 
 func (b *bus) hearAnnunciations(layer commdtm.Layer) error {
 	for {
-		err := receiveFor(b.life, layer, time.Second, func(from netip.AddrPort, m *hsewire.Message) bool {
+		err := receiveFor(b.life, layer, time.Second, func(from netip.AddrPort, m *hsewire.Message, _ error) bool {
 			identity, ok := m.Body.(*hsewire.Identity)
 			if ok && m.Service == hsewire.Annunciation && b.live.hear(from.Addr(), identity, time.Now()) {
 				b.Env().ChannelChanged(commdtm.ChannelID)
@@ -112,8 +113,8 @@ func (b *bus) hearAnnunciations(layer commdtm.Layer) error {
 	}
 }
 
-// receiveFor passes on the messages that arrive within a time, or until take returns false.
-func receiveFor(ctx context.Context, layer commdtm.Layer, d time.Duration, take func(netip.AddrPort, *hsewire.Message) bool) error {
+// receiveFor passes on the messages that arrive within a time, or until take returns false. One that cannot be read comes empty, with an error.
+func receiveFor(ctx context.Context, layer commdtm.Layer, d time.Duration, take func(netip.AddrPort, *hsewire.Message, error) bool) error {
 	period, cancel := context.WithTimeout(ctx, d)
 	defer cancel()
 	for {
@@ -125,7 +126,10 @@ func receiveFor(ctx context.Context, layer commdtm.Layer, d time.Duration, take 
 		}
 		for data := packet.Data; len(data) > 0; {
 			var m hsewire.Message
-			if m, data, err = hsewire.Decode(data); err == nil && !take(packet.Peer, &m) {
+			if m, data, err = hsewire.Decode(data); err != nil {
+				m = hsewire.Message{}
+			}
+			if !take(packet.Peer, &m, err) {
 				return nil
 			}
 		}
@@ -152,16 +156,19 @@ func (b *bus) askGroup(ctx context.Context, group netip.Addr, request hsewire.Me
 	answers := map[netip.Addr]hsewire.Body{}
 	query := request.Service == hsewire.FindTagQuery
 	wantsMore := func() bool { return len(answers) < maxDevices && (!query || len(answers) == 0) }
-	take := func(from netip.AddrPort, m *hsewire.Message) bool {
-		identified := !query && m.Service == hsewire.SMIdentify && m.Kind == hsewire.Response
+	var dropped hseclient.Dropped
+	take := func(from netip.AddrPort, m *hsewire.Message, unreadable error) bool {
+		identified := !query && m.Service == hsewire.SMIdentify && m.Kind != hsewire.Request
 		found := query && m.Service == hsewire.FindTagReply && m.Kind == hsewire.Request
-		if m.InvokeID == request.InvokeID && (identified || found) {
+		switch {
+		case unreadable != nil:
+			dropped.Add(fmt.Sprintf("from %s in a form that cannot be read (%v)", from.Addr(), unreadable))
+		case !identified && !found:
+		case m.InvokeID != request.InvokeID:
+			dropped.Add(fmt.Sprintf("from %s without the request's invoke id", from.Addr()))
+		case m.Kind != hsewire.Failure || answers[from.Addr()] == nil:
+			// A device that refuses is there too, and a request to it alone can try other forms or report the refusal.
 			answers[from.Addr()] = m.Body
-		} else if m.InvokeID == request.InvokeID && m.Kind == hsewire.Failure && !query {
-			// It is there, and a request to it alone can try other forms or report the refusal.
-			answers[from.Addr()] = cmp.Or(answers[from.Addr()], m.Body)
-		} else if m.Kind != hsewire.Request || found {
-			b.Env().Logger().Warn("an answer to a multicast was dropped: it is not to that request", "from", from, "answer", m.Summary())
 		}
 		return wantsMore()
 	}
@@ -169,6 +176,9 @@ func (b *bus) askGroup(ctx context.Context, group netip.Addr, request hsewire.Me
 		if err = layer.Send(ctx, commdtm.Packet{Data: data}); err == nil {
 			err = receiveFor(ctx, layer, b.discoverFor/groupRepeats, take)
 		}
+	}
+	if err == nil && len(answers) == 0 && dropped.Count > 0 {
+		err = fault.New(fault.Timeout, "%s to %s: no usable answer: %w", request.Service, group, &dropped)
 	}
 	return answers, err
 }

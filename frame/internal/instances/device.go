@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"slices"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/anypb"
@@ -22,7 +23,25 @@ func (d *DTM) Identify(ctx context.Context) (*data.Identity, error) {
 		return nil, err
 	}
 	response, err := in.client.Identify(ctx, &pluginpb.IdentifyRequest{Instance: in.ID})
+	if notice, given := response.GetIdentity().GetDetails()[noticeDetail]; given {
+		delete(response.Identity.Details, noticeDetail)
+		d.host.notify(notice)
+	}
 	return response.GetIdentity(), err
+}
+
+// noticeDetail is dtm.NoticeDetail.
+const noticeDetail = "notice"
+
+// notify warns the user, once for all the devices of a scan that give the same text.
+func (h *Host) notify(text string) {
+	const repeatAfter = time.Minute
+	h.noticing.Lock()
+	defer h.noticing.Unlock()
+	if text != h.notice || time.Since(h.noticed) > repeatAfter {
+		h.notice, h.noticed = text, time.Now()
+		h.log.Warn(text)
+	}
 }
 
 // Diagnose returns the troubles that the DTM finds, none if it cannot look for any.

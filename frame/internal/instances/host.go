@@ -70,6 +70,11 @@ type Host struct {
 	open    sync.Map // *instance by id; the router must not wait for a lock
 	intents sync.Map // the instance of each audit entry that still lacks its outcome
 
+	// notice is the last one that a DTM gave, and noticed when it was shown.
+	noticing sync.Mutex
+	notice   string
+	noticed  time.Time
+
 	stopSaving context.CancelFunc
 	saver      sync.WaitGroup
 	links      sync.WaitGroup

@@ -22,7 +22,8 @@ type Dropped struct {
 	Reasons []string
 }
 
-func (d *Dropped) add(reason string) {
+// Add counts one more.
+func (d *Dropped) Add(reason string) {
 	d.Count++
 	if len(d.Reasons) < maxReasons && !slices.Contains(d.Reasons, reason) {
 		d.Reasons = append(d.Reasons, reason)
@@ -83,7 +84,7 @@ func (e *endpoint) drop(service hsewire.Service, reason string) {
 	defer e.mu.Unlock()
 	for _, w := range e.waiting {
 		if service == w.service || service == 0 && w.service == w.x.service {
-			w.x.dropped.add(reason)
+			w.x.dropped.Add(reason)
 		}
 	}
 }
@@ -121,7 +122,7 @@ func (e *endpoint) handOver(m *hsewire.Message, data []byte, port uint16) bool {
 		return false
 	}
 	if reason := e.misfit(w, m); reason != "" {
-		w.x.dropped.add(reason)
+		w.x.dropped.Add(reason)
 		return true
 	}
 	switch {

@@ -162,6 +162,9 @@ func TestABusyConnectionIsNoRefusalWhateverItsCode(t *testing.T) {
 				if m.Kind == hsewire.Response && m.Service == hsewire.Read {
 					return []time.Duration{200 * time.Millisecond}
 				}
+				if m.Kind == hsewire.Failure {
+					return []time.Duration{time.Millisecond, 2 * time.Millisecond}
+				}
 				return []time.Duration{time.Millisecond}
 			}, rewrite: func(m *hsewire.Message) {
 				if refusal, ok := m.Body.(*hsewire.Error); ok {

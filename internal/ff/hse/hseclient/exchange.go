@@ -145,7 +145,7 @@ func (x *exchange) isBusy(m *hsewire.Message) bool {
 	}
 	// A repeat or a probe finds the connection at work, which makers say in several ways. So may
 	// any request for a while after one that was repeated, since that one's copy may be running.
-	second := x.unanswered > 1 || m.InvokeID != x.request.InvokeID ||
+	second := x.repeats > 0 && x.service.Repeatable() || m.InvokeID != x.request.InvokeID ||
 		x.wire != nil && x.wire.unsettled && x.client.now()-x.began < x.client.config.Timeout
 	return second && (outOfResources || code == hsewire.ObjectStateConflict)
 }

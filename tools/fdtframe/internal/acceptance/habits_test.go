@@ -75,3 +75,25 @@ func TestTheJobConvergesBehindAnotherMakersLinkingDevice(t *testing.T) {
 		})
 	}
 }
+
+func TestWhatNeedsAHeldManagementVFDSaysSoAndNoConnectionIsLeftOpen(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, sim.Options{Text: `version: 1
+buses:
+  hse:
+    habits: {all: true}
+    links: [{devices: [{tag: PT-1}, {tag: PT-2}]}]
+`})
+	if scan := s.run(0, "scan").says("AI1"); strings.Count(scan.output(), "management VFD") != 1 {
+		t.Errorf("scan does not warn once:\n%s", scan.output())
+	}
+	s.run(1, "read", "PT-1/SMIB.VfdList").says("management VFD of PT-1", "class 6, code 11")
+	if _, connections := s.HSE("hse").Sessions(); connections != 0 {
+		t.Errorf("%d connections stay open", connections)
+	}
+	s.run(1, "watch", "PT-1/AI1/OUT", "--subscribe", "--count", "1").says("needs the configuration session", "polling")
+	s.run(0, "watch", "PT-1/AI1/OUT", "--count", "1").says("VALUE")
+	if s.writes() != 0 {
+		t.Errorf("looking made %d writes", s.writes())
+	}
+}
