@@ -14,7 +14,6 @@ import (
 
 	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
-	"github.com/fdtframe/fdtframe/internal/host/lifecycle"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
@@ -117,8 +116,7 @@ func (e *examiner) try(ctx context.Context, url string) (*attempt, error) {
 func (a *attempt) shareLine(ctx context.Context) error {
 	buses := a.plant.Buses()
 	at := slices.IndexFunc(buses, func(bus *topology.Node) bool {
-		open := bus.State() == lifecycle.CommunicationSet || bus.State() == lifecycle.Online
-		return open && place(bus.Identity().GetAddress()) == place(a.url)
+		return bus.Communicates() && place(bus.Identity().GetAddress()) == place(a.url)
 	})
 	if !a.own.Exclusive || at < 0 {
 		return nil

@@ -63,3 +63,8 @@ func (d *DTM) RunProbe(ctx context.Context, probe string) (detail string, err er
 	response, err := in.client.RunProbe(ctx, &pluginpb.RunProbeRequest{Instance: in.ID, Probe: probe})
 	return response.GetDetail(), err
 }
+
+// Communicates reports whether the instance is open and may be using its bus.
+func (d *DTM) Communicates() bool {
+	return d.State() == lifecycle.CommunicationSet || d.State() == lifecycle.Online
+}
