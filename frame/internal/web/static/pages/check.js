@@ -1,27 +1,28 @@
 // Checking a plant file against device types, with no bus.
 import { call } from '../core/api.js';
-import { readFile } from '../core/files.js';
 import { count } from '../core/format.js';
 import { field } from '../ui/controls.js';
 import { Dialog } from '../ui/dialog.js';
 import { fill, h } from '../ui/dom.js';
 import { listNotice, notice } from '../ui/notices.js';
+import { sortDropped } from './dropped.js';
 
 /** Asks for a plant file, and shows what the check finds. */
 export function checkFile() {
   const dialog = new Dialog('Check a file');
   const result = h('div', { class: 'stack', 'aria-live': 'polite' });
   /** @type {HTMLInputElement} */
-  const picker = h('input', { type: 'file', change: () => check().catch((error) => dialog.fail(error)) });
+  const picker = h('input', { type: 'file', multiple: true, change: () => check().catch((error) => dialog.fail(error)) });
 
   async function check() {
-    const chosen = picker.files?.[0];
-    if (!chosen) return;
+    const chosen = [...(picker.files ?? [])];
+    if (chosen.length === 0) return;
     dialog.show(content); // which clears the last error
-    fill(result, `Checking ${chosen.name}…`);
+    fill(result, 'Checking…');
     try {
-      const wanted = { file: await readFile(chosen) };
-      fill(result, h('strong', {}, chosen.name), ...findings(await call('CheckFile', { wanted }, dialog.signal)));
+      const { main, included } = await sortDropped(chosen);
+      const wanted = { file: { ...main, included } };
+      fill(result, h('strong', {}, main.name), ...findings(await call('CheckFile', { wanted }, dialog.signal)));
     } catch (error) {
       fill(result);
       throw error;
@@ -30,7 +31,7 @@ export function checkFile() {
     }
   }
 
-  const content = [field('Plant file', picker, 'It is checked against device types. No bus is used.'), result];
+  const content = [field('Plant file', picker, 'Choose it with the files that it includes. It is checked against device types. No bus is used.'), result];
   dialog.show(content);
 }
 

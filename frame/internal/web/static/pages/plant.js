@@ -6,6 +6,7 @@ import { addBus, scan } from '../plant/project.js';
 import { button, pageHead } from '../ui/controls.js';
 import { fill, h } from '../ui/dom.js';
 import { emptyState } from '../ui/notices.js';
+import { checkFile } from './check.js';
 
 /** @type {(id: string) => import('../core/topology.js').PlantNode[]} */
 const devicesUnder = (id) => childrenOf(id).flatMap((node) => [...(isBus(node) ? [] : [node]), ...devicesUnder(node.id)]);
@@ -20,5 +21,5 @@ export function plantPage(signal) {
     const content = topology.nodes.length === 0 ? noBus : topology.nodes.every(isBus) ? noDevice : devices;
     if (topology.loaded && content.parentNode !== body) fill(body, content);
   }, signal);
-  return h('div', { class: 'stack' }, pageHead('Plant'), body);
+  return h('div', { class: 'stack' }, pageHead('Plant', button('Check a file', checkFile)), body);
 }
