@@ -143,12 +143,7 @@ func (v *VCR) experiment(ctx context.Context, s seat, failure error) (*wire, err
 	if err = cmp.Or(err, verdict); err != nil {
 		return nil, err
 	}
-	// An Abort is not confirmed, and one that was lost has kept its place.
-	for _, w := range closed {
-		if w.vcr.session.Context().Err() == nil && !w.vcr.session.endpoint.transport.Reliable() {
-			w.vcr.session.sendAbort(w.address, hsewire.AbortReason{})
-		}
-	}
+	resendAborts(closed)
 	if refused && (justFreed || slices.ContainsFunc(closed, func(w *wire) bool { return w.resends == 1 })) {
 		if w, err := v.initiateAfter(ctx, releaseTime/10); !mayBeFull(ctx, err) {
 			return w, err
@@ -194,6 +189,15 @@ func (p *pool) abortAgain() []*wire {
 		return w.resends == maxResends
 	})
 	return closed
+}
+
+// resendAborts frees the place of any connection whose Abort was lost, which nothing confirms.
+func resendAborts(closed []*wire) {
+	for _, w := range closed {
+		if s := w.vcr.session; s.Context().Err() == nil && !s.endpoint.transport.Reliable() {
+			s.sendAbort(w.address, hsewire.AbortReason{})
+		}
+	}
 }
 
 // makeRoom closes the connection that is nearest to a VCR's device, since
