@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"slices"
 	"strings"
 
 	"go.starlark.net/starlark"
@@ -13,14 +14,15 @@ import (
 	"github.com/fdtframe/fdtframe/internal/apiclient"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
 func (r *runner) write(c call) (starlark.Value, error) {
 	var path string
 	var given starlark.Value
-	allow := true
-	if err := c.unpack("path", &path, "value", &given, "allow_mode_change?", &allow); err != nil {
+	allow, reason := true, r.Reason
+	if err := c.unpack("path", &path, "value", &given, "allow_mode_change?", &allow, "reason?", &reason); err != nil {
 		return nil, err
 	}
 	value, err := toItem(given)
@@ -30,10 +32,11 @@ func (r *runner) write(c call) (starlark.Value, error) {
 	change := fmt.Sprintf("%s = %s", path, value)
 	request := &api.WriteRequest{Path: path, Value: pbconv.ValueTo(value), AllowModeChange: allow && r.AllowModeChange, DryRun: r.DryRun}
 	if !r.DryRun {
-		if err := r.mayChange(change); err != nil {
+		if err := r.mayChangeInRun(change); err != nil {
 			return nil, err
 		}
 	}
+	request.Reason, request.ScriptRun = pbconv.Text(reason), r.result.Run
 	// The write must have ended before a deferred call undoes it.
 	response, err := r.client.Write(context.WithoutCancel(r.ctx), request)
 	if err != nil {
@@ -50,8 +53,8 @@ func (r *runner) write(c call) (starlark.Value, error) {
 
 func (r *runner) apply(c call) (starlark.Value, error) {
 	var file starlark.Value
-	allow, partial := true, false
-	if err := c.unpack("file", &file, "allow_mode_change?", &allow, "partial?", &partial); err != nil {
+	allow, partial, reason := true, false, r.Reason
+	if err := c.unpack("file", &file, "allow_mode_change?", &allow, "partial?", &partial, "reason?", &reason); err != nil {
 		return nil, err
 	}
 	wanted, err := r.wanted(file)
@@ -62,7 +65,7 @@ func (r *runner) apply(c call) (starlark.Value, error) {
 	if r.DryRun {
 		run = r.applyDry
 	}
-	outcome, err := run(&api.ApplyRequest{Wanted: wanted, AllowModeChange: allow && r.AllowModeChange})
+	outcome, err := run(&api.ApplyRequest{Wanted: wanted, AllowModeChange: allow && r.AllowModeChange, Reason: pbconv.Text(reason)})
 	if err != nil {
 		return nil, err
 	}
@@ -73,9 +76,10 @@ func (r *runner) apply(c call) (starlark.Value, error) {
 }
 
 func (r *runner) applyForReal(request *api.ApplyRequest) (apiclient.Outcome, error) {
-	if err := r.mayChange("apply " + request.GetWanted().GetFile().GetName()); err != nil {
+	if err := r.mayChangeInRun("apply " + request.GetWanted().GetFile().GetName()); err != nil {
 		return apiclient.Outcome{}, err
 	}
+	request.ScriptRun = r.result.Run
 	var plan *api.Plan
 	outcome, err := apiclient.FollowRun(r.ctx, r.client, func(ctx context.Context) iter.Seq2[*api.ApplyResponse, error] {
 		return apiclient.Responses(r.client.Apply(ctx, request))
@@ -117,7 +121,8 @@ func incomplete(outcome apiclient.Outcome) error {
 func (r *runner) transact(c call) (starlark.Value, error) {
 	var device string
 	var given starlark.Value
-	if err := c.unpack("device", &device, "requests", &given); err != nil {
+	reason := r.Reason
+	if err := c.unpack("device", &device, "requests", &given, "reason?", &reason); err != nil {
 		return nil, err
 	}
 	requests, err := requestsOf(given)
@@ -134,11 +139,11 @@ func (r *runner) transact(c call) (starlark.Value, error) {
 		return starlark.NewList(nil), nil
 	}
 	if writes {
-		if err := r.mayChange("requests to " + device); err != nil {
+		if err := r.mayChangeInRun("requests to " + device); err != nil {
 			return nil, err
 		}
 	}
-	response, err := r.client.Transact(r.ctx, &api.TransactRequest{Path: device, Requests: requests, AllowWrites: writes})
+	response, err := r.client.Transact(r.ctx, &api.TransactRequest{Path: device, Requests: requests, AllowWrites: writes, Reason: pbconv.Text(reason), ScriptRun: r.result.Run})
 	if err != nil {
 		return nil, err
 	}
@@ -171,6 +176,7 @@ func (r *runner) invoke(c call) (starlark.Value, error) {
 		return nil, err
 	}
 	request.Procedure, request.AllowModeChange = procedure.GetName(), r.AllowModeChange
+	request.Reason = pbconv.Text(cmp.Or(takeReason(request, procedure), r.Reason))
 	if change := request.Procedure + " on " + request.Path; !procedure.GetReadOnly() {
 		if r.DryRun {
 			r.printf("dry run: would run %s", change)
@@ -178,13 +184,25 @@ func (r *runner) invoke(c call) (starlark.Value, error) {
 			r.printDryRun(response.GetPlan(), r.AllowModeChange)
 			return starlark.None, err
 		}
-		if err := r.mayChange(change); err != nil {
+		if err := r.mayChangeInRun(change); err != nil {
 			return nil, err
 		}
 	}
+	request.ScriptRun = r.result.Run
 	response, err := apiclient.Invoke(r.ctx, r.client, request, nil)
 	r.printWarnings(response.GetWarnings())
 	return fromItem(pbconv.ValueFrom(response.GetResult())), err
+}
+
+// takeReason takes reason= out of a call's arguments, unless the procedure has one of that name.
+func takeReason(request *api.InvokeRequest, procedure *data.Procedure) string {
+	at := slices.IndexFunc(request.GetArguments(), func(s *data.Setting) bool { return s.GetItem() == "reason" })
+	if at < 0 || slices.ContainsFunc(procedure.GetArguments(), func(it *data.Item) bool { return strings.EqualFold(it.GetId(), "reason") }) {
+		return ""
+	}
+	reason := pbconv.ValueFrom(request.GetArguments()[at].GetValue()).String()
+	request.Arguments = slices.Delete(request.Arguments, at, at+1)
+	return reason
 }
 
 // printDryRun names the blocks that a write or procedure would take out of their mode.

@@ -1,18 +1,12 @@
 package script
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"math"
 	"time"
 
 	"go.starlark.net/starlark"
-
-	"github.com/fdtframe/fdtframe/internal/apiclient"
-	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
-	"github.com/fdtframe/fdtframe/proto/api"
-	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
 // Check is one call of check in a script.
@@ -58,7 +52,9 @@ func (r *runner) check(c call) (starlark.Value, error) {
 		return nil, fmt.Errorf("check: more than the limit of %d checks", maxChecks)
 	}
 	check.Passed, check.Expected, check.Measured = bool(condition.Truth()), expected.value, measured.value
+	r.checking.Lock()
 	r.result.Checks = append(r.result.Checks, check)
+	r.checking.Unlock()
 	if check.Passed {
 		r.printf("pass  %s", check.Name)
 	} else {
@@ -76,35 +72,4 @@ func (r *Result) describe(check Check) string {
 		text += ": " + check.Detail
 	}
 	return text
-}
-
-const reachedItsEnd = "the script ran to its end"
-
-// record keeps the checks in the project. A script that broke off gets a failed
-// check for that, lest its report show nothing but passes.
-func (r *runner) record(ctx context.Context, failure error) error {
-	if r.DryRun || len(r.result.Checks) == 0 && (!r.asked || r.refusal != nil) {
-		return nil
-	}
-	request := &api.RecordChecksRequest{Source: r.result.Name, Started: pbconv.TimeTo(r.result.Started)}
-	for _, c := range r.result.Checks {
-		request.Checks = append(request.Checks, &api.Check{
-			Name: pbconv.Text(c.Name), Passed: c.Passed, Detail: pbconv.Text(c.Detail), Path: pbconv.Text(c.Path),
-			Time: pbconv.TimeTo(c.Time), Expected: c.Expected, Measured: c.Measured,
-		})
-	}
-	if failure != nil {
-		request.Checks = append(request.Checks, &api.Check{Name: reachedItsEnd, Detail: pbconv.Text(failure.Error()), Time: pbconv.TimeTo(time.Now())})
-	}
-	ctx, cancel := context.WithTimeout(ctx, cleanupTimeLimit)
-	defer cancel()
-	response, err := r.client.RecordChecks(ctx, request)
-	r.result.Run = response.GetRun()
-	switch err = apiclient.Cause(err); {
-	case errors.Is(err, fault.Denied):
-		r.printf("warning: the checks are not kept for the report: %v", err)
-	case err != nil:
-		return fmt.Errorf("the checks could not be recorded: %s", err.Error())
-	}
-	return nil
 }

@@ -49,6 +49,8 @@ type Options struct {
 	AllowModeChange bool
 	// Only limits scan, plan, apply and health to the tags that match these patterns.
 	Only []string
+	// Reason goes into the audit trail with each change that gives none of its own.
+	Reason string
 	// Args is the script's dict args.
 	Args map[string]string
 	// Print takes each line that the script prints, and a line for each check.
@@ -67,7 +69,7 @@ type Result struct {
 	Started time.Time
 	Elapsed time.Duration
 	Checks  []Check
-	// Run is the number under which the project keeps the checks, or 0.
+	// Run is the number under which the project keeps the script's changes and checks, or 0.
 	Run uint64
 	// Err is why the script did not reach its end, with file and line. It is of
 	// kind fault.Invalid only if no device was changed.
@@ -96,6 +98,9 @@ type runner struct {
 	// asked is set once Confirm has been called, and refusal is its answer.
 	asked   bool
 	refusal error
+	// checking guards result.Checks against the goroutine that keeps the run open, which endBeats stops.
+	checking sync.Mutex
+	endBeats func()
 }
 
 var dialect = &syntax.FileOptions{Set: true, While: true, TopLevelControl: true, GlobalReassign: true}
@@ -226,4 +231,16 @@ func (r *runner) mayChange(change string) error {
 		}
 	}
 	return r.refusal
+}
+
+// mayChangeInRun is mayChange for a change that the script's run is to hold.
+func (r *runner) mayChangeInRun(change string) error {
+	if err := r.mayChange(change); err != nil {
+		return err
+	}
+	// Whoever may not record a run may change nothing either, and the change's own refusal says more.
+	if err := r.openRun(r.ctx); !errors.Is(err, fault.Denied) {
+		return err
+	}
+	return nil
 }

@@ -463,7 +463,11 @@ type ApplyRequest struct {
 	AllowModeChange bool                   `protobuf:"varint,2,opt,name=allow_mode_change,json=allowModeChange,proto3" json:"allow_mode_change,omitempty"`
 	Full            bool                   `protobuf:"varint,3,opt,name=full,proto3" json:"full,omitempty"`
 	// A reviewed plan's digest.
-	Digest        string `protobuf:"bytes,4,opt,name=digest,proto3" json:"digest,omitempty"`
+	Digest string `protobuf:"bytes,4,opt,name=digest,proto3" json:"digest,omitempty"`
+	// Why, for the audit trail.
+	Reason string `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
+	// The open script run that this call is part of; see RecordChecksRequest.
+	ScriptRun     uint64 `protobuf:"varint,31,opt,name=script_run,json=scriptRun,proto3" json:"script_run,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -524,6 +528,20 @@ func (x *ApplyRequest) GetDigest() string {
 		return x.Digest
 	}
 	return ""
+}
+
+func (x *ApplyRequest) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *ApplyRequest) GetScriptRun() uint64 {
+	if x != nil {
+		return x.ScriptRun
+	}
+	return 0
 }
 
 // The plan, then the run's id, then progress, and last the outcome.
@@ -770,7 +788,9 @@ type UnitOutcome struct {
 	Changes []*data.Change `protobuf:"bytes,3,rep,name=changes,proto3" json:"changes,omitempty"`
 	Error   *data.Error    `protobuf:"bytes,4,opt,name=error,proto3" json:"error,omitempty"`
 	// A stranded block is half configured, but is not being held out of its mode.
-	InOwnMode     bool `protobuf:"varint,5,opt,name=in_own_mode,json=inOwnMode,proto3" json:"in_own_mode,omitempty"`
+	InOwnMode bool `protobuf:"varint,5,opt,name=in_own_mode,json=inOwnMode,proto3" json:"in_own_mode,omitempty"`
+	// The id of its device, if that answered and has one.
+	DeviceId      string `protobuf:"bytes,30,opt,name=device_id,json=deviceId,proto3" json:"device_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -840,6 +860,13 @@ func (x *UnitOutcome) GetInOwnMode() bool {
 	return false
 }
 
+func (x *UnitOutcome) GetDeviceId() string {
+	if x != nil {
+		return x.DeviceId
+	}
+	return ""
+}
+
 type WriteRequest struct {
 	state           protoimpl.MessageState `protogen:"open.v1"`
 	Path            string                 `protobuf:"bytes,1,opt,name=path,proto3" json:"path,omitempty"`
@@ -854,7 +881,11 @@ type WriteRequest struct {
 	// The digest of a dry run's plan. If value, unit, mode, device or bus is another now, nothing is written.
 	Digest string `protobuf:"bytes,7,opt,name=digest,proto3" json:"digest,omitempty"`
 	// With expected: the unit in which the caller saw it.
-	ExpectedUnit  *string `protobuf:"bytes,8,opt,name=expected_unit,json=expectedUnit,proto3,oneof" json:"expected_unit,omitempty"`
+	ExpectedUnit *string `protobuf:"bytes,8,opt,name=expected_unit,json=expectedUnit,proto3,oneof" json:"expected_unit,omitempty"`
+	// Why, for the audit trail.
+	Reason string `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
+	// The open script run that this call is part of; see RecordChecksRequest.
+	ScriptRun     uint64 `protobuf:"varint,31,opt,name=script_run,json=scriptRun,proto3" json:"script_run,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -945,6 +976,20 @@ func (x *WriteRequest) GetExpectedUnit() string {
 	return ""
 }
 
+func (x *WriteRequest) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *WriteRequest) GetScriptRun() uint64 {
+	if x != nil {
+		return x.ScriptRun
+	}
+	return 0
+}
+
 type WriteResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// What was read back; without a value for a command or a dry run.
@@ -1005,7 +1050,9 @@ type ReplaceRequest struct {
 	// The spare's device id; may be left out when only one fits.
 	Spare string `protobuf:"bytes,2,opt,name=spare,proto3" json:"spare,omitempty"`
 	// Only say what would change.
-	DryRun        bool `protobuf:"varint,3,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	DryRun bool `protobuf:"varint,3,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	// Why, for the audit trail.
+	Reason        string `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1059,6 +1106,13 @@ func (x *ReplaceRequest) GetDryRun() bool {
 		return x.DryRun
 	}
 	return false
+}
+
+func (x *ReplaceRequest) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
 }
 
 // As ApplyResponse.
@@ -1344,8 +1398,10 @@ func (x *ExportResponse) GetFailures() []*Failure {
 type UploadRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Devices; none means all.
-	Paths         []string `protobuf:"bytes,1,rep,name=paths,proto3" json:"paths,omitempty"`
-	Only          []string `protobuf:"bytes,2,rep,name=only,proto3" json:"only,omitempty"`
+	Paths []string `protobuf:"bytes,1,rep,name=paths,proto3" json:"paths,omitempty"`
+	Only  []string `protobuf:"bytes,2,rep,name=only,proto3" json:"only,omitempty"`
+	// Why, for the audit trail.
+	Reason        string `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1392,6 +1448,13 @@ func (x *UploadRequest) GetOnly() []string {
 		return x.Only
 	}
 	return nil
+}
+
+func (x *UploadRequest) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
 }
 
 type UploadResponse struct {
@@ -1673,12 +1736,15 @@ const file_fdtframe_api_v1_commission_proto_rawDesc = "" +
 	"\fPlanResponse\x126\n" +
 	"\bprogress\x18\x01 \x01(\v2\x1a.fdtframe.data.v1.ProgressR\bprogress\x12)\n" +
 	"\x04plan\x18\x02 \x01(\v2\x15.fdtframe.api.v1.PlanR\x04plan\x12\x14\n" +
-	"\x05saved\x18\x03 \x01(\fR\x05saved\"\x97\x01\n" +
+	"\x05saved\x18\x03 \x01(\fR\x05saved\"\xce\x01\n" +
 	"\fApplyRequest\x12/\n" +
 	"\x06wanted\x18\x01 \x01(\v2\x17.fdtframe.api.v1.WantedR\x06wanted\x12*\n" +
 	"\x11allow_mode_change\x18\x02 \x01(\bR\x0fallowModeChange\x12\x12\n" +
 	"\x04full\x18\x03 \x01(\bR\x04full\x12\x16\n" +
-	"\x06digest\x18\x04 \x01(\tR\x06digest\"\xb8\x01\n" +
+	"\x06digest\x18\x04 \x01(\tR\x06digest\x12\x16\n" +
+	"\x06reason\x18\x1e \x01(\tR\x06reason\x12\x1d\n" +
+	"\n" +
+	"script_run\x18\x1f \x01(\x04R\tscriptRun\"\xb8\x01\n" +
 	"\rApplyResponse\x12)\n" +
 	"\x04plan\x18\x01 \x01(\v2\x15.fdtframe.api.v1.PlanR\x04plan\x12\x10\n" +
 	"\x03run\x18\x02 \x01(\x04R\x03run\x126\n" +
@@ -1698,13 +1764,14 @@ const file_fdtframe_api_v1_commission_proto_rawDesc = "" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x16\n" +
 	"\x06target\x18\x02 \x01(\tR\x06target\x12\x16\n" +
 	"\x06actual\x18\x03 \x01(\tR\x06actual\x12\x12\n" +
-	"\x04text\x18\x04 \x01(\tR\x04text\"\xd6\x01\n" +
+	"\x04text\x18\x04 \x01(\tR\x04text\"\xf3\x01\n" +
 	"\vUnitOutcome\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x120\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x1a.fdtframe.api.v1.UnitStateR\x05state\x122\n" +
 	"\achanges\x18\x03 \x03(\v2\x18.fdtframe.data.v1.ChangeR\achanges\x12-\n" +
 	"\x05error\x18\x04 \x01(\v2\x17.fdtframe.data.v1.ErrorR\x05error\x12\x1e\n" +
-	"\vin_own_mode\x18\x05 \x01(\bR\tinOwnMode\"\xb9\x02\n" +
+	"\vin_own_mode\x18\x05 \x01(\bR\tinOwnMode\x12\x1b\n" +
+	"\tdevice_id\x18\x1e \x01(\tR\bdeviceId\"\xf0\x02\n" +
 	"\fWriteRequest\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12-\n" +
 	"\x05value\x18\x02 \x01(\v2\x17.fdtframe.data.v1.ValueR\x05value\x12*\n" +
@@ -1713,15 +1780,19 @@ const file_fdtframe_api_v1_commission_proto_rawDesc = "" +
 	"\aoffline\x18\x05 \x01(\bR\aoffline\x12\x17\n" +
 	"\adry_run\x18\x06 \x01(\bR\x06dryRun\x12\x16\n" +
 	"\x06digest\x18\a \x01(\tR\x06digest\x12(\n" +
-	"\rexpected_unit\x18\b \x01(\tH\x00R\fexpectedUnit\x88\x01\x01B\x10\n" +
+	"\rexpected_unit\x18\b \x01(\tH\x00R\fexpectedUnit\x88\x01\x01\x12\x16\n" +
+	"\x06reason\x18\x1e \x01(\tR\x06reason\x12\x1d\n" +
+	"\n" +
+	"script_run\x18\x1f \x01(\x04R\tscriptRunB\x10\n" +
 	"\x0e_expected_unit\"o\n" +
 	"\rWriteResponse\x123\n" +
 	"\areading\x18\x01 \x01(\v2\x19.fdtframe.data.v1.ReadingR\areading\x12)\n" +
-	"\x04plan\x18\x02 \x01(\v2\x15.fdtframe.api.v1.PlanR\x04plan\"Q\n" +
+	"\x04plan\x18\x02 \x01(\v2\x15.fdtframe.api.v1.PlanR\x04plan\"i\n" +
 	"\x0eReplaceRequest\x12\x10\n" +
 	"\x03tag\x18\x01 \x01(\tR\x03tag\x12\x14\n" +
 	"\x05spare\x18\x02 \x01(\tR\x05spare\x12\x17\n" +
-	"\adry_run\x18\x03 \x01(\bR\x06dryRun\"\xec\x01\n" +
+	"\adry_run\x18\x03 \x01(\bR\x06dryRun\x12\x16\n" +
+	"\x06reason\x18\x1e \x01(\tR\x06reason\"\xec\x01\n" +
 	"\x0fReplaceResponse\x12)\n" +
 	"\x04plan\x18\x01 \x01(\v2\x15.fdtframe.api.v1.PlanR\x04plan\x12\x10\n" +
 	"\x03run\x18\x02 \x01(\x04R\x03run\x126\n" +
@@ -1738,10 +1809,11 @@ const file_fdtframe_api_v1_commission_proto_rawDesc = "" +
 	"\x04full\x18\x04 \x01(\bR\x04full\"`\n" +
 	"\x0eExportResponse\x12\x18\n" +
 	"\acontent\x18\x01 \x01(\fR\acontent\x124\n" +
-	"\bfailures\x18\x02 \x03(\v2\x18.fdtframe.api.v1.FailureR\bfailures\"9\n" +
+	"\bfailures\x18\x02 \x03(\v2\x18.fdtframe.api.v1.FailureR\bfailures\"Q\n" +
 	"\rUploadRequest\x12\x14\n" +
 	"\x05paths\x18\x01 \x03(\tR\x05paths\x12\x12\n" +
-	"\x04only\x18\x02 \x03(\tR\x04only\"x\n" +
+	"\x04only\x18\x02 \x03(\tR\x04only\x12\x16\n" +
+	"\x06reason\x18\x1e \x01(\tR\x06reason\"x\n" +
 	"\x0eUploadResponse\x12\x18\n" +
 	"\adevices\x18\x01 \x01(\rR\adevices\x12\x16\n" +
 	"\x06values\x18\x02 \x01(\rR\x06values\x124\n" +

@@ -640,8 +640,10 @@ func (x *DeviceEvent) GetEvent() *data.Event {
 }
 
 type AcknowledgeEventRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Path          string                 `protobuf:"bytes,1,opt,name=path,proto3" json:"path,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Path  string                 `protobuf:"bytes,1,opt,name=path,proto3" json:"path,omitempty"`
+	// Why, for the audit trail.
+	Reason        string `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -679,6 +681,13 @@ func (*AcknowledgeEventRequest) Descriptor() ([]byte, []int) {
 func (x *AcknowledgeEventRequest) GetPath() string {
 	if x != nil {
 		return x.Path
+	}
+	return ""
+}
+
+func (x *AcknowledgeEventRequest) GetReason() string {
+	if x != nil {
+		return x.Reason
 	}
 	return ""
 }
@@ -1092,7 +1101,9 @@ type SetChannelRequest struct {
 	// A protected channel takes only the lifting of its protection.
 	Parameters []*data.Setting `protobuf:"bytes,3,rep,name=parameters,proto3" json:"parameters,omitempty"`
 	// The parameters that the caller last saw. If they are others now, nothing is changed.
-	Expected      *data.Value `protobuf:"bytes,4,opt,name=expected,proto3" json:"expected,omitempty"`
+	Expected *data.Value `protobuf:"bytes,4,opt,name=expected,proto3" json:"expected,omitempty"`
+	// Why, for the audit trail.
+	Reason        string `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1155,6 +1166,13 @@ func (x *SetChannelRequest) GetExpected() *data.Value {
 	return nil
 }
 
+func (x *SetChannelRequest) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
 type SetChannelResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Channel       *ChannelInfo           `protobuf:"bytes,1,opt,name=channel,proto3" json:"channel,omitempty"`
@@ -1207,7 +1225,11 @@ type TransactRequest struct {
 	// Without it, a file with a request that may change the device is refused.
 	AllowWrites bool `protobuf:"varint,3,opt,name=allow_writes,json=allowWrites,proto3" json:"allow_writes,omitempty"`
 	// Only check the file, and count its writes.
-	DryRun        bool `protobuf:"varint,4,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	DryRun bool `protobuf:"varint,4,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	// Why, for the audit trail.
+	Reason string `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
+	// The open script run that this call is part of; see RecordChecksRequest.
+	ScriptRun     uint64 `protobuf:"varint,31,opt,name=script_run,json=scriptRun,proto3" json:"script_run,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1268,6 +1290,20 @@ func (x *TransactRequest) GetDryRun() bool {
 		return x.DryRun
 	}
 	return false
+}
+
+func (x *TransactRequest) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *TransactRequest) GetScriptRun() uint64 {
+	if x != nil {
+		return x.ScriptRun
+	}
+	return 0
 }
 
 type TransactResponse struct {
@@ -1578,8 +1614,12 @@ type InvokeRequest struct {
 	Arguments []*data.Setting        `protobuf:"bytes,3,rep,name=arguments,proto3" json:"arguments,omitempty"`
 	// Lets the procedure take a running block out of its mode.
 	AllowModeChange bool `protobuf:"varint,4,opt,name=allow_mode_change,json=allowModeChange,proto3" json:"allow_mode_change,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// Why, for the audit trail.
+	Reason string `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
+	// The open script run that this call is part of; see RecordChecksRequest.
+	ScriptRun     uint64 `protobuf:"varint,31,opt,name=script_run,json=scriptRun,proto3" json:"script_run,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *InvokeRequest) Reset() {
@@ -1638,6 +1678,20 @@ func (x *InvokeRequest) GetAllowModeChange() bool {
 		return x.AllowModeChange
 	}
 	return false
+}
+
+func (x *InvokeRequest) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *InvokeRequest) GetScriptRun() uint64 {
+	if x != nil {
+		return x.ScriptRun
+	}
+	return 0
 }
 
 type PlanProcedureRequest struct {
@@ -2139,9 +2193,10 @@ const file_fdtframe_api_v1_device_proto_rawDesc = "" +
 	"\bfailures\x18\x04 \x03(\v2\x18.fdtframe.api.v1.FailureR\bfailures\"P\n" +
 	"\vDeviceEvent\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12-\n" +
-	"\x05event\x18\x02 \x01(\v2\x17.fdtframe.data.v1.EventR\x05event\"-\n" +
+	"\x05event\x18\x02 \x01(\v2\x17.fdtframe.data.v1.EventR\x05event\"E\n" +
 	"\x17AcknowledgeEventRequest\x12\x12\n" +
-	"\x04path\x18\x01 \x01(\tR\x04path\"\x1a\n" +
+	"\x04path\x18\x01 \x01(\tR\x04path\x12\x16\n" +
+	"\x06reason\x18\x1e \x01(\tR\x06reason\"\x1a\n" +
 	"\x18AcknowledgeEventResponse\"<\n" +
 	"\x10GetHealthRequest\x12\x14\n" +
 	"\x05paths\x18\x01 \x03(\tR\x05paths\x12\x12\n" +
@@ -2168,21 +2223,25 @@ const file_fdtframe_api_v1_device_proto_rawDesc = "" +
 	"parameters\x18\x06 \x01(\v2\x17.fdtframe.data.v1.ValueR\n" +
 	"parameters\x12:\n" +
 	"\fchannel_type\x18\a \x01(\v2\x17.fdtframe.data.v1.ValueR\vchannelType\x12\x1c\n" +
-	"\tprotected\x18\b \x01(\bR\tprotected\"\xb1\x01\n" +
+	"\tprotected\x18\b \x01(\bR\tprotected\"\xc9\x01\n" +
 	"\x11SetChannelRequest\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x18\n" +
 	"\achannel\x18\x02 \x01(\tR\achannel\x129\n" +
 	"\n" +
 	"parameters\x18\x03 \x03(\v2\x19.fdtframe.data.v1.SettingR\n" +
 	"parameters\x123\n" +
-	"\bexpected\x18\x04 \x01(\v2\x17.fdtframe.data.v1.ValueR\bexpected\"L\n" +
+	"\bexpected\x18\x04 \x01(\v2\x17.fdtframe.data.v1.ValueR\bexpected\x12\x16\n" +
+	"\x06reason\x18\x1e \x01(\tR\x06reason\"L\n" +
 	"\x12SetChannelResponse\x126\n" +
-	"\achannel\x18\x01 \x01(\v2\x1c.fdtframe.api.v1.ChannelInfoR\achannel\"\x94\x01\n" +
+	"\achannel\x18\x01 \x01(\v2\x1c.fdtframe.api.v1.ChannelInfoR\achannel\"\xcb\x01\n" +
 	"\x0fTransactRequest\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x121\n" +
 	"\brequests\x18\x02 \x01(\v2\x15.fdtframe.api.v1.FileR\brequests\x12!\n" +
 	"\fallow_writes\x18\x03 \x01(\bR\vallowWrites\x12\x17\n" +
-	"\adry_run\x18\x04 \x01(\bR\x06dryRun\"w\n" +
+	"\adry_run\x18\x04 \x01(\bR\x06dryRun\x12\x16\n" +
+	"\x06reason\x18\x1e \x01(\tR\x06reason\x12\x1d\n" +
+	"\n" +
+	"script_run\x18\x1f \x01(\x04R\tscriptRun\"w\n" +
 	"\x10TransactResponse\x129\n" +
 	"\aresults\x18\x01 \x03(\v2\x1f.fdtframe.api.v1.TransactResultR\aresults\x12\x10\n" +
 	"\x03xml\x18\x02 \x01(\tR\x03xml\x12\x16\n" +
@@ -2200,12 +2259,15 @@ const file_fdtframe_api_v1_device_proto_rawDesc = "" +
 	"\x16ListProceduresResponse\x12;\n" +
 	"\n" +
 	"procedures\x18\x01 \x03(\v2\x1b.fdtframe.data.v1.ProcedureR\n" +
-	"procedures\"\xa6\x01\n" +
+	"procedures\"\xdd\x01\n" +
 	"\rInvokeRequest\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x1c\n" +
 	"\tprocedure\x18\x02 \x01(\tR\tprocedure\x127\n" +
 	"\targuments\x18\x03 \x03(\v2\x19.fdtframe.data.v1.SettingR\targuments\x12*\n" +
-	"\x11allow_mode_change\x18\x04 \x01(\bR\x0fallowModeChange\"H\n" +
+	"\x11allow_mode_change\x18\x04 \x01(\bR\x0fallowModeChange\x12\x16\n" +
+	"\x06reason\x18\x1e \x01(\tR\x06reason\x12\x1d\n" +
+	"\n" +
+	"script_run\x18\x1f \x01(\x04R\tscriptRun\"H\n" +
 	"\x14PlanProcedureRequest\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x1c\n" +
 	"\tprocedure\x18\x02 \x01(\tR\tprocedure\"B\n" +

@@ -125,8 +125,10 @@ type GetInfoResponse struct {
 	ReadOnly bool   `protobuf:"varint,5,opt,name=read_only,json=readOnly,proto3" json:"read_only,omitempty"`
 	// Runs that were cut off, and that the next Apply completes.
 	UnfinishedRuns []*Run `protobuf:"bytes,6,rep,name=unfinished_runs,json=unfinishedRuns,proto3" json:"unfinished_runs,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// How many characters a request's reason may have. 0 from a server that keeps no reasons.
+	MaxReasonLength uint32 `protobuf:"varint,30,opt,name=max_reason_length,json=maxReasonLength,proto3" json:"max_reason_length,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *GetInfoResponse) Reset() {
@@ -199,6 +201,13 @@ func (x *GetInfoResponse) GetUnfinishedRuns() []*Run {
 		return x.UnfinishedRuns
 	}
 	return nil
+}
+
+func (x *GetInfoResponse) GetMaxReasonLength() uint32 {
+	if x != nil {
+		return x.MaxReasonLength
+	}
+	return 0
 }
 
 type ListPluginsRequest struct {
@@ -365,7 +374,9 @@ type PinPluginRequest struct {
 	Name    string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	Version string                 `protobuf:"bytes,2,opt,name=version,proto3" json:"version,omitempty"`
 	// A data set that this version cannot read gives way to the copy from before its upgrade.
-	Restore       bool `protobuf:"varint,3,opt,name=restore,proto3" json:"restore,omitempty"`
+	Restore bool `protobuf:"varint,3,opt,name=restore,proto3" json:"restore,omitempty"`
+	// Why, for the audit trail.
+	Reason        string `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -419,6 +430,13 @@ func (x *PinPluginRequest) GetRestore() bool {
 		return x.Restore
 	}
 	return false
+}
+
+func (x *PinPluginRequest) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
 }
 
 type PinPluginResponse struct {
@@ -796,7 +814,9 @@ func (x *ListBusesResponse) GetBuses() []*Bus {
 type AddBusRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Without a name the frame picks one. A known name gets the new URL.
-	Bus           *Bus `protobuf:"bytes,1,opt,name=bus,proto3" json:"bus,omitempty"`
+	Bus *Bus `protobuf:"bytes,1,opt,name=bus,proto3" json:"bus,omitempty"`
+	// Why, for the audit trail.
+	Reason        string `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -836,6 +856,13 @@ func (x *AddBusRequest) GetBus() *Bus {
 		return x.Bus
 	}
 	return nil
+}
+
+func (x *AddBusRequest) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
 }
 
 type AddBusResponse struct {
@@ -885,7 +912,9 @@ func (x *AddBusResponse) GetBus() *Bus {
 type RemoveBusRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// A name or URL.
-	Bus           string `protobuf:"bytes,1,opt,name=bus,proto3" json:"bus,omitempty"`
+	Bus string `protobuf:"bytes,1,opt,name=bus,proto3" json:"bus,omitempty"`
+	// Why, for the audit trail.
+	Reason        string `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -923,6 +952,13 @@ func (*RemoveBusRequest) Descriptor() ([]byte, []int) {
 func (x *RemoveBusRequest) GetBus() string {
 	if x != nil {
 		return x.Bus
+	}
+	return ""
+}
+
+func (x *RemoveBusRequest) GetReason() string {
+	if x != nil {
+		return x.Reason
 	}
 	return ""
 }
@@ -1638,7 +1674,9 @@ type AddDeviceRequest struct {
 	//
 	//	*AddDeviceRequest_Type
 	//	*AddDeviceRequest_DeviceFile
-	Source        isAddDeviceRequest_Source `protobuf_oneof:"source"`
+	Source isAddDeviceRequest_Source `protobuf_oneof:"source"`
+	// Why, for the audit trail.
+	Reason        string `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1705,6 +1743,13 @@ func (x *AddDeviceRequest) GetDeviceFile() *File {
 	return nil
 }
 
+func (x *AddDeviceRequest) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
 type isAddDeviceRequest_Source interface {
 	isAddDeviceRequest_Source()
 }
@@ -1769,8 +1814,10 @@ func (x *AddDeviceResponse) GetNodes() []*Node {
 }
 
 type RemoveDeviceRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Path          string                 `protobuf:"bytes,1,opt,name=path,proto3" json:"path,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Path  string                 `protobuf:"bytes,1,opt,name=path,proto3" json:"path,omitempty"`
+	// Why, for the audit trail.
+	Reason        string `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1808,6 +1855,13 @@ func (*RemoveDeviceRequest) Descriptor() ([]byte, []int) {
 func (x *RemoveDeviceRequest) GetPath() string {
 	if x != nil {
 		return x.Path
+	}
+	return ""
+}
+
+func (x *RemoveDeviceRequest) GetReason() string {
+	if x != nil {
+		return x.Reason
 	}
 	return ""
 }
@@ -1853,14 +1907,15 @@ var File_fdtframe_api_v1_plant_proto protoreflect.FileDescriptor
 const file_fdtframe_api_v1_plant_proto_rawDesc = "" +
 	"\n" +
 	"\x1bfdtframe/api/v1/plant.proto\x12\x0ffdtframe.api.v1\x1a\x1cfdtframe/api/v1/common.proto\x1a\x1cfdtframe/api/v1/record.proto\x1a\x1bfdtframe/data/v1/data.proto\"\x10\n" +
-	"\x0eGetInfoRequest\"\xe3\x01\n" +
+	"\x0eGetInfoRequest\"\x8f\x02\n" +
 	"\x0fGetInfoResponse\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\tR\aversion\x12\x18\n" +
 	"\aproject\x18\x02 \x01(\tR\aproject\x12\x12\n" +
 	"\x04user\x18\x03 \x01(\tR\x04user\x12,\n" +
 	"\x05level\x18\x04 \x01(\x0e2\x16.fdtframe.api.v1.LevelR\x05level\x12\x1b\n" +
 	"\tread_only\x18\x05 \x01(\bR\breadOnly\x12=\n" +
-	"\x0funfinished_runs\x18\x06 \x03(\v2\x14.fdtframe.api.v1.RunR\x0eunfinishedRuns\"\x14\n" +
+	"\x0funfinished_runs\x18\x06 \x03(\v2\x14.fdtframe.api.v1.RunR\x0eunfinishedRuns\x12*\n" +
+	"\x11max_reason_length\x18\x1e \x01(\rR\x0fmaxReasonLength\"\x14\n" +
 	"\x12ListPluginsRequest\"r\n" +
 	"\x13ListPluginsResponse\x121\n" +
 	"\aplugins\x18\x01 \x03(\v2\x17.fdtframe.api.v1.PluginR\aplugins\x12(\n" +
@@ -1869,11 +1924,12 @@ const file_fdtframe_api_v1_plant_proto_rawDesc = "" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\tR\aversion\x12\x14\n" +
 	"\x05nodes\x18\x03 \x01(\rR\x05nodes\x12-\n" +
-	"\x05error\x18\x04 \x01(\v2\x17.fdtframe.data.v1.ErrorR\x05error\"Z\n" +
+	"\x05error\x18\x04 \x01(\v2\x17.fdtframe.data.v1.ErrorR\x05error\"r\n" +
 	"\x10PinPluginRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\tR\aversion\x12\x18\n" +
-	"\arestore\x18\x03 \x01(\bR\arestore\"\x13\n" +
+	"\arestore\x18\x03 \x01(\bR\arestore\x12\x16\n" +
+	"\x06reason\x18\x1e \x01(\tR\x06reason\"\x13\n" +
 	"\x11PinPluginResponse\"\x8c\x02\n" +
 	"\x06Plugin\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
@@ -1899,13 +1955,15 @@ const file_fdtframe_api_v1_plant_proto_rawDesc = "" +
 	"\x03url\x18\x02 \x01(\tR\x03url\"\x12\n" +
 	"\x10ListBusesRequest\"?\n" +
 	"\x11ListBusesResponse\x12*\n" +
-	"\x05buses\x18\x01 \x03(\v2\x14.fdtframe.api.v1.BusR\x05buses\"7\n" +
+	"\x05buses\x18\x01 \x03(\v2\x14.fdtframe.api.v1.BusR\x05buses\"O\n" +
 	"\rAddBusRequest\x12&\n" +
-	"\x03bus\x18\x01 \x01(\v2\x14.fdtframe.api.v1.BusR\x03bus\"8\n" +
+	"\x03bus\x18\x01 \x01(\v2\x14.fdtframe.api.v1.BusR\x03bus\x12\x16\n" +
+	"\x06reason\x18\x1e \x01(\tR\x06reason\"8\n" +
 	"\x0eAddBusResponse\x12&\n" +
-	"\x03bus\x18\x01 \x01(\v2\x14.fdtframe.api.v1.BusR\x03bus\"$\n" +
+	"\x03bus\x18\x01 \x01(\v2\x14.fdtframe.api.v1.BusR\x03bus\"<\n" +
 	"\x10RemoveBusRequest\x12\x10\n" +
-	"\x03bus\x18\x01 \x01(\tR\x03bus\"\x13\n" +
+	"\x03bus\x18\x01 \x01(\tR\x03bus\x12\x16\n" +
+	"\x06reason\x18\x1e \x01(\tR\x06reason\"\x13\n" +
 	"\x11RemoveBusResponse\"\xfe\x03\n" +
 	"\x04Node\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x16\n" +
@@ -1958,17 +2016,19 @@ const file_fdtframe_api_v1_plant_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x16\n" +
 	"\x06plugin\x18\x02 \x01(\tR\x06plugin\x12\x10\n" +
 	"\x03dtm\x18\x03 \x01(\tR\x03dtm\x126\n" +
-	"\bidentity\x18\x04 \x01(\v2\x1a.fdtframe.data.v1.IdentityR\bidentity\"~\n" +
+	"\bidentity\x18\x04 \x01(\v2\x1a.fdtframe.data.v1.IdentityR\bidentity\"\x96\x01\n" +
 	"\x10AddDeviceRequest\x12\x10\n" +
 	"\x03tag\x18\x01 \x01(\tR\x03tag\x12\x14\n" +
 	"\x04type\x18\x02 \x01(\tH\x00R\x04type\x128\n" +
 	"\vdevice_file\x18\x03 \x01(\v2\x15.fdtframe.api.v1.FileH\x00R\n" +
-	"deviceFileB\b\n" +
+	"deviceFile\x12\x16\n" +
+	"\x06reason\x18\x1e \x01(\tR\x06reasonB\b\n" +
 	"\x06source\"@\n" +
 	"\x11AddDeviceResponse\x12+\n" +
-	"\x05nodes\x18\x01 \x03(\v2\x15.fdtframe.api.v1.NodeR\x05nodes\")\n" +
+	"\x05nodes\x18\x01 \x03(\v2\x15.fdtframe.api.v1.NodeR\x05nodes\"A\n" +
 	"\x13RemoveDeviceRequest\x12\x12\n" +
-	"\x04path\x18\x01 \x01(\tR\x04path\"\x16\n" +
+	"\x04path\x18\x01 \x01(\tR\x04path\x12\x16\n" +
+	"\x06reason\x18\x1e \x01(\tR\x06reason\"\x16\n" +
 	"\x14RemoveDeviceResponse*z\n" +
 	"\bNodeKind\x12\x19\n" +
 	"\x15NODE_KIND_UNSPECIFIED\x10\x00\x12\x11\n" +

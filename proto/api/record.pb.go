@@ -37,7 +37,10 @@ type Run struct {
 	Ended   *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=ended,proto3" json:"ended,omitempty"`
 	State   string                 `protobuf:"bytes,7,opt,name=state,proto3" json:"state,omitempty"`
 	// In GetInfo: the blocks that the run left half done.
-	Units         []*UnitOutcome `protobuf:"bytes,8,rep,name=units,proto3" json:"units,omitempty"`
+	Units  []*UnitOutcome `protobuf:"bytes,8,rep,name=units,proto3" json:"units,omitempty"`
+	Reason string         `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
+	// It never came to its end. Its state may still be "running".
+	CutOff        bool `protobuf:"varint,31,opt,name=cut_off,json=cutOff,proto3" json:"cut_off,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -126,6 +129,20 @@ func (x *Run) GetUnits() []*UnitOutcome {
 		return x.Units
 	}
 	return nil
+}
+
+func (x *Run) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *Run) GetCutOff() bool {
+	if x != nil {
+		return x.CutOff
+	}
+	return false
 }
 
 type ListRunsRequest struct {
@@ -227,8 +244,10 @@ type Check struct {
 	Path string                 `protobuf:"bytes,4,opt,name=path,proto3" json:"path,omitempty"`
 	Time *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=time,proto3" json:"time,omitempty"`
 	// A loop check's point. Those with one path make one plot.
-	Expected      *float64 `protobuf:"fixed64,6,opt,name=expected,proto3,oneof" json:"expected,omitempty"`
-	Measured      *float64 `protobuf:"fixed64,7,opt,name=measured,proto3,oneof" json:"measured,omitempty"`
+	Expected *float64 `protobuf:"fixed64,6,opt,name=expected,proto3,oneof" json:"expected,omitempty"`
+	Measured *float64 `protobuf:"fixed64,7,opt,name=measured,proto3,oneof" json:"measured,omitempty"`
+	// The id of the device that path named at the time. The frame fills it in.
+	DeviceId      string `protobuf:"bytes,8,opt,name=device_id,json=deviceId,proto3" json:"device_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -312,12 +331,26 @@ func (x *Check) GetMeasured() float64 {
 	return 0
 }
 
+func (x *Check) GetDeviceId() string {
+	if x != nil {
+		return x.DeviceId
+	}
+	return ""
+}
+
 type RecordChecksRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The script's name.
-	Source        string                 `protobuf:"bytes,1,opt,name=source,proto3" json:"source,omitempty"`
-	Started       *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=started,proto3" json:"started,omitempty"`
-	Checks        []*Check               `protobuf:"bytes,3,rep,name=checks,proto3" json:"checks,omitempty"`
+	Source  string                 `protobuf:"bytes,1,opt,name=source,proto3" json:"source,omitempty"`
+	Started *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=started,proto3" json:"started,omitempty"`
+	Checks  []*Check               `protobuf:"bytes,3,rep,name=checks,proto3" json:"checks,omitempty"`
+	// The script goes on. Its changes name the run as their script_run, and it calls
+	// again at least every 30 seconds, or else is shown as interrupted.
+	Open bool `protobuf:"varint,4,opt,name=open,proto3" json:"open,omitempty"`
+	// The open run to continue or end; 0 begins one. Checks, if any are given, replace those that it has.
+	Run uint64 `protobuf:"varint,5,opt,name=run,proto3" json:"run,omitempty"`
+	// Why, for the audit trail.
+	Reason        string `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -371,6 +404,27 @@ func (x *RecordChecksRequest) GetChecks() []*Check {
 		return x.Checks
 	}
 	return nil
+}
+
+func (x *RecordChecksRequest) GetOpen() bool {
+	if x != nil {
+		return x.Open
+	}
+	return false
+}
+
+func (x *RecordChecksRequest) GetRun() uint64 {
+	if x != nil {
+		return x.Run
+	}
+	return 0
+}
+
+func (x *RecordChecksRequest) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
 }
 
 type RecordChecksResponse struct {
@@ -540,7 +594,16 @@ type AuditEntry struct {
 	Detail  string `protobuf:"bytes,10,opt,name=detail,proto3" json:"detail,omitempty"`
 	Run     uint64 `protobuf:"varint,11,opt,name=run,proto3" json:"run,omitempty"`
 	// The user's level at the time.
-	Level         string `protobuf:"bytes,12,opt,name=level,proto3" json:"level,omitempty"`
+	Level string `protobuf:"bytes,12,opt,name=level,proto3" json:"level,omitempty"`
+	// The id of the device, which had the tag in "device" at the time. Empty if it is not known.
+	DeviceId string `protobuf:"bytes,13,opt,name=device_id,json=deviceId,proto3" json:"device_id,omitempty"`
+	// The entry has no id of its own: device_id follows from the trail's assign and replace entries.
+	DeviceIdInferred bool `protobuf:"varint,14,opt,name=device_id_inferred,json=deviceIdInferred,proto3" json:"device_id_inferred,omitempty"`
+	// The tag that this device has now. Empty if it has left the project, or another has taken its tag.
+	TagNow string `protobuf:"bytes,15,opt,name=tag_now,json=tagNow,proto3" json:"tag_now,omitempty"`
+	// The engineering units of the values, or of their members.
+	Units         []*AuditUnit `protobuf:"bytes,16,rep,name=units,proto3" json:"units,omitempty"`
+	Reason        string       `protobuf:"bytes,17,opt,name=reason,proto3" json:"reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -659,8 +722,157 @@ func (x *AuditEntry) GetLevel() string {
 	return ""
 }
 
+func (x *AuditEntry) GetDeviceId() string {
+	if x != nil {
+		return x.DeviceId
+	}
+	return ""
+}
+
+func (x *AuditEntry) GetDeviceIdInferred() bool {
+	if x != nil {
+		return x.DeviceIdInferred
+	}
+	return false
+}
+
+func (x *AuditEntry) GetTagNow() string {
+	if x != nil {
+		return x.TagNow
+	}
+	return ""
+}
+
+func (x *AuditEntry) GetUnits() []*AuditUnit {
+	if x != nil {
+		return x.Units
+	}
+	return nil
+}
+
+func (x *AuditEntry) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+type AuditUnit struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Empty for the value as a whole.
+	Member        string `protobuf:"bytes,1,opt,name=member,proto3" json:"member,omitempty"`
+	OldUnit       string `protobuf:"bytes,2,opt,name=old_unit,json=oldUnit,proto3" json:"old_unit,omitempty"`
+	NewUnit       string `protobuf:"bytes,3,opt,name=new_unit,json=newUnit,proto3" json:"new_unit,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AuditUnit) Reset() {
+	*x = AuditUnit{}
+	mi := &file_fdtframe_api_v1_record_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AuditUnit) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AuditUnit) ProtoMessage() {}
+
+func (x *AuditUnit) ProtoReflect() protoreflect.Message {
+	mi := &file_fdtframe_api_v1_record_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AuditUnit.ProtoReflect.Descriptor instead.
+func (*AuditUnit) Descriptor() ([]byte, []int) {
+	return file_fdtframe_api_v1_record_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *AuditUnit) GetMember() string {
+	if x != nil {
+		return x.Member
+	}
+	return ""
+}
+
+func (x *AuditUnit) GetOldUnit() string {
+	if x != nil {
+		return x.OldUnit
+	}
+	return ""
+}
+
+func (x *AuditUnit) GetNewUnit() string {
+	if x != nil {
+		return x.NewUnit
+	}
+	return ""
+}
+
+type FormerHolder struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Tag           string                 `protobuf:"bytes,1,opt,name=tag,proto3" json:"tag,omitempty"`
+	DeviceId      string                 `protobuf:"bytes,2,opt,name=device_id,json=deviceId,proto3" json:"device_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FormerHolder) Reset() {
+	*x = FormerHolder{}
+	mi := &file_fdtframe_api_v1_record_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FormerHolder) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FormerHolder) ProtoMessage() {}
+
+func (x *FormerHolder) ProtoReflect() protoreflect.Message {
+	mi := &file_fdtframe_api_v1_record_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FormerHolder.ProtoReflect.Descriptor instead.
+func (*FormerHolder) Descriptor() ([]byte, []int) {
+	return file_fdtframe_api_v1_record_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *FormerHolder) GetTag() string {
+	if x != nil {
+		return x.Tag
+	}
+	return ""
+}
+
+func (x *FormerHolder) GetDeviceId() string {
+	if x != nil {
+		return x.DeviceId
+	}
+	return ""
+}
+
 type ListAuditRequest struct {
-	state       protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Tags, patterns or device ids. A device is chosen with all its entries, under whichever tag.
 	Only        []string               `protobuf:"bytes,1,rep,name=only,proto3" json:"only,omitempty"`
 	User        string                 `protobuf:"bytes,2,opt,name=user,proto3" json:"user,omitempty"`
 	Since       *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=since,proto3" json:"since,omitempty"`
@@ -676,7 +888,7 @@ type ListAuditRequest struct {
 
 func (x *ListAuditRequest) Reset() {
 	*x = ListAuditRequest{}
-	mi := &file_fdtframe_api_v1_record_proto_msgTypes[9]
+	mi := &file_fdtframe_api_v1_record_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -688,7 +900,7 @@ func (x *ListAuditRequest) String() string {
 func (*ListAuditRequest) ProtoMessage() {}
 
 func (x *ListAuditRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_record_proto_msgTypes[9]
+	mi := &file_fdtframe_api_v1_record_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -701,7 +913,7 @@ func (x *ListAuditRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListAuditRequest.ProtoReflect.Descriptor instead.
 func (*ListAuditRequest) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_record_proto_rawDescGZIP(), []int{9}
+	return file_fdtframe_api_v1_record_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ListAuditRequest) GetOnly() []string {
@@ -764,13 +976,15 @@ type ListAuditResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Entries       []*AuditEntry          `protobuf:"bytes,1,rep,name=entries,proto3" json:"entries,omitempty"`
 	NextPageToken string                 `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
+	// Devices that once had a tag in "only", and whose entries this page leaves out. Their ids choose them.
+	FormerHolders []*FormerHolder `protobuf:"bytes,3,rep,name=former_holders,json=formerHolders,proto3" json:"former_holders,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListAuditResponse) Reset() {
 	*x = ListAuditResponse{}
-	mi := &file_fdtframe_api_v1_record_proto_msgTypes[10]
+	mi := &file_fdtframe_api_v1_record_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -782,7 +996,7 @@ func (x *ListAuditResponse) String() string {
 func (*ListAuditResponse) ProtoMessage() {}
 
 func (x *ListAuditResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_record_proto_msgTypes[10]
+	mi := &file_fdtframe_api_v1_record_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -795,7 +1009,7 @@ func (x *ListAuditResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListAuditResponse.ProtoReflect.Descriptor instead.
 func (*ListAuditResponse) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_record_proto_rawDescGZIP(), []int{10}
+	return file_fdtframe_api_v1_record_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *ListAuditResponse) GetEntries() []*AuditEntry {
@@ -812,6 +1026,13 @@ func (x *ListAuditResponse) GetNextPageToken() string {
 	return ""
 }
 
+func (x *ListAuditResponse) GetFormerHolders() []*FormerHolder {
+	if x != nil {
+		return x.FormerHolders
+	}
+	return nil
+}
+
 type VerifyAuditRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -820,7 +1041,7 @@ type VerifyAuditRequest struct {
 
 func (x *VerifyAuditRequest) Reset() {
 	*x = VerifyAuditRequest{}
-	mi := &file_fdtframe_api_v1_record_proto_msgTypes[11]
+	mi := &file_fdtframe_api_v1_record_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -832,7 +1053,7 @@ func (x *VerifyAuditRequest) String() string {
 func (*VerifyAuditRequest) ProtoMessage() {}
 
 func (x *VerifyAuditRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_record_proto_msgTypes[11]
+	mi := &file_fdtframe_api_v1_record_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -845,7 +1066,7 @@ func (x *VerifyAuditRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerifyAuditRequest.ProtoReflect.Descriptor instead.
 func (*VerifyAuditRequest) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_record_proto_rawDescGZIP(), []int{11}
+	return file_fdtframe_api_v1_record_proto_rawDescGZIP(), []int{13}
 }
 
 type VerifyAuditResponse struct {
@@ -861,7 +1082,7 @@ type VerifyAuditResponse struct {
 
 func (x *VerifyAuditResponse) Reset() {
 	*x = VerifyAuditResponse{}
-	mi := &file_fdtframe_api_v1_record_proto_msgTypes[12]
+	mi := &file_fdtframe_api_v1_record_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -873,7 +1094,7 @@ func (x *VerifyAuditResponse) String() string {
 func (*VerifyAuditResponse) ProtoMessage() {}
 
 func (x *VerifyAuditResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_record_proto_msgTypes[12]
+	mi := &file_fdtframe_api_v1_record_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -886,7 +1107,7 @@ func (x *VerifyAuditResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VerifyAuditResponse.ProtoReflect.Descriptor instead.
 func (*VerifyAuditResponse) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_record_proto_rawDescGZIP(), []int{12}
+	return file_fdtframe_api_v1_record_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *VerifyAuditResponse) GetEntries() uint64 {
@@ -918,7 +1139,7 @@ type BackupRequest struct {
 
 func (x *BackupRequest) Reset() {
 	*x = BackupRequest{}
-	mi := &file_fdtframe_api_v1_record_proto_msgTypes[13]
+	mi := &file_fdtframe_api_v1_record_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -930,7 +1151,7 @@ func (x *BackupRequest) String() string {
 func (*BackupRequest) ProtoMessage() {}
 
 func (x *BackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_record_proto_msgTypes[13]
+	mi := &file_fdtframe_api_v1_record_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -943,7 +1164,7 @@ func (x *BackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupRequest.ProtoReflect.Descriptor instead.
 func (*BackupRequest) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_record_proto_rawDescGZIP(), []int{13}
+	return file_fdtframe_api_v1_record_proto_rawDescGZIP(), []int{15}
 }
 
 type BackupResponse struct {
@@ -955,7 +1176,7 @@ type BackupResponse struct {
 
 func (x *BackupResponse) Reset() {
 	*x = BackupResponse{}
-	mi := &file_fdtframe_api_v1_record_proto_msgTypes[14]
+	mi := &file_fdtframe_api_v1_record_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -967,7 +1188,7 @@ func (x *BackupResponse) String() string {
 func (*BackupResponse) ProtoMessage() {}
 
 func (x *BackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_record_proto_msgTypes[14]
+	mi := &file_fdtframe_api_v1_record_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -980,7 +1201,7 @@ func (x *BackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupResponse.ProtoReflect.Descriptor instead.
 func (*BackupResponse) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_record_proto_rawDescGZIP(), []int{14}
+	return file_fdtframe_api_v1_record_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *BackupResponse) GetChunk() []byte {
@@ -994,7 +1215,7 @@ var File_fdtframe_api_v1_record_proto protoreflect.FileDescriptor
 
 const file_fdtframe_api_v1_record_proto_rawDesc = "" +
 	"\n" +
-	"\x1cfdtframe/api/v1/record.proto\x12\x0ffdtframe.api.v1\x1a fdtframe/api/v1/commission.proto\x1a\x1bfdtframe/data/v1/data.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x87\x02\n" +
+	"\x1cfdtframe/api/v1/record.proto\x12\x0ffdtframe.api.v1\x1a fdtframe/api/v1/commission.proto\x1a\x1bfdtframe/data/v1/data.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xb8\x02\n" +
 	"\x03Run\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x12\n" +
 	"\x04kind\x18\x02 \x01(\tR\x04kind\x12\x16\n" +
@@ -1003,11 +1224,13 @@ const file_fdtframe_api_v1_record_proto_rawDesc = "" +
 	"\astarted\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\astarted\x120\n" +
 	"\x05ended\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\x05ended\x12\x14\n" +
 	"\x05state\x18\a \x01(\tR\x05state\x122\n" +
-	"\x05units\x18\b \x03(\v2\x1c.fdtframe.api.v1.UnitOutcomeR\x05units\"'\n" +
+	"\x05units\x18\b \x03(\v2\x1c.fdtframe.api.v1.UnitOutcomeR\x05units\x12\x16\n" +
+	"\x06reason\x18\x1e \x01(\tR\x06reason\x12\x17\n" +
+	"\acut_off\x18\x1f \x01(\bR\x06cutOff\"'\n" +
 	"\x0fListRunsRequest\x12\x14\n" +
 	"\x05limit\x18\x01 \x01(\rR\x05limit\"<\n" +
 	"\x10ListRunsResponse\x12(\n" +
-	"\x04runs\x18\x01 \x03(\v2\x14.fdtframe.api.v1.RunR\x04runs\"\xeb\x01\n" +
+	"\x04runs\x18\x01 \x03(\v2\x14.fdtframe.api.v1.RunR\x04runs\"\x88\x02\n" +
 	"\x05Check\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06passed\x18\x02 \x01(\bR\x06passed\x12\x16\n" +
@@ -1015,13 +1238,17 @@ const file_fdtframe_api_v1_record_proto_rawDesc = "" +
 	"\x04path\x18\x04 \x01(\tR\x04path\x12.\n" +
 	"\x04time\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x1f\n" +
 	"\bexpected\x18\x06 \x01(\x01H\x00R\bexpected\x88\x01\x01\x12\x1f\n" +
-	"\bmeasured\x18\a \x01(\x01H\x01R\bmeasured\x88\x01\x01B\v\n" +
+	"\bmeasured\x18\a \x01(\x01H\x01R\bmeasured\x88\x01\x01\x12\x1b\n" +
+	"\tdevice_id\x18\b \x01(\tR\bdeviceIdB\v\n" +
 	"\t_expectedB\v\n" +
-	"\t_measured\"\x93\x01\n" +
+	"\t_measured\"\xd1\x01\n" +
 	"\x13RecordChecksRequest\x12\x16\n" +
 	"\x06source\x18\x01 \x01(\tR\x06source\x124\n" +
 	"\astarted\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\astarted\x12.\n" +
-	"\x06checks\x18\x03 \x03(\v2\x16.fdtframe.api.v1.CheckR\x06checks\"(\n" +
+	"\x06checks\x18\x03 \x03(\v2\x16.fdtframe.api.v1.CheckR\x06checks\x12\x12\n" +
+	"\x04open\x18\x04 \x01(\bR\x04open\x12\x10\n" +
+	"\x03run\x18\x05 \x01(\x04R\x03run\x12\x16\n" +
+	"\x06reason\x18\x1e \x01(\tR\x06reason\"(\n" +
 	"\x14RecordChecksResponse\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\x04R\x03run\"R\n" +
 	"\x10GetReportRequest\x12\x10\n" +
@@ -1029,7 +1256,7 @@ const file_fdtframe_api_v1_record_proto_rawDesc = "" +
 	"\x04only\x18\x02 \x03(\tR\x04only\x12\x18\n" +
 	"\aoffline\x18\x03 \x01(\bR\aoffline\"'\n" +
 	"\x11GetReportResponse\x12\x12\n" +
-	"\x04html\x18\x01 \x01(\tR\x04html\"\xea\x02\n" +
+	"\x04html\x18\x01 \x01(\tR\x04html\"\x98\x04\n" +
 	"\n" +
 	"AuditEntry\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12.\n" +
@@ -1044,7 +1271,19 @@ const file_fdtframe_api_v1_record_proto_rawDesc = "" +
 	"\x06detail\x18\n" +
 	" \x01(\tR\x06detail\x12\x10\n" +
 	"\x03run\x18\v \x01(\x04R\x03run\x12\x14\n" +
-	"\x05level\x18\f \x01(\tR\x05level\"\x8f\x02\n" +
+	"\x05level\x18\f \x01(\tR\x05level\x12\x1b\n" +
+	"\tdevice_id\x18\r \x01(\tR\bdeviceId\x12,\n" +
+	"\x12device_id_inferred\x18\x0e \x01(\bR\x10deviceIdInferred\x12\x17\n" +
+	"\atag_now\x18\x0f \x01(\tR\x06tagNow\x120\n" +
+	"\x05units\x18\x10 \x03(\v2\x1a.fdtframe.api.v1.AuditUnitR\x05units\x12\x16\n" +
+	"\x06reason\x18\x11 \x01(\tR\x06reason\"Y\n" +
+	"\tAuditUnit\x12\x16\n" +
+	"\x06member\x18\x01 \x01(\tR\x06member\x12\x19\n" +
+	"\bold_unit\x18\x02 \x01(\tR\aoldUnit\x12\x19\n" +
+	"\bnew_unit\x18\x03 \x01(\tR\anewUnit\"=\n" +
+	"\fFormerHolder\x12\x10\n" +
+	"\x03tag\x18\x01 \x01(\tR\x03tag\x12\x1b\n" +
+	"\tdevice_id\x18\x02 \x01(\tR\bdeviceId\"\x8f\x02\n" +
 	"\x10ListAuditRequest\x12\x12\n" +
 	"\x04only\x18\x01 \x03(\tR\x04only\x12\x12\n" +
 	"\x04user\x18\x02 \x01(\tR\x04user\x120\n" +
@@ -1054,10 +1293,11 @@ const file_fdtframe_api_v1_record_proto_rawDesc = "" +
 	"\fnewest_first\x18\x06 \x01(\bR\vnewestFirst\x12\x1b\n" +
 	"\tpage_size\x18\a \x01(\rR\bpageSize\x12\x1d\n" +
 	"\n" +
-	"page_token\x18\b \x01(\tR\tpageToken\"r\n" +
+	"page_token\x18\b \x01(\tR\tpageToken\"\xb8\x01\n" +
 	"\x11ListAuditResponse\x125\n" +
 	"\aentries\x18\x01 \x03(\v2\x1b.fdtframe.api.v1.AuditEntryR\aentries\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\x14\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12D\n" +
+	"\x0eformer_holders\x18\x03 \x03(\v2\x1d.fdtframe.api.v1.FormerHolderR\rformerHolders\"\x14\n" +
 	"\x12VerifyAuditRequest\"]\n" +
 	"\x13VerifyAuditResponse\x12\x18\n" +
 	"\aentries\x18\x01 \x01(\x04R\aentries\x12\x12\n" +
@@ -1079,7 +1319,7 @@ func file_fdtframe_api_v1_record_proto_rawDescGZIP() []byte {
 	return file_fdtframe_api_v1_record_proto_rawDescData
 }
 
-var file_fdtframe_api_v1_record_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_fdtframe_api_v1_record_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
 var file_fdtframe_api_v1_record_proto_goTypes = []any{
 	(*Run)(nil),                   // 0: fdtframe.api.v1.Run
 	(*ListRunsRequest)(nil),       // 1: fdtframe.api.v1.ListRunsRequest
@@ -1090,35 +1330,39 @@ var file_fdtframe_api_v1_record_proto_goTypes = []any{
 	(*GetReportRequest)(nil),      // 6: fdtframe.api.v1.GetReportRequest
 	(*GetReportResponse)(nil),     // 7: fdtframe.api.v1.GetReportResponse
 	(*AuditEntry)(nil),            // 8: fdtframe.api.v1.AuditEntry
-	(*ListAuditRequest)(nil),      // 9: fdtframe.api.v1.ListAuditRequest
-	(*ListAuditResponse)(nil),     // 10: fdtframe.api.v1.ListAuditResponse
-	(*VerifyAuditRequest)(nil),    // 11: fdtframe.api.v1.VerifyAuditRequest
-	(*VerifyAuditResponse)(nil),   // 12: fdtframe.api.v1.VerifyAuditResponse
-	(*BackupRequest)(nil),         // 13: fdtframe.api.v1.BackupRequest
-	(*BackupResponse)(nil),        // 14: fdtframe.api.v1.BackupResponse
-	(*timestamppb.Timestamp)(nil), // 15: google.protobuf.Timestamp
-	(*UnitOutcome)(nil),           // 16: fdtframe.api.v1.UnitOutcome
-	(*data.Value)(nil),            // 17: fdtframe.data.v1.Value
+	(*AuditUnit)(nil),             // 9: fdtframe.api.v1.AuditUnit
+	(*FormerHolder)(nil),          // 10: fdtframe.api.v1.FormerHolder
+	(*ListAuditRequest)(nil),      // 11: fdtframe.api.v1.ListAuditRequest
+	(*ListAuditResponse)(nil),     // 12: fdtframe.api.v1.ListAuditResponse
+	(*VerifyAuditRequest)(nil),    // 13: fdtframe.api.v1.VerifyAuditRequest
+	(*VerifyAuditResponse)(nil),   // 14: fdtframe.api.v1.VerifyAuditResponse
+	(*BackupRequest)(nil),         // 15: fdtframe.api.v1.BackupRequest
+	(*BackupResponse)(nil),        // 16: fdtframe.api.v1.BackupResponse
+	(*timestamppb.Timestamp)(nil), // 17: google.protobuf.Timestamp
+	(*UnitOutcome)(nil),           // 18: fdtframe.api.v1.UnitOutcome
+	(*data.Value)(nil),            // 19: fdtframe.data.v1.Value
 }
 var file_fdtframe_api_v1_record_proto_depIdxs = []int32{
-	15, // 0: fdtframe.api.v1.Run.started:type_name -> google.protobuf.Timestamp
-	15, // 1: fdtframe.api.v1.Run.ended:type_name -> google.protobuf.Timestamp
-	16, // 2: fdtframe.api.v1.Run.units:type_name -> fdtframe.api.v1.UnitOutcome
+	17, // 0: fdtframe.api.v1.Run.started:type_name -> google.protobuf.Timestamp
+	17, // 1: fdtframe.api.v1.Run.ended:type_name -> google.protobuf.Timestamp
+	18, // 2: fdtframe.api.v1.Run.units:type_name -> fdtframe.api.v1.UnitOutcome
 	0,  // 3: fdtframe.api.v1.ListRunsResponse.runs:type_name -> fdtframe.api.v1.Run
-	15, // 4: fdtframe.api.v1.Check.time:type_name -> google.protobuf.Timestamp
-	15, // 5: fdtframe.api.v1.RecordChecksRequest.started:type_name -> google.protobuf.Timestamp
+	17, // 4: fdtframe.api.v1.Check.time:type_name -> google.protobuf.Timestamp
+	17, // 5: fdtframe.api.v1.RecordChecksRequest.started:type_name -> google.protobuf.Timestamp
 	3,  // 6: fdtframe.api.v1.RecordChecksRequest.checks:type_name -> fdtframe.api.v1.Check
-	15, // 7: fdtframe.api.v1.AuditEntry.time:type_name -> google.protobuf.Timestamp
-	17, // 8: fdtframe.api.v1.AuditEntry.old_value:type_name -> fdtframe.data.v1.Value
-	17, // 9: fdtframe.api.v1.AuditEntry.new_value:type_name -> fdtframe.data.v1.Value
-	15, // 10: fdtframe.api.v1.ListAuditRequest.since:type_name -> google.protobuf.Timestamp
-	15, // 11: fdtframe.api.v1.ListAuditRequest.until:type_name -> google.protobuf.Timestamp
-	8,  // 12: fdtframe.api.v1.ListAuditResponse.entries:type_name -> fdtframe.api.v1.AuditEntry
-	13, // [13:13] is the sub-list for method output_type
-	13, // [13:13] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	17, // 7: fdtframe.api.v1.AuditEntry.time:type_name -> google.protobuf.Timestamp
+	19, // 8: fdtframe.api.v1.AuditEntry.old_value:type_name -> fdtframe.data.v1.Value
+	19, // 9: fdtframe.api.v1.AuditEntry.new_value:type_name -> fdtframe.data.v1.Value
+	9,  // 10: fdtframe.api.v1.AuditEntry.units:type_name -> fdtframe.api.v1.AuditUnit
+	17, // 11: fdtframe.api.v1.ListAuditRequest.since:type_name -> google.protobuf.Timestamp
+	17, // 12: fdtframe.api.v1.ListAuditRequest.until:type_name -> google.protobuf.Timestamp
+	8,  // 13: fdtframe.api.v1.ListAuditResponse.entries:type_name -> fdtframe.api.v1.AuditEntry
+	10, // 14: fdtframe.api.v1.ListAuditResponse.former_holders:type_name -> fdtframe.api.v1.FormerHolder
+	15, // [15:15] is the sub-list for method output_type
+	15, // [15:15] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_fdtframe_api_v1_record_proto_init() }
@@ -1134,7 +1378,7 @@ func file_fdtframe_api_v1_record_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_fdtframe_api_v1_record_proto_rawDesc), len(file_fdtframe_api_v1_record_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   15,
+			NumMessages:   17,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

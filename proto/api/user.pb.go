@@ -257,7 +257,9 @@ type AddUserRequest struct {
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	Level Level                  `protobuf:"varint,2,opt,name=level,proto3,enum=fdtframe.api.v1.Level" json:"level,omitempty"`
 	// Absent for a user who has only tokens.
-	Password      *string `protobuf:"bytes,3,opt,name=password,proto3,oneof" json:"password,omitempty"`
+	Password *string `protobuf:"bytes,3,opt,name=password,proto3,oneof" json:"password,omitempty"`
+	// Why, for the audit trail.
+	Reason        string `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -313,6 +315,13 @@ func (x *AddUserRequest) GetPassword() string {
 	return ""
 }
 
+func (x *AddUserRequest) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
 type AddUserResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	User          *User                  `protobuf:"bytes,1,opt,name=user,proto3" json:"user,omitempty"`
@@ -363,7 +372,9 @@ type ChangeUserRequest struct {
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	Level Level                  `protobuf:"varint,2,opt,name=level,proto3,enum=fdtframe.api.v1.Level" json:"level,omitempty"`
 	// It ends the sessions that the old password opened.
-	Password      *string `protobuf:"bytes,3,opt,name=password,proto3,oneof" json:"password,omitempty"`
+	Password *string `protobuf:"bytes,3,opt,name=password,proto3,oneof" json:"password,omitempty"`
+	// Why, for the audit trail.
+	Reason        string `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -419,6 +430,13 @@ func (x *ChangeUserRequest) GetPassword() string {
 	return ""
 }
 
+func (x *ChangeUserRequest) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
 type ChangeUserResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -456,8 +474,10 @@ func (*ChangeUserResponse) Descriptor() ([]byte, []int) {
 }
 
 type RemoveUserRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// Why, for the audit trail.
+	Reason        string `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -495,6 +515,13 @@ func (*RemoveUserRequest) Descriptor() ([]byte, []int) {
 func (x *RemoveUserRequest) GetName() string {
 	if x != nil {
 		return x.Name
+	}
+	return ""
+}
+
+func (x *RemoveUserRequest) GetReason() string {
+	if x != nil {
+		return x.Reason
 	}
 	return ""
 }
@@ -541,7 +568,9 @@ type CreateTokenRequest struct {
 	// What the token is for.
 	Label string `protobuf:"bytes,2,opt,name=label,proto3" json:"label,omitempty"`
 	// Absent for never.
-	Expires       *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=expires,proto3" json:"expires,omitempty"`
+	Expires *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=expires,proto3" json:"expires,omitempty"`
+	// Why, for the audit trail.
+	Reason        string `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -595,6 +624,13 @@ func (x *CreateTokenRequest) GetExpires() *timestamppb.Timestamp {
 		return x.Expires
 	}
 	return nil
+}
+
+func (x *CreateTokenRequest) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
 }
 
 type CreateTokenResponse struct {
@@ -651,9 +687,11 @@ func (x *CreateTokenResponse) GetSecret() string {
 }
 
 type RevokeTokenRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	User          string                 `protobuf:"bytes,1,opt,name=user,proto3" json:"user,omitempty"`
-	Id            uint64                 `protobuf:"varint,2,opt,name=id,proto3" json:"id,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	User  string                 `protobuf:"bytes,1,opt,name=user,proto3" json:"user,omitempty"`
+	Id    uint64                 `protobuf:"varint,2,opt,name=id,proto3" json:"id,omitempty"`
+	// Why, for the audit trail.
+	Reason        string `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -700,6 +738,13 @@ func (x *RevokeTokenRequest) GetId() uint64 {
 		return x.Id
 	}
 	return 0
+}
+
+func (x *RevokeTokenRequest) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
 }
 
 type RevokeTokenResponse struct {
@@ -756,33 +801,38 @@ const file_fdtframe_api_v1_user_proto_rawDesc = "" +
 	"\aexpires\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\aexpires\"\x12\n" +
 	"\x10ListUsersRequest\"@\n" +
 	"\x11ListUsersResponse\x12+\n" +
-	"\x05users\x18\x01 \x03(\v2\x15.fdtframe.api.v1.UserR\x05users\"\x80\x01\n" +
+	"\x05users\x18\x01 \x03(\v2\x15.fdtframe.api.v1.UserR\x05users\"\x98\x01\n" +
 	"\x0eAddUserRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12,\n" +
 	"\x05level\x18\x02 \x01(\x0e2\x16.fdtframe.api.v1.LevelR\x05level\x12\x1f\n" +
-	"\bpassword\x18\x03 \x01(\tH\x00R\bpassword\x88\x01\x01B\v\n" +
+	"\bpassword\x18\x03 \x01(\tH\x00R\bpassword\x88\x01\x01\x12\x16\n" +
+	"\x06reason\x18\x1e \x01(\tR\x06reasonB\v\n" +
 	"\t_password\"<\n" +
 	"\x0fAddUserResponse\x12)\n" +
-	"\x04user\x18\x01 \x01(\v2\x15.fdtframe.api.v1.UserR\x04user\"\x83\x01\n" +
+	"\x04user\x18\x01 \x01(\v2\x15.fdtframe.api.v1.UserR\x04user\"\x9b\x01\n" +
 	"\x11ChangeUserRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12,\n" +
 	"\x05level\x18\x02 \x01(\x0e2\x16.fdtframe.api.v1.LevelR\x05level\x12\x1f\n" +
-	"\bpassword\x18\x03 \x01(\tH\x00R\bpassword\x88\x01\x01B\v\n" +
+	"\bpassword\x18\x03 \x01(\tH\x00R\bpassword\x88\x01\x01\x12\x16\n" +
+	"\x06reason\x18\x1e \x01(\tR\x06reasonB\v\n" +
 	"\t_password\"\x14\n" +
-	"\x12ChangeUserResponse\"'\n" +
+	"\x12ChangeUserResponse\"?\n" +
 	"\x11RemoveUserRequest\x12\x12\n" +
-	"\x04name\x18\x01 \x01(\tR\x04name\"\x14\n" +
-	"\x12RemoveUserResponse\"t\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
+	"\x06reason\x18\x1e \x01(\tR\x06reason\"\x14\n" +
+	"\x12RemoveUserResponse\"\x8c\x01\n" +
 	"\x12CreateTokenRequest\x12\x12\n" +
 	"\x04user\x18\x01 \x01(\tR\x04user\x12\x14\n" +
 	"\x05label\x18\x02 \x01(\tR\x05label\x124\n" +
-	"\aexpires\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\aexpires\"[\n" +
+	"\aexpires\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\aexpires\x12\x16\n" +
+	"\x06reason\x18\x1e \x01(\tR\x06reason\"[\n" +
 	"\x13CreateTokenResponse\x12,\n" +
 	"\x05token\x18\x01 \x01(\v2\x16.fdtframe.api.v1.TokenR\x05token\x12\x16\n" +
-	"\x06secret\x18\x02 \x01(\tR\x06secret\"8\n" +
+	"\x06secret\x18\x02 \x01(\tR\x06secret\"P\n" +
 	"\x12RevokeTokenRequest\x12\x12\n" +
 	"\x04user\x18\x01 \x01(\tR\x04user\x12\x0e\n" +
-	"\x02id\x18\x02 \x01(\x04R\x02id\"\x15\n" +
+	"\x02id\x18\x02 \x01(\x04R\x02id\x12\x16\n" +
+	"\x06reason\x18\x1e \x01(\tR\x06reason\"\x15\n" +
 	"\x13RevokeTokenResponseB(Z&github.com/fdtframe/fdtframe/proto/apib\x06proto3"
 
 var (

@@ -58,7 +58,8 @@ func (j *job) execute(ctx context.Context, source string, agreed consent, send E
 	if err != nil {
 		return nil, err
 	}
-	send(&api.ApplyResponse{Run: uint64(r.RunID)})
+	r.expect(j.plannedUnits())
+	send(&api.ApplyResponse{Run: r.outcome.GetRun()})
 	ctx = context.WithoutCancel(ctx)
 	j.assignAll(ctx, r)
 	var matching atomic.Uint32

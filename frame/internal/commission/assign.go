@@ -259,7 +259,7 @@ func (j *job) assign(ctx context.Context, r *run, d *deviceGoal) error {
 	}
 	result := r.Assign(entry, d.openAssignment.entry(), func() error {
 		audit := store.Entry{
-			Action: actionAssign, Device: d.Tag, Path: d.Tag, Detail: "id " + now.GetSerial(),
+			Action: actionAssign, Device: d.Tag, DeviceID: now.GetSerial(), Path: d.Tag, Detail: "id " + now.GetSerial(),
 			Old: place(now.GetTag(), now.GetAddress()), New: place(wanted.Tag, wanted.Address),
 		}
 		// An assignment starts from whatever state it finds, so a repeat is not blind.

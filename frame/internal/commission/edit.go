@@ -57,6 +57,10 @@ func (e *Engine) edit(ctx context.Context, caller Caller, b *blockGoal, target i
 // note audits a change of the project that has been made.
 func (e *Engine) note(caller Caller, entry store.Entry) error {
 	entry.User, entry.Level, entry.Outcome = caller.User, caller.Level, store.Done
+	entry.Reason = caller.Reason
+	if at := e.plant.Lookup(entry.Path); at.Err == nil {
+		entry.DeviceID = at.Node.DeviceID()
+	}
 	return e.store.Update(func(tx *store.Tx) error {
 		_, err := tx.Audit(entry)
 		return err

@@ -19,8 +19,8 @@ type Engine struct {
 	plant  *topology.Plant
 	store  *store.Store
 	leases *lease.Gate
-	// stoppers holds the stop function of each run under way, by its id.
-	stoppers sync.Map
+	// underWay holds the runs under way, each a *run, by their ids in the journal.
+	underWay sync.Map
 }
 
 func New(p *topology.Plant, s *store.Store) *Engine {
@@ -30,6 +30,9 @@ func New(p *topology.Plant, s *store.Store) *Engine {
 // Caller is who asks, for the record. The service has checked their permission.
 type Caller struct {
 	User, Level string
+	Reason      string
+	// ScriptRun is the run of the script that makes the call, or 0.
+	ScriptRun int64
 	// MayAddBus is asked before a plant file makes the frame contact a new address.
 	MayAddBus func(url string) error
 }

@@ -95,7 +95,7 @@ func (j *job) takeTagsBack(ctx context.Context, r *run) {
 	for _, d := range keep(j.devices, func(d *deviceGoal) bool { return d.untag }) {
 		now := d.node.Identity()
 		entry := store.Entry{
-			Action: actionAssign, Device: d.Tag, Path: d.Tag, Detail: "id " + now.GetSerial() + " is of another model",
+			Action: actionAssign, Device: d.Tag, DeviceID: now.GetSerial(), Path: d.Tag, Detail: "id " + now.GetSerial() + " is of another model",
 			Old: place(now.GetTag(), now.GetAddress()), New: place("", ""),
 		}
 		err := r.audited(entry, func() error {

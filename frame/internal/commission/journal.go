@@ -27,7 +27,8 @@ const (
 type journal struct {
 	*Engine
 	caller Caller
-	run    int64
+	// run is the number that the audit trail gives.
+	run int64
 }
 
 func (j journal) Save(entries ...*txn.Entry) error {
@@ -55,14 +56,39 @@ func (j journal) Intend(w txn.Write) (finish func(error) error, _ error) {
 		entry.Action = actionRollBack
 	}
 	if node := j.plant.Node(w.Node); node != nil {
-		entry.Device = node.Device().Name()
+		entry.Device, entry.DeviceID = node.Device().Name(), node.DeviceID()
 	}
+	entry.Units = store.UnitsText(unitsOf(w))
 	return j.intend(entry)
+}
+
+// unitsOf finds the engineering units of a write's values among its plan's changes.
+func unitsOf(w txn.Write) (units []store.ValueUnit) {
+	for _, c := range w.Changes {
+		if !within(c.Item, w.Step.Item) {
+			continue
+		}
+		unit := store.ValueUnit{Member: strings.TrimPrefix(c.Item[len(w.Step.Item):], "."), Old: c.FromUnit, New: c.Unit}
+		if w.RollBack {
+			unit.Old, unit.New = c.Unit, c.FromUnit
+			written := w.Step.Value
+			if unit.Member != "" {
+				written = written.Member(unit.Member)
+			}
+			if !written.Equal(c.From) {
+				continue // it goes back to before an earlier run, whose units this plan does not know
+			}
+		}
+		if unit.Old != "" || unit.New != "" {
+			units = append(units, unit)
+		}
+	}
+	return units
 }
 
 // intend puts a change in the audit trail before it is made. The caller passes its result to finish.
 func (j journal) intend(entry store.Entry) (finish func(result error) error, _ error) {
-	entry.User, entry.Level, entry.Run = j.caller.User, j.caller.Level, j.run
+	entry.User, entry.Level, entry.Reason, entry.Run = j.caller.User, j.caller.Level, j.caller.Reason, j.run
 	var intent int64
 	err := j.store.Update(func(tx *store.Tx) (err error) {
 		intent, err = tx.Audit(entry)

@@ -202,7 +202,7 @@ func (j *job) retire(ctx context.Context, spare *topology.Node, run uint64) erro
 			}
 		}
 		_, err := tx.Audit(store.Entry{
-			User: j.caller.User, Level: j.caller.Level, Action: actionReplace, Run: int64(run),
+			User: j.caller.User, Level: j.caller.Level, Action: actionReplace, Run: int64(run), Reason: j.caller.Reason, DeviceID: to,
 			Device: spare.Name(), Path: spare.Name(), Old: store.AuditText(item.Text(from)), New: store.AuditText(item.Text(to)), Outcome: store.Done,
 		})
 		return errors.Join(err, tx.PutSetting(successorKey+strings.ToLower(from), to))

@@ -44,27 +44,33 @@ type run struct {
 func (e *Engine) begin(ctx context.Context, caller Caller, source string) (*run, error) {
 	var id int64
 	err := e.store.Update(func(tx *store.Tx) (err error) {
-		id, err = tx.BeginRun(caller.User, source, nil)
-		return err
+		if id, err = tx.BeginRun(caller.User, source, nil); err != nil {
+			return err
+		}
+		return tx.DescribeRun(id, caller.ScriptRun, caller.Reason)
 	})
 	if err != nil {
 		return nil, fmt.Errorf("nothing was written: the journal could not be saved: %w", err)
 	}
-	r := &run{Engine: e, journal: journal{e, caller, id}, outcome: &api.Outcome{Run: uint64(id)}}
+	// A script's call has its own run in the journal, and users know it by the script's number.
+	shown := cmp.Or(caller.ScriptRun, id)
+	r := &run{Engine: e, journal: journal{e, caller, shown}, outcome: &api.Outcome{Run: uint64(shown)}}
 	r.Runner = &txn.Runner{RunID: id, Journal: r.journal, Clock: txn.SystemClock{}, Warn: r.warn}
 	r.proceed, r.stop = context.WithCancel(ctx)
-	e.stoppers.Store(uint64(id), r.stop)
+	e.underWay.Store(id, r)
 	return r, nil
 }
 
 // Stop has a run finish the blocks in hand and begin no more.
 func (e *Engine) Stop(id uint64) error {
-	stop, ok := e.stoppers.Load(id)
-	if !ok {
-		return fault.New(fault.NotFound, "run %d is not under way here", id)
+	err := error(fault.New(fault.NotFound, "run %d is not under way here", id))
+	for _, value := range e.underWay.Range {
+		if r := value.(*run); r.outcome.GetRun() == id {
+			r.stop()
+			err = nil
+		}
 	}
-	stop.(context.CancelFunc)()
-	return nil
+	return err
 }
 
 func (r *run) stopped() bool { return r.proceed.Err() != nil }
@@ -85,6 +91,7 @@ func (r *run) reportResult(path string, changes []*data.Change, result txn.Resul
 }
 
 func (r *run) add(unit *api.UnitOutcome) bool {
+	unit.DeviceId = r.plant.DeviceID(unit.GetPath())
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.outcome.Units = append(r.outcome.Units, unit)
@@ -103,7 +110,7 @@ func (r *run) warn(format string, args ...any) {
 
 // end records how the run went, and returns its outcome with the worst first.
 func (r *run) end() *api.Outcome {
-	r.stoppers.Delete(uint64(r.RunID))
+	r.underWay.Delete(r.RunID)
 	defer r.stop()
 	units := r.outcome.GetUnits()
 	slices.SortStableFunc(units, func(a, b *api.UnitOutcome) int {

@@ -88,3 +88,11 @@ func (n *node) Subtree() []*instances.DTM {
 
 func (*node) Opened(string) error     { return nil }
 func (*node) TagWritten(string) error { return nil }
+
+// DeviceID knows only the node's own id.
+func (n *node) DeviceID(name string) string {
+	if name != "" {
+		return ""
+	}
+	return n.spec.Identity.GetSerial()
+}

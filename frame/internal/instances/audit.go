@@ -26,7 +26,7 @@ func (h *Host) audit(_ context.Context, instance uint64, record *pluginpb.AuditR
 	}
 	n := in.dtm.node
 	entry := store.Entry{
-		User: "plugin " + in.plugin.entry.Name, Action: "configure",
+		User: "plugin " + in.plugin.entry.Name, Action: "configure", DeviceID: n.DeviceID(record.GetDevice()),
 		Device: cmp.Or(record.GetDevice(), n.DeviceName()), Path: cmp.Or(record.GetDevice(), n.Path()) + "/" + record.GetItem(),
 		Old: store.AuditText(pbconv.ValueFrom(record.GetOldValue())), New: store.AuditText(pbconv.ValueFrom(record.GetNewValue())),
 	}

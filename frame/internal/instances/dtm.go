@@ -18,6 +18,8 @@ type Node interface {
 	Path() string
 	// DeviceName is the name of the node's device, for the audit trail.
 	DeviceName() string
+	// DeviceID is the id of the node's device, or of the device with this name if one is given.
+	DeviceID(name string) string
 	// Subtree returns the DTMs of the node and of all below it.
 	Subtree() []*DTM
 	// Opened is called when an instance has been opened with this version of its plugin.

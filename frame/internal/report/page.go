@@ -3,7 +3,6 @@ package report
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -23,18 +22,8 @@ type page struct {
 	Changed, Failed, Troubled int
 	// Doubtful counts the values that may or may not have been written.
 	Doubtful int
-}
-
-// section is all that is said of one device.
-type section struct {
-	Name   string
-	Node   *api.Node
-	Health *apiclient.Health
-	Undone []apiclient.Unit
-	Values []*value
-	Checks []*api.Check
-	Plots  []plot
-	Failed int
+	// Refused counts the values whose last write was refused.
+	Refused int
 }
 
 // value is a parameter as it was before the first write and after the last.
@@ -43,7 +32,9 @@ type value struct {
 	Found, Left           item.Value
 	Note, User            string
 	Time                  time.Time
-	Doubtful              bool
+	Reasons               []string
+	// Written says that some write of it was made, and Refused that the last was not.
+	Doubtful, Written, Refused bool
 }
 
 func (v *value) AsFound() string { return apiclient.Spell(v.Found, v.FoundUnit) }
@@ -57,100 +48,136 @@ func (v *value) AsLeft() string {
 
 func (v *value) Changed() bool { return !v.Doubtful && !v.Found.Equal(v.Left) }
 
-// DeviceOf returns the first part of a path.
-func DeviceOf(path string) string {
-	device, _, _ := strings.Cut(path, "/")
-	return device
-}
-
-type sections map[string]*section
-
-func (all sections) of(path string) *section {
-	name := DeviceOf(path)
-	key := strings.ToLower(name)
-	if all[key] == nil {
-		all[key] = &section{Name: name}
-	}
-	return all[key]
-}
-
 func newPage(in Input) *page {
-	p, all := &page{Input: in}, sections{}
-	p.addValues(all)
+	p, all := &page{Input: in}, newSections(in.Devices)
+	p.addEntries(all)
 	p.addChecks(all)
-	for _, unit := range slices.SortedStableFunc(slices.Values(in.Undone), func(a, b *api.UnitOutcome) int { return cmp.Compare(a.GetState(), b.GetState()) }) {
-		s := all.of(unit.GetPath())
-		s.Undone = append(s.Undone, apiclient.Unit{Path: unit.GetPath(), State: apiclient.StateWord(unit.GetState()), Error: apiclient.ErrorText(unit.GetError())})
+	p.Undone = slices.SortedStableFunc(slices.Values(in.Undone), func(a, b Unit) int {
+		return cmp.Or(cmp.Compare(a.GetState(), b.GetState()), strings.Compare(a.GetPath(), b.GetPath()))
+	})
+	for _, unit := range p.Undone {
+		all.mention(unit.GetDeviceId(), unit.GetPath())
 	}
-	appears := func(path string) bool { return in.Run == nil || all[strings.ToLower(path)] != nil }
-	for _, node := range in.Devices {
-		if appears(node.GetPath()) {
-			all.of(node.GetPath()).Node = node
+	for _, missed := range in.MissedModes {
+		all.mention(missed.DeviceID, missed.GetPath())
+	}
+	if in.Run == nil {
+		for _, node := range in.Devices {
+			all.of(node.GetIdentity().GetSerial(), node.GetPath())
 		}
 	}
 	for _, health := range in.Health {
-		if appears(health.GetPath()) {
-			all.of(health.GetPath()).Health = new(apiclient.HealthOf(health))
+		id := cmp.Or(all.byPath[strings.ToLower(health.GetPath())].GetIdentity(), health.GetIdentity()).GetSerial()
+		if in.Run == nil || all.made[all.keyOf(id, health.GetPath())] != nil {
+			s := all.of(id, health.GetPath())
+			// Asking for health may have found devices that the project did not have.
+			s.Node = cmp.Or(s.Node, &api.Node{Path: health.GetPath(), Identity: health.GetIdentity()})
+			s.Health = new(apiclient.HealthOf(health))
 			p.Troubled += min(int(health.GetStatus()), 1)
 		}
 	}
-	for _, key := range slices.Sorted(maps.Keys(all)) {
-		p.Sections = append(p.Sections, all[key])
-	}
+	p.Sections = all.sorted()
 	return p
 }
 
-func (p *page) addValues(all sections) {
-	values := map[string]*value{}
+// valueKey names a parameter within its device.
+type valueKey struct {
+	section *section
+	item    string
+}
+
+func (p *page) addEntries(all *sections) {
+	values := map[valueKey]*value{}
 	for _, entry := range p.Audit {
-		// What is outside a run, such as a procedure or an offline edit, is no value left in a device.
-		if entry.GetRun() == 0 || entry.GetAction() == "replace" || entry.GetNewValue() == nil {
+		// What is outside a run, such as an offline edit, is no value left in a device.
+		isValue := entry.GetRun() != 0 && entry.GetNewValue() != nil && slices.Contains([]string{"write", "rollback", "assign"}, entry.GetAction())
+		if entry.GetDevice() == "" || !isValue && !slices.Contains([]string{"invoke", "transact", "replace"}, entry.GetAction()) {
 			continue
 		}
-		for _, leaf := range (item.Setting{Item: entry.GetPath(), Value: pbconv.ValueFrom(entry.GetNewValue())}).Leaves() {
-			old := pbconv.ValueFrom(entry.GetOldValue())
-			if member, isMember := strings.CutPrefix(leaf.Item, entry.GetPath()+"."); isMember {
-				// A record is written whole, with the members that stay as they are.
-				if old = old.Member(member); old.Equal(leaf.Value) {
-					continue
-				}
-			}
-			if values[leaf.Item] == nil {
-				name := strings.TrimLeft(strings.TrimPrefix(leaf.Item, entry.GetDevice()), "/.")
-				values[leaf.Item] = &value{Item: name, FoundUnit: p.units[leaf.Item].found, Unit: p.units[leaf.Item].left, Found: old, Left: old}
-				s := all.of(entry.GetDevice())
-				s.Values = append(s.Values, values[leaf.Item])
-			}
-			values[leaf.Item].note(entry, leaf.Value)
+		s := all.of(entry.GetDeviceId(), entry.GetDevice())
+		s.Inferred = s.Inferred || entry.GetDeviceIdInferred()
+		if isValue {
+			p.addWrite(s, values, entry)
+		} else {
+			s.Actions = append(s.Actions, entry)
 		}
 	}
-	for _, v := range values {
+	for key, v := range values {
 		if v.Changed() {
 			p.Changed++
 		} else if v.Doubtful {
 			p.Doubtful++
 		}
-	}
-}
-
-func (v *value) note(entry *api.AuditEntry, written item.Value) {
-	v.User, v.Time = entry.GetUser(), pbconv.TimeFrom(entry.GetTime())
-	switch outcome := store.Outcome(entry.GetOutcome()); outcome {
-	case store.Done:
-		v.Left, v.Doubtful, v.Note = written, false, ""
-		if entry.GetAction() == "rollback" {
-			v.Note = "rolled back"
-		} else if v.Left.Equal(v.Found) {
-			v.Note = "changed and put back"
+		if v.Written {
+			key.section.Written++
 		}
-	default:
-		// Only a refusal is sure to have left the value as it was.
-		v.Doubtful = v.Doubtful || outcome != store.Refused
-		v.Note = strings.TrimSuffix(fmt.Sprintf("writing %s: %s: %s", written, outcome, entry.GetDetail()), ": ")
+		if v.Refused {
+			key.section.Refused++
+			p.Refused++
+		}
 	}
 }
 
-func (p *page) addChecks(all sections) {
+func (p *page) addWrite(s *section, values map[valueKey]*value, entry *api.AuditEntry) {
+	for _, leaf := range (item.Setting{Item: entry.GetPath(), Value: pbconv.ValueFrom(entry.GetNewValue())}).Leaves() {
+		old := pbconv.ValueFrom(entry.GetOldValue())
+		member := strings.TrimPrefix(leaf.Item[len(entry.GetPath()):], ".")
+		if member != "" {
+			// A record is written whole, with the members that stay as they are.
+			if old = old.Member(member); old.Equal(leaf.Value) {
+				continue
+			}
+		}
+		name, ok := strings.CutPrefix(leaf.Item, entry.GetDevice())
+		if !ok { // the path begins with an id or a number
+			name = strings.TrimPrefix(leaf.Item, DeviceOf(leaf.Item))
+		}
+		key := valueKey{s, strings.TrimLeft(name, "/.")}
+		oldUnit, newUnit := p.unitsOf(entry, member, leaf.Item)
+		if values[key] == nil {
+			values[key] = &value{Item: key.item, FoundUnit: oldUnit, Unit: oldUnit, Found: old, Left: old}
+			s.Values = append(s.Values, values[key])
+		}
+		values[key].note(entry, leaf.Value, newUnit)
+	}
+}
+
+// unitsOf returns the units of an entry's old and new value. Those of an entry of format 1 are in its run's outcome.
+func (p *page) unitsOf(entry *api.AuditEntry, member, path string) (from, to string) {
+	for _, unit := range entry.GetUnits() {
+		if unit.GetMember() == member {
+			return unit.GetOldUnit(), unit.GetNewUnit()
+		}
+	}
+	change := p.changes[runItem{entry.GetRun(), path}]
+	if entry.GetAction() == "rollback" {
+		return change.GetUnit(), change.GetFromUnit()
+	}
+	return change.GetFromUnit(), change.GetUnit()
+}
+
+func (v *value) note(entry *api.AuditEntry, written item.Value, unit string) {
+	v.User, v.Time = entry.GetUser(), pbconv.TimeFrom(entry.GetTime())
+	if reason := entry.GetReason(); reason != "" && !slices.Contains(v.Reasons, reason) {
+		v.Reasons = append(v.Reasons, reason)
+	}
+	outcome := store.Outcome(entry.GetOutcome())
+	v.Refused = outcome == store.Refused
+	if outcome != store.Done {
+		// Only a refusal is sure to have left the value as it was.
+		v.Doubtful = v.Doubtful || !v.Refused
+		v.Note = strings.TrimSuffix(fmt.Sprintf("writing %s: %s: %s", apiclient.Spell(written, unit), outcome, entry.GetDetail()), ": ")
+		return
+	}
+	v.Left, v.Unit, v.Written, v.Doubtful, v.Note = written, unit, true, false, ""
+	if entry.GetAction() == "rollback" {
+		v.Note = "rolled back"
+	} else if v.Left.Equal(v.Found) && !pbconv.ValueFrom(entry.GetOldValue()).Equal(written) {
+		v.Note = "changed and put back"
+	}
+}
+
+func (p *page) addChecks(all *sections) {
 	for _, check := range p.Checks {
 		if !check.GetPassed() {
 			p.Failed++
@@ -159,13 +186,13 @@ func (p *page) addChecks(all sections) {
 			p.General = append(p.General, check)
 			continue
 		}
-		s := all.of(check.GetPath())
+		s := all.of(check.GetDeviceId(), DeviceOf(check.GetPath()))
 		s.Checks = append(s.Checks, check)
 		if !check.GetPassed() {
 			s.Failed++
 		}
 	}
-	for _, s := range all {
+	for _, s := range all.made {
 		s.Plots = plotsOf(s.Checks)
 	}
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/proto/data"
 )
 
 // Input is what a report tells of.
@@ -23,15 +24,19 @@ type Input struct {
 	// Audit is oldest first.
 	Audit []*api.AuditEntry
 	// Undone are the devices and blocks that were not brought to their wanted state.
-	Undone []*api.UnitOutcome
-	Checks []*api.Check
+	Undone      []Unit
+	MissedModes []MissedMode
+	Warnings    []string
+	// FormerHolders once had a tag that was asked for, and are left out.
+	FormerHolders []*api.FormerHolder
+	Checks        []*api.Check
 	// Health is empty if the devices were not asked, and HealthNote then says why.
 	Health     []*api.DeviceHealth
 	HealthNote string
 
-	runs   int
-	claims map[string]int
-	units  map[string]unitPair // by path
+	runs    int
+	claims  map[string]int
+	changes map[runItem]*data.Change
 }
 
 //go:embed report.html
@@ -42,6 +47,7 @@ var pageTemplate = template.Must(template.New("report").Funcs(template.FuncMap{
 	"stamp":  pbconv.TimeFrom,
 	"slug":   func(word string) string { return strings.ReplaceAll(word, " ", "-") },
 	"figure": figure,
+	"value":  pbconv.ValueFrom,
 }).Parse(pageSource))
 
 // Render returns the page.

@@ -20,7 +20,7 @@ func entry(action, path string, from, to item.Value, outcome string) *api.AuditE
 
 func TestAsFoundAndAsLeft(t *testing.T) {
 	n := item.Int
-	p := newPage(Input{units: map[string]unitPair{"A/B/TWICE": {"bar", "bar"}, "A/C/SPAN": {"kPa", "bar"}}, Audit: []*api.AuditEntry{
+	p := newPage(Input{changes: map[runItem]*data.Change{{1, "A/B/TWICE"}: {FromUnit: "bar", Unit: "bar"}, {1, "A/C/SPAN"}: {FromUnit: "kPa", Unit: "bar"}}, Audit: []*api.AuditEntry{
 		entry("write", "A/B/TWICE", n(1), n(2), "ok"),
 		entry("write", "A/B/TWICE", n(2), n(3), "ok"),
 		entry("write", "A/B/UNDONE", n(1), n(2), "ok"),
@@ -38,7 +38,7 @@ func TestAsFoundAndAsLeft(t *testing.T) {
 	}
 	want := []string{"B/TWICE|1 bar|3 bar|", "B/UNDONE|1|1|rolled back", "B/REFUSED|1|1|writing 2: refused", "B/LOST|1|unknown|writing 2: unknown",
 		"B/R.X|1|3|", "C/SPAN|100 kPa|1 bar|", "C/UNIT|kPa|bar|"}
-	if !slices.Equal(got, want) || p.Changed != 4 || p.Doubtful != 1 {
+	if !slices.Equal(got, want) || p.Changed != 4 || p.Doubtful != 1 || p.Refused != 1 || p.Sections[0].Written != 5 {
 		t.Errorf("got %q with %d changed and %d in doubt, want %q", got, p.Changed, p.Doubtful, want)
 	}
 }
@@ -47,10 +47,19 @@ func TestLaterRunsSupersedeEarlierOnes(t *testing.T) {
 	var in Input
 	in.AddEarlierChecks("s", []*api.Check{{Name: "new 1", Path: "A/OUT"}, {Name: "new 2", Path: "A/OUT"}})
 	in.AddEarlierChecks("s", []*api.Check{{Name: "old", Path: "a/out"}, {Name: "kept", Path: "B/OUT"}, {Name: "broke off"}})
-	in.AddEarlierOutcome([]*api.UnitOutcome{{Path: "A/AI1", State: api.UnitState_UNIT_STATE_DONE}})
-	in.AddEarlierOutcome([]*api.UnitOutcome{{Path: "A"}, {Path: "A/AI1"}, {Path: "A/AI2"}})
-	got := append(pbconv.Map(in.Checks, (*api.Check).GetName), pbconv.Map(in.Undone, (*api.UnitOutcome).GetPath)...)
-	if want := []string{"new 1", "new 2", "kept", "A/AI2"}; !slices.Equal(got, want) {
+	unit := func(path string, state api.UnitState, changed ...string) Unit {
+		return Unit{UnitOutcome: &api.UnitOutcome{Path: path, State: state, Changes: pbconv.Map(changed, func(id string) *data.Change { return &data.Change{Item: id} })}}
+	}
+	const done, failed = api.UnitState_UNIT_STATE_DONE, api.UnitState_UNIT_STATE_FAILED
+	open := unit("A/AI5", failed)
+	open.Open = true
+	in.AddEarlierOutcome(Outcome{OneCall: true, Units: []Unit{unit("A/AI3", done, "A/AI3/X"), unit("A/AI4", done, "A/AI4/X")}})
+	in.AddEarlierOutcome(Outcome{Units: []Unit{unit("A/AI1", done), unit("A/AI5", done)}})
+	in.AddEarlierOutcome(Outcome{Units: []Unit{
+		unit("A", failed), unit("A/AI1", failed), unit("A/AI2", failed), unit("A/AI3", failed, "A/AI3/X"), unit("A/AI4", failed, "A/AI4/X", "A/AI4/Y"), open,
+	}})
+	got := append(pbconv.Map(in.Checks, (*api.Check).GetName), pbconv.Map(in.Undone, Unit.GetPath)...)
+	if want := []string{"new 1", "new 2", "kept", "A/AI2", "A/AI4", "A/AI5"}; !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }
@@ -75,12 +84,16 @@ func TestPlotPlacesPoints(t *testing.T) {
 func TestPageIsSelfContainedAndKeepsTextAsText(t *testing.T) {
 	const markup = "<img src=x onerror=alert(1)>"
 	html, err := Render(Input{
-		Project: markup, User: markup, Run: &api.Run{Id: 1, Source: markup},
+		Project: markup, User: markup, Run: &api.Run{Id: 1, Source: markup, Reason: markup},
 		Devices: []*api.Node{{Path: markup, Identity: &data.Identity{Serial: markup}}, {Path: "untouched"}},
 		Audit:   []*api.AuditEntry{entry("write", markup+"/X", item.Text(markup), item.Text(markup), "ok")},
-		Undone:  []*api.UnitOutcome{{Path: markup, State: api.UnitState_UNIT_STATE_STRANDED, Error: &data.Error{Message: markup}}},
-		Checks:  []*api.Check{{Name: markup, Detail: markup, Path: markup, Expected: new(1.0), Measured: new(2.0)}, {Name: markup}},
-		Health:  []*api.DeviceHealth{{Path: markup, Findings: []*data.Finding{{Text: markup}}}},
+		Undone: []Unit{
+			{UnitOutcome: &api.UnitOutcome{Path: markup, State: api.UnitState_UNIT_STATE_STRANDED, Error: &data.Error{Message: markup}}},
+			{UnitOutcome: &api.UnitOutcome{Path: "A/AI1", State: api.UnitState_UNIT_STATE_STRANDED, InOwnMode: true}},
+		},
+		MissedModes: []MissedMode{{MissedMode: &api.MissedMode{Path: "A/PID", Text: "in Man instead of Auto"}, Run: 1}},
+		Checks:      []*api.Check{{Name: markup, Detail: markup, Path: markup, Expected: new(1.0), Measured: new(2.0)}, {Name: markup}},
+		Health:      []*api.DeviceHealth{{Path: markup, Findings: []*data.Finding{{Text: markup}}}},
 	})
 	if err != nil {
 		t.Fatal(err)
@@ -88,7 +101,7 @@ func TestPageIsSelfContainedAndKeepsTextAsText(t *testing.T) {
 	if found := regexp.MustCompile(`<img|<script|<link|url\(|https?:|untouched`).FindString(html); found != "" {
 		t.Errorf("the page holds %q", found)
 	}
-	for _, want := range []string{"&lt;img src=x", "<svg", "stranded"} {
+	for _, want := range []string{"&lt;img src=x", "<svg", "stranded", "A/AI1: half configured", "A/PID: not in its target mode", "in Man instead of Auto"} {
 		if !strings.Contains(html, want) {
 			t.Errorf("the page lacks %q", want)
 		}

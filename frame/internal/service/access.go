@@ -126,6 +126,9 @@ func (s *Service) admit(ctx context.Context, method string, request any) error {
 	if !ok {
 		return fault.New(fault.Denied, "%s has no access rule", method)
 	}
+	if err := s.takePurpose(ctx, request); err != nil {
+		return err
+	}
 	var path string
 	if r, ok := request.(interface{ GetPath() string }); ok {
 		path = r.GetPath()
@@ -152,7 +155,7 @@ func (s *Service) require(ctx context.Context, d demand, what, path string) erro
 		const longestPath = 200
 		entry := store.Entry{Action: strings.ToLower(what), Path: strings.ToValidUTF8(path[:min(len(path), longestPath)], "")}
 		if target := s.plant.Lookup(path); target.Err == nil {
-			entry.Device = target.Node.Device().Name()
+			entry.Device, entry.DeviceID = target.Node.Device().Name(), target.Node.DeviceID()
 		}
 		entry.Outcome, entry.Detail = store.Refused, refusal.Error()
 		s.recordOrWarn(ctx, entry)

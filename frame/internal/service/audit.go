@@ -18,12 +18,17 @@ func (s *Service) record(ctx context.Context, entries ...store.Entry) ([]int64, 
 	ids := make([]int64, len(entries))
 	return ids, s.store.Update(func(tx *store.Tx) (err error) {
 		for i := 0; err == nil && i < len(entries); i++ {
-			entry := entries[i]
-			entry.User, entry.Level = caller(ctx).User, levelName(caller(ctx).Level)
-			ids[i], err = tx.Audit(entry)
+			ids[i], err = tx.Audit(signed(ctx, entries[i]))
 		}
 		return err
 	})
+}
+
+// signed adds to an entry who makes the call, why, and in which script.
+func signed(ctx context.Context, entry store.Entry) store.Entry {
+	entry.User, entry.Level = caller(ctx).User, levelName(caller(ctx).Level)
+	entry.Reason, entry.Run = purposeOf(ctx).reason, purposeOf(ctx).scriptRun
+	return entry
 }
 
 // recordOrWarn is record for what happens whether it is recorded or not.
@@ -56,7 +61,7 @@ func (s *Service) audited(ctx context.Context, entry store.Entry, change func() 
 
 // entryFor begins an audit entry about a node or one of its parts.
 func entryFor(action string, n *topology.Node, part string) store.Entry {
-	return store.Entry{Action: action, Device: n.Device().Name(), Path: join(n.Path(), part)}
+	return store.Entry{Action: action, Device: n.Device().Name(), DeviceID: n.DeviceID(), Path: join(n.Path(), part)}
 }
 
 func join(path, part string) string {
@@ -85,27 +90,42 @@ func (s *Service) ListAudit(ctx context.Context, r *api.ListAuditRequest) (*api.
 	if err != nil {
 		return nil, err
 	}
+	choice, err := s.chooseDevices(ctx, r.GetOnly())
+	if err != nil {
+		return nil, err
+	}
+	run, err := s.shownRun(ctx, int64(r.GetRun()))
+	if errors.Is(err, fault.NotFound) {
+		return &api.ListAuditResponse{}, nil
+	} else if err != nil {
+		return nil, err
+	}
 	entries, err := s.store.Audit(ctx, store.AuditFilter{
-		Devices: r.GetOnly(), User: r.GetUser(), Run: int64(r.GetRun()), Since: pbconv.TimeFrom(r.GetSince()), Until: pbconv.TimeFrom(r.GetUntil()),
+		Keep: choice.hasEntry, User: r.GetUser(), Run: run.ID, Since: pbconv.TimeFrom(r.GetSince()), Until: pbconv.TimeFrom(r.GetUntil()),
 		After: after, NewestFirst: r.GetNewestFirst(), Limit: limit + 1,
 	})
 	if err != nil {
 		return nil, err
 	}
-	response := &api.ListAuditResponse{}
+	response := &api.ListAuditResponse{FormerHolders: choice.passedOver}
 	if len(entries) > limit {
 		entries = entries[:limit]
 		response.NextPageToken = strconv.FormatInt(entries[limit-1].Seq, 10)
 	}
-	response.Entries = pbconv.Map(entries, auditEntry)
+	response.Entries = pbconv.Map(entries, choice.auditEntry)
 	return response, nil
 }
 
-func auditEntry(e store.Entry) *api.AuditEntry {
+func (c *deviceChoice) auditEntry(e store.Entry) *api.AuditEntry {
 	if e.Outcome == store.Pending {
 		e.Outcome, e.Detail = store.Unknown, "no outcome is on record: it is under way, or the frame ended meanwhile"
 	}
+	id, inferred := c.history.DeviceOf(e)
 	return &api.AuditEntry{
+		DeviceId: pbconv.Text(id), DeviceIdInferred: inferred, TagNow: pbconv.Text(c.tagNow(id, e.Device)), Reason: pbconv.Text(e.Reason),
+		Units: pbconv.Map(store.ValueUnits(e.Units), func(u store.ValueUnit) *api.AuditUnit {
+			return &api.AuditUnit{Member: u.Member, OldUnit: u.Old, NewUnit: u.New}
+		}),
 		Id: uint64(e.Seq), Time: pbconv.TimeTo(e.Time), User: pbconv.Text(e.User), Level: pbconv.Text(e.Level), Action: pbconv.Text(e.Action),
 		Device: pbconv.Text(e.Device), Path: pbconv.Text(e.Path), Outcome: pbconv.Text(string(e.Outcome)), Detail: pbconv.Text(e.Detail), Run: uint64(e.Run),
 		OldValue: pbconv.ValueTo(store.AuditValue(e.Old)), NewValue: pbconv.ValueTo(store.AuditValue(e.New)),

@@ -8,7 +8,6 @@ import (
 	"github.com/fdtframe/fdtframe/frame/internal/commission"
 	"github.com/fdtframe/fdtframe/frame/internal/lease"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
-	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 )
@@ -18,7 +17,7 @@ import (
 func (s *Service) commissioner(ctx context.Context) commission.Caller {
 	c := caller(ctx)
 	return commission.Caller{
-		User: c.User, Level: levelName(c.Level),
+		User: c.User, Level: levelName(c.Level), Reason: purposeOf(ctx).reason, ScriptRun: purposeOf(ctx).scriptRun,
 		MayAddBus: func(url string) error { return s.mayAddBus(ctx, url) },
 	}
 }
@@ -26,15 +25,6 @@ func (s *Service) commissioner(ctx context.Context) commission.Caller {
 // lease takes the caller's lease on a node and all behind it, or on the whole project for nil.
 func (s *Service) lease(ctx context.Context, source string, n *topology.Node) (*lease.Lease, error) {
 	return s.engine.Lease(ctx, s.commissioner(ctx), source, n)
-}
-
-func (s *Service) unfinishedRuns(ctx context.Context) ([]*api.Run, error) {
-	runs, err := s.engine.Unfinished(ctx)
-	return pbconv.Map(runs, func(unfinished commission.UnfinishedRun) *api.Run {
-		run := runOf(unfinished.Run)
-		run.Units = unfinished.Units
-		return run
-	}), err
 }
 
 func (s *Service) Write(ctx context.Context, request *api.WriteRequest) (*api.WriteResponse, error) {

@@ -74,7 +74,7 @@ func (g guard) run(ctx context.Context, call func(context.Context) error) (err e
 	s.calls.Add(1)
 	s.mu.Unlock()
 	defer s.calls.Done()
-	ctx, cancel := context.WithCancelCause(ctx)
+	ctx, cancel := context.WithCancelCause(withPurpose(ctx))
 	defer cancel(nil)
 	defer context.AfterFunc(s.open, func() { cancel(wireError(fault.New(fault.NoConnection, "the frame is stopping"))) })()
 	defer func() {

@@ -1,17 +1,14 @@
 package service
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"io"
 	"os"
 	"path/filepath"
-	"strings"
 
 	"connectrpc.com/connect"
 
-	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
 )
@@ -22,23 +19,8 @@ func (s *Service) GetInfo(ctx context.Context, _ *api.GetInfoRequest) (*api.GetI
 	return &api.GetInfoResponse{
 		UnfinishedRuns: unfinished,
 		Version:        s.version, Project: pbconv.Text(filepath.Base(s.store.Path())), User: c.User, Level: c.Level,
-		ReadOnly: s.readOnly || s.store.ReadOnly(),
+		ReadOnly: s.readOnly || s.store.ReadOnly(), MaxReasonLength: maxReasonLength,
 	}, err
-}
-
-func (s *Service) ListRuns(ctx context.Context, r *api.ListRunsRequest) (*api.ListRunsResponse, error) {
-	const usualLimit = 100
-	runs, err := s.store.LatestRuns(ctx, int(min(cmp.Or(r.GetLimit(), usualLimit), maxPageSize)))
-	return &api.ListRunsResponse{Runs: pbconv.Map(runs, runOf)}, err
-}
-
-// runOf takes the first word of a run's source for its kind.
-func runOf(r store.Run) *api.Run {
-	kind, source, _ := strings.Cut(r.Source, " ")
-	return &api.Run{
-		Id: uint64(r.ID), Kind: kind, Source: source, User: r.User, State: r.State,
-		Started: pbconv.TimeTo(r.Started), Ended: pbconv.TimeTo(r.Ended),
-	}
 }
 
 func (s *Service) Backup(ctx context.Context, _ *api.BackupRequest, stream *connect.ServerStream[api.BackupResponse]) error {

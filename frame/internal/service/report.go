@@ -3,124 +3,161 @@ package service
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/fdtframe/fdtframe/frame/internal/report"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
-	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
-	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
-// scriptRun is the kind of run whose content is an api.RecordChecksRequest. That of any other is an api.Outcome.
-const scriptRun = "script"
-
-func (s *Service) RecordChecks(ctx context.Context, r *api.RecordChecksRequest) (*api.RecordChecksResponse, error) {
-	if s.store.ReadOnly() {
-		return nil, fault.New(fault.Denied, "the project file is read-only")
-	}
-	content, err := proto.Marshal(r)
-	if err != nil {
-		return nil, err
-	}
-	state := "done"
-	if slices.ContainsFunc(r.GetChecks(), func(c *api.Check) bool { return !c.GetPassed() }) {
-		state = "failed"
-	}
-	var id int64
-	err = s.store.Update(func(tx *store.Tx) (err error) {
-		if id, err = tx.BeginRun(caller(ctx).User, scriptRun+" "+r.GetSource(), nil); err != nil {
-			return err
-		}
-		return tx.EndRun(id, state, content)
-	})
-	return &api.RecordChecksResponse{Run: uint64(id)}, err
+// reporter gathers what one report tells of.
+type reporter struct {
+	*Service
+	in         report.Input
+	choice     *deviceChoice
+	filter     store.AuditFilter
+	unfinished []*api.Run
 }
 
-func (s *Service) GetReport(ctx context.Context, r *api.GetReportRequest) (*api.GetReportResponse, error) {
-	in := report.Input{Project: filepath.Base(s.store.Path()), Version: s.version, User: caller(ctx).User, Time: time.Now()}
-	filter := store.AuditFilter{Devices: r.GetOnly(), Run: int64(r.GetRun())}
-	runs, err := s.runsToReport(ctx, int64(r.GetRun()))
+func (s *Service) GetReport(ctx context.Context, request *api.GetReportRequest) (_ *api.GetReportResponse, err error) {
+	r := &reporter{Service: s, in: report.Input{Project: filepath.Base(s.store.Path()), Version: s.version, User: caller(ctx).User, Time: time.Now()}}
+	if r.choice, err = s.chooseDevices(ctx, request.GetOnly()); err != nil {
+		return nil, err
+	}
+	if r.unfinished, err = s.unfinishedRuns(ctx); err != nil {
+		return nil, err
+	}
+	runs, err := r.chooseRuns(ctx, int64(request.GetRun()))
 	if err != nil {
 		return nil, err
 	}
-	only := topology.NewOnly(r.GetOnly())
 	for _, run := range slices.Backward(runs) {
-		started, err := addRun(&in, run, only)
-		if err != nil {
+		add := r.addOutcome
+		if runOf(run).GetKind() == scriptRun {
+			add = r.addScript
+		}
+		if err := add(ctx, run); err != nil {
 			return nil, fmt.Errorf("run %d: %w", run.ID, err)
 		}
-		if r.GetRun() == 0 {
-			continue
-		}
-		in.Run = runOf(run)
-		// Each write of a script is a run of its own, made by its user while it ran.
-		if !started.IsZero() {
-			in.Run.Started = pbconv.TimeTo(started)
-			filter = store.AuditFilter{Devices: r.GetOnly(), User: run.User, Since: started, Until: run.Ended}
-		}
 	}
-	entries, err := s.store.Audit(ctx, filter)
+	r.filter.Keep = r.choice.hasEntry
+	entries, err := s.store.Audit(ctx, r.filter)
 	if err != nil {
 		return nil, err
 	}
-	in.Audit = pbconv.Map(entries, auditEntry)
-	s.addDevices(ctx, &in, r)
-	html, err := report.Render(in)
+	r.in.Audit = pbconv.Map(entries, r.choice.auditEntry)
+	r.addDevices(ctx, request)
+	r.in.FormerHolders = r.choice.passedOver
+	html, err := report.Render(r.in)
 	return &api.GetReportResponse{Html: html}, cmp.Or(ctx.Err(), err)
 }
 
-func (s *Service) runsToReport(ctx context.Context, id int64) ([]store.Run, error) {
+// chooseRuns returns all runs for 0, and otherwise one with its calls, oldest first.
+func (r *reporter) chooseRuns(ctx context.Context, id int64) ([]store.Run, error) {
 	if id == 0 {
-		return s.store.Runs(ctx, "")
+		return r.store.Runs(ctx, "")
 	}
-	run, err := s.store.Run(ctx, id)
-	if errors.Is(err, store.ErrNotFound) {
-		return nil, fault.New(fault.NotFound, "the project has no run %d", id)
+	run, err := r.shownRun(ctx, id)
+	if err != nil {
+		return nil, err
 	}
-	return []store.Run{run}, err
+	r.in.Run, r.filter.Run = runAmong(run, r.unfinished), run.ID
+	calls, err := r.store.CallsOf(ctx, run.ID)
+	return append([]store.Run{run}, calls...), err
 }
 
-// addRun returns the time at which a script started, and zero for other runs.
-func addRun(in *report.Input, run store.Run, only *topology.Only) (started time.Time, _ error) {
-	unwanted := func(path string) bool { return path != "" && !only.Tag(report.DeviceOf(path)) }
-	if runOf(run).GetKind() == scriptRun {
-		var recorded api.RecordChecksRequest
-		err := proto.Unmarshal(run.Content, &recorded)
-		in.AddEarlierChecks(recorded.GetSource(), slices.DeleteFunc(recorded.GetChecks(), func(c *api.Check) bool { return unwanted(c.GetPath()) }))
-		return pbconv.TimeFrom(recorded.GetStarted()), err
+func (r *reporter) addScript(_ context.Context, run store.Run) error {
+	var recorded api.RecordChecksRequest
+	if err := proto.Unmarshal(run.Content, &recorded); err != nil {
+		return err
 	}
-	var outcome api.Outcome
-	err := proto.Unmarshal(run.Content, &outcome)
-	in.AddEarlierOutcome(slices.DeleteFunc(outcome.GetUnits(), func(u *api.UnitOutcome) bool { return unwanted(u.GetPath()) }))
-	return time.Time{}, err
+	var checks []*api.Check
+	for _, check := range recorded.GetChecks() {
+		check.DeviceId = r.identify(check.GetDeviceId(), check.GetPath(), cmp.Or(pbconv.TimeFrom(check.GetTime()), run.Started))
+		if r.wants(check.GetDeviceId(), check.GetPath()) {
+			checks = append(checks, check)
+		}
+	}
+	r.in.AddEarlierChecks(recorded.GetSource(), checks)
+	if started := pbconv.TimeFrom(recorded.GetStarted()); r.in.Run != nil && !started.IsZero() {
+		r.in.Run.Started = recorded.GetStarted()
+		// A script that never had an open run made each write as a run of its own.
+		if !recorded.GetOpen() && recorded.GetRun() == 0 {
+			r.filter = store.AuditFilter{User: run.User, Since: started, Until: run.Ended}
+		}
+	}
+	return nil
+}
+
+func (r *reporter) addOutcome(ctx context.Context, run store.Run) error {
+	account, err := r.engine.AccountOf(ctx, run)
+	if err != nil {
+		return err
+	}
+	outcome := report.Outcome{Run: uint64(cmp.Or(run.Parent, run.ID)), Source: run.Source, Warnings: account.GetWarnings()}
+	outcome.OneCall = slices.Contains([]string{"write", "invoke"}, runOf(run).GetKind())
+	open := map[string]bool{}
+	for _, unfinished := range r.unfinished {
+		for _, unit := range unfinished.GetUnits() {
+			open[unit.GetPath()] = open[unit.GetPath()] || unfinished.GetId() == outcome.Run
+		}
+	}
+	ids := map[string]string{}
+	for _, unit := range account.GetUnits() {
+		path := unit.GetPath()
+		if unit.GetState() != api.UnitState_UNIT_STATE_FAILED { // that may be of a device that never got the tag
+			unit.DeviceId = r.identify(unit.GetDeviceId(), path, cmp.Or(run.Ended, run.Started))
+		}
+		ids[report.DeviceOf(path)] = unit.GetDeviceId()
+		if r.wants(unit.GetDeviceId(), path) {
+			gone := unit.GetDeviceId() != "" && r.choice.tagNow(unit.GetDeviceId(), report.DeviceOf(path)) == "" && r.choice.takenFrom(unit.GetDeviceId(), report.DeviceOf(path))
+			outcome.Units = append(outcome.Units, report.Unit{UnitOutcome: unit, Open: open[path], TakenOver: account.TakenOver[path], Replaced: gone})
+		}
+	}
+	for _, missed := range account.GetMissedModes() {
+		if id := r.identify(ids[report.DeviceOf(missed.GetPath())], missed.GetPath(), run.Ended); r.wants(id, missed.GetPath()) {
+			outcome.MissedModes = append(outcome.MissedModes, report.MissedMode{MissedMode: missed, DeviceID: id, Run: outcome.Run})
+		}
+	}
+	r.in.AddEarlierOutcome(outcome)
+	return nil
+}
+
+// identify returns the id that was recorded with a path, or else the one that the trail shows.
+func (r *reporter) identify(id, path string, at time.Time) string {
+	if id != "" {
+		return id
+	}
+	return r.choice.history.HolderAt(report.DeviceOf(path), at)
+}
+
+func (r *reporter) wants(id, path string) bool {
+	return path == "" || r.choice.has(id, report.DeviceOf(path))
 }
 
 // addDevices adds identities and health. A report is still of use when the plant cannot be reached.
-func (s *Service) addDevices(ctx context.Context, in *report.Input, r *api.GetReportRequest) {
-	request, touched := &api.GetHealthRequest{Only: r.GetOnly()}, in.Touched()
-	for _, n := range s.plant.KnownDevices(topology.NewOnly(r.GetOnly())) {
-		if in.Run == nil || touched[strings.ToLower(n.Path())] {
-			in.Devices = append(in.Devices, &api.Node{Path: n.Path(), Identity: n.Identity(), Segment: n.Segment().Name()})
-			if in.Run != nil {
-				request.Paths = append(request.Paths, n.Path())
-			}
+func (r *reporter) addDevices(ctx context.Context, asked *api.GetReportRequest) {
+	for _, n := range r.choice.devices {
+		if r.choice.has(n.DeviceID(), n.Name()) {
+			r.in.Devices = append(r.in.Devices, &api.Node{Path: n.Path(), Identity: n.Identity(), Segment: n.Segment().Name()})
 		}
 	}
-	if r.GetOffline() || in.Run != nil && len(request.Paths) == 0 {
-		in.HealthNote = "the devices were not asked"
+	request := &api.GetHealthRequest{Only: asked.GetOnly()}
+	if r.in.Run != nil {
+		request = &api.GetHealthRequest{Paths: r.in.Touched()}
+	}
+	if asked.GetOffline() || r.in.Run != nil && len(request.GetPaths()) == 0 {
+		r.in.HealthNote = "the devices were not asked"
 		return
 	}
-	health, err := s.GetHealth(ctx, request)
-	if in.Health = health.GetDevices(); err != nil {
-		in.HealthNote = err.Error()
+	health, err := r.GetHealth(ctx, request)
+	if r.in.Health = health.GetDevices(); err != nil {
+		r.in.HealthNote = err.Error()
 	}
 }

@@ -157,8 +157,8 @@ func (s *Service) editUsers(ctx context.Context, change func(*store.Tx) (store.E
 	return s.store.Update(func(tx *store.Tx) error {
 		entry, err := change(tx)
 		if err == nil {
-			entry.User, entry.Level, entry.Outcome = caller(ctx).User, levelName(caller(ctx).Level), store.Done
-			_, err = tx.Audit(entry)
+			entry.Outcome = store.Done
+			_, err = tx.Audit(signed(ctx, entry))
 		}
 		return err
 	})

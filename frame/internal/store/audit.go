@@ -6,7 +6,6 @@ import (
 	"database/sql"
 	"encoding/binary"
 	"encoding/hex"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"time"
@@ -30,7 +29,7 @@ type Entry struct {
 	User    string
 	Level   string
 	Action  string
-	Device  string
+	Device  string // its tag at the time
 	Path    string
 	Old     string // see AuditText
 	New     string
@@ -39,21 +38,35 @@ type Entry struct {
 	Run     int64  // 0 outside a run
 	Hash    string // set by the store
 
+	// These three are empty in the entries of format 1.
+	DeviceID string
+	Units    string // see UnitsText
+	Reason   string
+
 	intent int64 // the entry whose outcome this row is
 }
 
 func (e *Entry) fields() []any {
 	return []any{&e.Seq, stamp{&e.Time}, &e.User, &e.Level, &e.Action, &e.Device, &e.Path, &e.Old, &e.New,
-		&e.Outcome, &e.Detail, &e.Run, &e.intent, &e.Hash}
+		&e.Outcome, &e.Detail, &e.Run, &e.intent, &e.Hash, &e.DeviceID, &e.Units, &e.Reason}
 }
 
+const detailColumns = `ifnull(d.device_id, ''), ifnull(d.units, ''), ifnull(d.reason, '')`
+
+func (e *Entry) hasDetails() bool { return e.DeviceID != "" || e.Units != "" || e.Reason != "" }
+
 // digest chains an entry to the one before. Lengths keep the fields apart.
+// An entry without details has the hash that it had in format 1.
 func (e *Entry) digest(previous string) string {
 	var b []byte
 	for _, n := range []int64{e.Seq, nanos(e.Time), e.Run, e.intent} {
 		b = binary.BigEndian.AppendUint64(b, uint64(n))
 	}
-	for _, s := range []string{previous, e.User, e.Level, e.Action, e.Device, e.Path, e.Old, e.New, string(e.Outcome), e.Detail} {
+	texts := []string{previous, e.User, e.Level, e.Action, e.Device, e.Path, e.Old, e.New, string(e.Outcome), e.Detail}
+	if e.hasDetails() {
+		texts = append(texts, e.DeviceID, e.Units, e.Reason)
+	}
+	for _, s := range texts {
 		b = append(binary.BigEndian.AppendUint64(b, uint64(len(s))), s...)
 	}
 	sum := sha256.Sum256(b)
@@ -74,6 +87,9 @@ func (tx *Tx) Audit(e Entry) (int64, error) {
 	e.Hash = e.digest(previous)
 	err := tx.exec(`INSERT INTO audit VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
 		e.Seq, nanos(e.Time), e.User, e.Level, e.Action, e.Device, e.Path, e.Old, e.New, string(e.Outcome), e.Detail, e.Run, e.intent, e.Hash)
+	if err == nil && e.hasDetails() {
+		err = tx.exec(`INSERT INTO audit_details VALUES (?, ?, ?, ?)`, e.Seq, e.DeviceID, e.Units, e.Reason)
+	}
 	if err != nil {
 		return 0, err
 	}
@@ -95,8 +111,8 @@ func (tx *Tx) AuditOutcome(intent int64, outcome Outcome, detail string) error {
 
 // AuditFilter selects entries. Its zero value selects all.
 type AuditFilter struct {
-	Devices      []string // patterns in any letter case, with * and ? as wildcards
-	User         string   // in any letter case
+	Keep         func(Entry) bool // is asked last, and must not use the store
+	User         string           // in any letter case
 	Run          int64
 	Since, Until time.Time // both included
 	After        int64     // continues after the entry of this number
@@ -106,27 +122,32 @@ type AuditFilter struct {
 
 // Audit returns entries, each intent with the outcome that followed it.
 func (s *Store) Audit(ctx context.Context, f AuditFilter) ([]Entry, error) {
-	limit := f.Limit
-	if limit <= 0 {
-		limit = -1
-	}
 	order, beyond := "ASC", ">"
 	if f.NewestFirst {
 		order, beyond = "DESC", "<"
 	}
-	devices, err := json.Marshal(f.Devices)
-	if err != nil {
-		return nil, err
-	}
-	return list(ctx, s, (*Entry).fields, `
+	rows, err := s.db.QueryContext(ctx, s.withDetails(`
 		SELECT a.seq, a.time, a.user, a.level, a.action, a.device, a.path, a.old, a.new,
-			ifnull(o.outcome, a.outcome), ifnull(nullif(o.detail, ''), a.detail), a.run, a.intent, a.hash
-		FROM audit a LEFT JOIN audit o ON o.intent = a.seq AND o.intent > 0
-		WHERE a.intent = 0 AND (json_array_length(?1) = 0 OR EXISTS (
-				SELECT 1 FROM json_each(?1) WHERE fdtframe_match(value, a.device)))
-			AND lower(?2) IN ('', lower(a.user)) AND ?3 IN (0, a.run) AND a.time BETWEEN ?4 AND ?5
-			AND (?7 = 0 OR a.seq `+beyond+` ?7)
-		ORDER BY a.seq `+order+` LIMIT ?6`, string(devices), f.User, f.Run, from(f.Since), upTo(f.Until), limit, f.After)
+			ifnull(o.outcome, a.outcome), ifnull(nullif(o.detail, ''), a.detail), a.run, a.intent, a.hash, `+detailColumns+`
+		FROM audit a LEFT JOIN audit o ON o.intent = a.seq AND o.intent > 0 LEFT JOIN audit_details d ON d.seq = a.seq
+		WHERE a.intent = 0 AND lower(?1) IN ('', lower(a.user)) AND ?2 IN (0, a.run) AND a.time BETWEEN ?3 AND ?4
+			AND (?5 = 0 OR a.seq `+beyond+` ?5)
+		ORDER BY a.seq `+order), f.User, f.Run, from(f.Since), upTo(f.Until), f.After)
+	if err != nil {
+		return nil, s.explain(err)
+	}
+	defer rows.Close()
+	var entries []Entry
+	for (f.Limit <= 0 || len(entries) < f.Limit) && rows.Next() {
+		var e Entry
+		if err := rows.Scan(e.fields()...); err != nil {
+			return nil, s.explain(err)
+		}
+		if f.Keep == nil || f.Keep(e) {
+			entries = append(entries, e)
+		}
+	}
+	return entries, s.explain(rows.Err())
 }
 
 // Verdict is the result of checking the audit trail.
@@ -146,7 +167,7 @@ func (s *Store) VerifyAudit(ctx context.Context) (Verdict, error) {
 		return Verdict{}, s.explain(err)
 	}
 	defer func() { _ = tx.Rollback() }()
-	v, err := followChain(ctx, tx)
+	v, err := s.followChain(ctx, tx)
 	if err != nil || v.Broken != 0 {
 		return v, s.explain(err)
 	}
@@ -168,9 +189,9 @@ func (s *Store) VerifyAudit(ctx context.Context) (Verdict, error) {
 	return v, nil
 }
 
-func followChain(ctx context.Context, tx *sql.Tx) (Verdict, error) {
+func (s *Store) followChain(ctx context.Context, tx *sql.Tx) (Verdict, error) {
 	var v Verdict
-	rows, err := tx.QueryContext(ctx, `SELECT * FROM audit ORDER BY seq`)
+	rows, err := tx.QueryContext(ctx, s.withDetails(`SELECT a.*, `+detailColumns+` FROM audit a LEFT JOIN audit_details d ON d.seq = a.seq ORDER BY a.seq`))
 	if err != nil {
 		return v, err
 	}

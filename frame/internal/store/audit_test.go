@@ -12,7 +12,7 @@ import (
 func trail(t *testing.T) *Store {
 	s := fresh(t)
 	update(t, s, func(tx *Tx) error {
-		intent, err := tx.Audit(Entry{User: "ann", Device: "PT-101", Old: "1", New: "2", Run: 7})
+		intent, err := tx.Audit(Entry{User: "ann", Device: "PT-101", Old: "1", New: "2", Run: 7, DeviceID: "A", Reason: "why"})
 		err = errors.Join(err, tx.AuditOutcome(intent, Done, "read back"))
 		_, err2 := tx.Audit(Entry{User: "bob", Device: "PT-102"})
 		_, err3 := tx.Audit(Entry{User: "Ann", Device: "FV[1]", Outcome: Refused})
@@ -41,9 +41,7 @@ func TestAuditFilters(t *testing.T) {
 		filter AuditFilter
 		want   []int64
 	}{
-		{AuditFilter{Devices: []string{"x", "pt-*"}}, []int64{1, 3}},
-		{AuditFilter{Devices: []string{"fv[1]"}}, []int64{4}},
-		{AuditFilter{Devices: []string{"PT"}}, nil},
+		{AuditFilter{Keep: func(e Entry) bool { return e.Device != "PT-101" }, Limit: 1}, []int64{3}},
 		{AuditFilter{User: "ANN"}, []int64{1, 4}},
 		{AuditFilter{Run: 7}, []int64{1}},
 		{AuditFilter{Limit: 2, NewestFirst: true}, []int64{4, 3}},
@@ -67,6 +65,11 @@ func TestAuditFilters(t *testing.T) {
 func TestVerifyFindsEditsAndDeletions(t *testing.T) {
 	for tamper, want := range map[string]string{
 		`SELECT 1`: "",
+		`UPDATE audit_details SET device_id = 'B'`:            "audit entry 1 was edited",
+		`UPDATE audit_details SET units = '[]'`:               "audit entry 1 was edited",
+		`UPDATE audit_details SET reason = ''`:                "audit entry 1 was edited",
+		`DELETE FROM audit_details`:                           "audit entry 1 was edited",
+		`INSERT INTO audit_details VALUES (3, 'B', '', '')`:   "audit entry 3 was edited",
 		`UPDATE audit SET new = '3' WHERE seq = 1`:            "audit entry 1 was edited",
 		`UPDATE audit SET old = '12', new = '' WHERE seq = 1`: "audit entry 1 was edited",
 		`UPDATE audit SET outcome = 'failed' WHERE seq = 2`:   "audit entry 2 was edited",

@@ -121,7 +121,23 @@ CREATE TABLE tokens (
 	created INTEGER NOT NULL,
 	expires INTEGER NOT NULL
 ) STRICT;
+`, `
+CREATE TABLE audit_details (seq INTEGER PRIMARY KEY, device_id TEXT NOT NULL, units TEXT NOT NULL, reason TEXT NOT NULL) STRICT;
+
+CREATE TABLE run_details (run INTEGER PRIMARY KEY REFERENCES runs, parent INTEGER NOT NULL, reason TEXT NOT NULL) STRICT;
+CREATE INDEX runs_by_parent ON run_details (parent);
 `}
+
+// withDetails lets a query use the tables of format 2 in a write-protected project
+// of format 1, where they are empty. They are tables and not new columns so that an
+// older fdtframe that has the project open during the upgrade can finish its run.
+func (s *Store) withDetails(query string) string {
+	if !s.lacksDetails {
+		return query
+	}
+	return `WITH audit_details (seq, device_id, units, reason) AS (SELECT 0, '', '', '' WHERE 0),
+		run_details (run, parent, reason) AS (SELECT 0, 0, '' WHERE 0) ` + query
+}
 
 // inspect returns the format of an existing file, 0 for an empty one, or the
 // reason why it cannot be used. It changes nothing.

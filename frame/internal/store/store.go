@@ -45,6 +45,8 @@ type Store struct {
 	path   string // absolute and free of links, so that all processes lock one file
 	db     *sql.DB
 	writer *writer // nil when the file is read-only
+	// lacksDetails marks a write-protected file of format 1, which cannot be upgraded.
+	lacksDetails bool
 }
 
 // Open opens the project at path and creates it if there is none. A damaged,
@@ -97,7 +99,8 @@ func (s *Store) open(steps []string) (err error) {
 }
 
 func (s *Store) openReadOnly(format, current int) (err error) {
-	if format < current {
+	s.lacksDetails = format == 1
+	if format == 0 {
 		return fmt.Errorf("%w, and must be changed before use (from format %d to %d); work on a writable copy", ErrReadOnly, format, current)
 	}
 	s.db, err = connectUntouched(s.path)

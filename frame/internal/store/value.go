@@ -67,3 +67,25 @@ func decodeMembers(d *json.Decoder, named bool) item.Value {
 	}
 	return item.List(elements...)
 }
+
+// ValueUnit holds the engineering units of an audited value, or of one of its members.
+type ValueUnit struct {
+	Member string `json:"member,omitempty"`
+	Old    string `json:"old,omitempty"`
+	New    string `json:"new,omitempty"`
+}
+
+// UnitsText is the form in which the audit trail keeps units: JSON, or nothing for none.
+func UnitsText(units []ValueUnit) string {
+	if len(units) == 0 {
+		return ""
+	}
+	text, _ := json.Marshal(units) // they are only strings
+	return string(text)
+}
+
+// ValueUnits is the inverse of UnitsText.
+func ValueUnits(text string) (units []ValueUnit) {
+	_ = json.Unmarshal([]byte(text), &units) // other text is an edit, which VerifyAudit reports
+	return units
+}

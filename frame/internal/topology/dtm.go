@@ -51,6 +51,13 @@ func (d dtmNode) Path() string              { return d.n.Path() }
 func (d dtmNode) DeviceName() string        { return d.n.Device().Name() }
 func (d dtmNode) Subtree() []*instances.DTM { return dtmsOf(d.n.plant.Tree(d.n)) }
 
+func (d dtmNode) DeviceID(name string) string {
+	if name == "" {
+		return d.n.DeviceID()
+	}
+	return d.n.plant.DeviceID(name)
+}
+
 func (d dtmNode) Opened(version string) error {
 	if version == d.n.Info().Version {
 		return nil

@@ -43,6 +43,8 @@ type Write struct {
 	Path     string
 	Step     Step
 	RollBack bool
+	// Changes are those of the node's plan, which know the units.
+	Changes []Change
 }
 
 // Clock is the time by which a run waits for a device.

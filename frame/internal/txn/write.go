@@ -52,7 +52,7 @@ func (r *Runner) warnOfCrash(err error) {
 // runStep writes and reads back. touched says whether the device has, or may have, changed.
 func (t *transaction) runStep(ctx context.Context, a action, rollBack bool) (touched bool, _ error) {
 	for sendings := 1; ; sendings++ {
-		finish, err := t.Journal.Intend(Write{Node: a.Node, Path: a.Path, Step: a.Step, RollBack: rollBack})
+		finish, err := t.Journal.Intend(Write{Node: a.Node, Path: a.Path, Step: a.Step, RollBack: rollBack, Changes: a.Plan.Changes})
 		if err != nil {
 			return touched, fault.New(fault.Denied, "it was not written: the journal could not be saved: %w", err)
 		}

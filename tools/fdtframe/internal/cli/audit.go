@@ -40,7 +40,7 @@ func auditCommand(a *app) *cobra.Command {
 		RunE: a.withFrame(func(ctx context.Context, s *session, _ []string) error { return s.audit(ctx, o) }),
 	}
 	flags := cmd.Flags()
-	flags.StringArrayVar(&o.tags, "tag", nil, "only devices whose tag matches `PATTERN`; the same as --only")
+	flags.StringArrayVar(&o.tags, "tag", nil, "only devices whose tag matches `PATTERN`, or that have this id; the same as --only")
 	flags.StringVar(&o.user, "user", "", "only what this `USER` did")
 	flags.StringVar(&o.since, "since", "", "only from this `TIME` on")
 	flags.StringVar(&o.until, "until", "", "only up to this `TIME`")
@@ -99,13 +99,52 @@ type auditEntry struct {
 	Outcome string     `json:"outcome"`
 	Detail  string     `json:"detail"`
 	Run     uint64     `json:"run"`
+
+	DeviceID string `json:"device_id"`
+	Inferred bool   `json:"device_id_inferred"`
+	TagNow   string `json:"tag_now"`
+	// OldUnit and NewUnit of a record name its members, as in "EU_100: kPa".
+	OldUnit string `json:"old_unit"`
+	NewUnit string `json:"new_unit"`
+	Reason  string `json:"reason"`
 }
 
 func auditEntryOf(e *api.AuditEntry) auditEntry {
 	return auditEntry{
 		e.GetId(), pbconv.TimeFrom(e.GetTime()), e.GetUser(), e.GetLevel(), e.GetAction(), e.GetDevice(), e.GetPath(),
 		pbconv.ValueFrom(e.GetOldValue()), pbconv.ValueFrom(e.GetNewValue()), e.GetOutcome(), e.GetDetail(), e.GetRun(),
+		e.GetDeviceId(), e.GetDeviceIdInferred(), e.GetTagNow(),
+		joinUnits(e, (*api.AuditUnit).GetOldUnit), joinUnits(e, (*api.AuditUnit).GetNewUnit), e.GetReason(),
 	}
+}
+
+func joinUnits(e *api.AuditEntry, side func(*api.AuditUnit) string) string {
+	var units []string
+	for _, unit := range e.GetUnits() {
+		if side(unit) != "" {
+			units = append(units, strings.TrimPrefix(unit.GetMember()+": "+side(unit), ": "))
+		}
+	}
+	return strings.Join(units, ", ")
+}
+
+// identity says which device an entry is about, and how sure that is.
+func (e auditEntry) identity() string {
+	text := e.DeviceID
+	switch {
+	case e.Device == "":
+		return ""
+	case text == "":
+		return "not recorded"
+	case e.TagNow == "":
+		text += ", gone"
+	case !strings.EqualFold(e.TagNow, e.Device):
+		text += ", now " + e.TagNow
+	}
+	if e.Inferred {
+		text += " (inferred)"
+	}
+	return text
 }
 
 func (s *session) audit(ctx context.Context, o auditOptions) error {
@@ -114,32 +153,45 @@ func (s *session) audit(ctx context.Context, o auditOptions) error {
 		return err
 	}
 	entries := []auditEntry{}
+	noted := map[string]bool{}
 	for more := true; more; more = request.PageToken != "" {
 		page, err := s.client.ListAudit(ctx, request)
 		if err != nil {
 			return err
 		}
 		entries = append(entries, apiclient.Each(page.GetEntries(), auditEntryOf)...)
+		for _, former := range page.GetFormerHolders() {
+			if id := former.GetDeviceId(); !noted[id] {
+				noted[id] = true
+				s.notef("note: another device had the tag %s earlier; --tag '%s' lists its entries", former.GetTag(), id)
+			}
+		}
 		request.PageToken = page.GetNextPageToken()
 	}
 	if o.csv || o.format == "csv" || o.out != "" {
 		return s.deliver(o.out, auditCSV(entries))
 	}
 	return s.result(object{"entries": entries}, func() {
-		t := newTable("TIME", "USER", "ACTION", "PATH", "OLD", "NEW", "OUTCOME")
+		t := newTable("TIME", "USER", "ACTION", "PATH", "OLD", "NEW", "OUTCOME", "DEVICE ID", "REASON")
 		for _, e := range entries {
-			t.add(localTime(e.Time), e.User, e.Action, cmp.Or(e.Path, e.Device), e.Old.String(), e.New.String(), strings.TrimSuffix(e.Outcome+": "+e.Detail, ": "))
+			t.add(localTime(e.Time), e.User, e.Action, cmp.Or(e.Path, e.Device),
+				strings.TrimSuffix(e.Old.String()+" "+e.OldUnit, " "), strings.TrimSuffix(e.New.String()+" "+e.NewUnit, " "),
+				strings.TrimSuffix(e.Outcome+": "+e.Detail, ": "), e.identity(), e.Reason)
 		}
 		s.printTable(t)
 	})
 }
 
 func auditCSV(entries []auditEntry) []byte {
-	records := [][]string{{"id", "time", "user", "level", "action", "device", "path", "old", "new", "outcome", "detail", "run"}}
+	records := [][]string{{
+		"id", "time", "user", "level", "action", "device", "path", "old", "new", "outcome", "detail", "run",
+		"device_id", "device_id_inferred", "tag_now", "old_unit", "new_unit", "reason",
+	}}
 	for _, e := range entries {
 		records = append(records, apiclient.Each([]string{
 			strconv.FormatUint(e.ID, 10), e.Time.UTC().Format(time.RFC3339Nano), e.User, e.Level, e.Action, e.Device, e.Path,
 			e.Old.String(), e.New.String(), e.Outcome, e.Detail, strconv.FormatUint(e.Run, 10),
+			e.DeviceID, strconv.FormatBool(e.Inferred), e.TagNow, e.OldUnit, e.NewUnit, e.Reason,
 		}, inertCell))
 	}
 	var out bytes.Buffer
@@ -182,11 +234,18 @@ func listRuns(ctx context.Context, s *session, _ []string) error {
 	if err != nil {
 		return err
 	}
-	t := newTable("RUN", "STARTED", "USER", "STATE", "COMMAND")
+	t := newTable("RUN", "STARTED", "USER", "STATE", "COMMAND", "REASON")
 	runs := apiclient.Each(response.GetRuns(), func(run *api.Run) object {
 		started := pbconv.TimeFrom(run.GetStarted())
-		t.add(strconv.FormatUint(run.GetId(), 10), localTime(started), run.GetUser(), run.GetState(), runTitle(run))
-		return object{"run": run.GetId(), "started": started, "user": run.GetUser(), "state": run.GetState(), "command": runTitle(run)}
+		state := run.GetState()
+		if run.GetCutOff() {
+			state = "interrupted"
+		}
+		t.add(strconv.FormatUint(run.GetId(), 10), localTime(started), run.GetUser(), state, runTitle(run), run.GetReason())
+		return object{
+			"run": run.GetId(), "started": started, "user": run.GetUser(), "state": run.GetState(), "cut_off": run.GetCutOff(),
+			"command": runTitle(run), "reason": run.GetReason(),
+		}
 	})
 	return s.result(object{"runs": runs}, func() { s.printTable(t) })
 }

@@ -21,6 +21,8 @@ type app struct {
 	stdout, stderr io.Writer
 	// settings are loaded by the time a command runs.
 	settings settings
+	// reason is that of --reason.
+	reason string
 }
 
 // Main runs the process's command line and returns its exit status.
@@ -84,6 +86,7 @@ Exit status: 0 done, 1 failed, 2 bad usage or input (nothing was changed),
 	root.SetErr(a.stderr)
 	declareSharedFlags(root.PersistentFlags())
 	root.AddCommand(commands(a)...)
+	declareReason(root, &a.reason)
 	return root
 }
 

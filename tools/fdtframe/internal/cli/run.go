@@ -53,7 +53,7 @@ func (s *session) runScript(ctx context.Context, o runOptions, args []string) er
 	for _, argument := range arguments {
 		o.Args[argument.GetItem()] = argument.GetValue().GetText()
 	}
-	o.Only = s.settings.Only
+	o.Only, o.Reason = s.settings.Only, s.reason
 	o.Print = func(line string) { s.forPeople().printf("%s", line) }
 	o.Confirm = func(ctx context.Context, change string) error {
 		return s.confirmUnless(ctx, o.yes, "Let the script change the plant, beginning with "+change+"?")

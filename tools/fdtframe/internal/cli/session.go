@@ -63,6 +63,9 @@ func (a *app) inSession(ctx context.Context, act action, args []string) (err err
 	if a.settings.ReadOnly && !info.GetReadOnly() && info.GetLevel() > api.Level_LEVEL_OBSERVER {
 		return badInputf("--read-only cannot bind a server; use an observer's token, or start the server with --read-only")
 	}
+	if err := s.takeReason(info); err != nil {
+		return err
+	}
 	s.unfinished = info.GetUnfinishedRuns()
 	s.nameUnfinishedRuns()
 	if len(a.settings.Buses) > 0 {

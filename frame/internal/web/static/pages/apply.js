@@ -9,6 +9,7 @@ import { button, checkbox, inlineField, pageHead, select, textInput, toolbar } f
 import { confirm, Dialog } from '../ui/dialog.js';
 import { fill, h } from '../ui/dom.js';
 import { errorNotice, failureNotice, report } from '../ui/notices.js';
+import { reasonField } from '../ui/reason.js';
 import { hasWork, jobView, modeConsent, outcomeView, planView } from '../ui/review.js';
 import { PlantFile } from './plantfile.js';
 
@@ -61,16 +62,16 @@ function build() {
    * @param {api.Plan} made
    */
   function review(name, request, made) {
-    const consent = modeConsent(made);
+    const [consent, reason] = [modeConsent(made), reasonField()];
     const changes = count(made.changes?.length ?? 0, 'change');
-    const run = () => followRun(stream('Apply', { ...request, allowModeChange: consent.given(), digest: made.digest }));
+    const run = () => followRun(stream('Apply', { ...request, allowModeChange: consent.given(), digest: made.digest, reason: reason.given() }));
     const ask = () => {
       if (consent.element && !consent.input.reportValidity()) return;
       const modes = made.modeChanges ? ` ${count(made.modeChanges.length, 'running block')} will leave the present mode meanwhile.` : '';
       confirm(`Apply ${name}`, `This writes ${changes} to the plant.${modes}`, 'Write to plant', async () => {
         held.applied();
         step(name, run, (outcome) => show(`${name}: outcome`, outcomeView(outcome))).catch(report);
-      });
+      }, reason.element);
     };
     show(`${name}: ${changes}, as compared at ${clock(Date.now())}`, planView(made),
       toolbar(consent.element, h('span', { class: 'spacer' }), button('Compare again', () => plan(name, request.wanted ?? {})),

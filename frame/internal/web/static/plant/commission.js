@@ -9,6 +9,7 @@ import { field, select, textInput } from '../ui/controls.js';
 import { Dialog } from '../ui/dialog.js';
 import { h } from '../ui/dom.js';
 import { failureNotice, notice } from '../ui/notices.js';
+import { reasonField } from '../ui/reason.js';
 import { hasWork, jobView, modeConsent, outcomeView, planView } from '../ui/review.js';
 
 /** @import {PlantNode} from '../core/topology.js' */
@@ -18,15 +19,15 @@ import { hasWork, jobView, modeConsent, outcomeView, planView } from '../ui/revi
  * @param {Dialog} dialog
  * @param {api.Plan} plan
  * @param {string} label
- * @param {(allowModeChange: boolean) => AsyncIterable<api.ApplyResponse>} run
+ * @param {(allowModeChange: boolean, reason: string) => AsyncIterable<api.ApplyResponse>} run
  */
 function review(dialog, plan, label, run) {
-  const consent = modeConsent(plan);
+  const [consent, reason] = [modeConsent(plan), reasonField()];
   const action = async () => {
     dialog.show([jobView(dialog.signal)]);
-    dialog.show([outcomeView(await dialog.lockedDuring(followRun(run(consent.given()))))]);
+    dialog.show([outcomeView(await dialog.lockedDuring(followRun(run(consent.given(), reason.given()))))]);
   };
-  dialog.show([planView(plan), consent.element], hasWork(plan) ? { label, action, risky: true } : undefined);
+  dialog.show([planView(plan), consent.element, hasWork(plan) && reason.element], hasWork(plan) ? { label, action, risky: true } : undefined);
 }
 
 /**
@@ -36,7 +37,7 @@ function review(dialog, plan, label, run) {
  */
 async function planAndReview(dialog, wanted, label) {
   const plan = await makePlan({ wanted }, dialog.signal);
-  review(dialog, plan, label, (allowModeChange) => stream('Apply', { wanted, allowModeChange, digest: plan.digest }));
+  review(dialog, plan, label, (allowModeChange, reason) => stream('Apply', { wanted, allowModeChange, reason, digest: plan.digest }));
 }
 
 /** @param {PlantNode} node */
@@ -66,7 +67,7 @@ export function replace(node) {
     label: 'Review',
     action: () => runJob('Looking for the spare', async () => {
       for await (const { plan, spare: chosen } of stream('Replace', { tag, spare: spare.value, dryRun: true }, dialog.signal)) {
-        if (plan) review(dialog, plan, `Replace by ${chosen?.serial}`, () => stream('Replace', { tag, spare: chosen?.serial }));
+        if (plan) review(dialog, plan, `Replace by ${chosen?.serial}`, (_, reason) => stream('Replace', { tag, reason, spare: chosen?.serial }));
       }
     }),
   });

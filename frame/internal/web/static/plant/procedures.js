@@ -8,6 +8,7 @@ import { Dialog } from '../ui/dialog.js';
 import { h } from '../ui/dom.js';
 import { editorFor } from '../ui/editors.js';
 import { emptyState, listNotice, notice } from '../ui/notices.js';
+import { reasonField } from '../ui/reason.js';
 import { jobView, modeConsent, planView } from '../ui/review.js';
 import { table } from '../ui/table.js';
 
@@ -39,6 +40,7 @@ async function ask(path, procedure) {
   const { plan = {} } = await call('PlanProcedure', { path, procedure: procedure.name });
   const consent = plan.modeChanges ? modeConsent(plan) : optionalConsent(plan);
   const inputs = (procedure.arguments ?? []).map((item) => ({ item, editor: editorFor(item, item.defaultValue) }));
+  const reason = reasonField();
   const dialog = new Dialog(`${path}: ${titleOf(procedure)}`);
   dialog.show([
     procedure.help && h('p', { class: 'muted' }, procedure.help),
@@ -46,6 +48,7 @@ async function ask(path, procedure) {
     !procedure.readOnly && notice('warn', 'This changes the device, and is not undone if it fails.'),
     plan.modeChanges ? planView(plan) : listNotice('warn', 'Warnings', plan.warnings ?? []),
     consent.element,
+    !procedure.readOnly && reason.element,
   ], {
     label: 'Run',
     risky: !procedure.readOnly,
@@ -56,7 +59,7 @@ async function ask(path, procedure) {
         if (value) settings.push({ item: item.id, value });
         else if (!item.defaultValue) throw new Error(`Give a value for ${item.label || item.id}.`);
       }
-      const request = { path, procedure: procedure.name, arguments: settings, allowModeChange: consent.given() };
+      const request = { path, procedure: procedure.name, arguments: settings, allowModeChange: consent.given(), reason: reason.given() };
       dialog.show([jobView(dialog.signal)]);
       const { result, warnings = [] } = await dialog.lockedDuring(invoke(titleOf(procedure), request));
       dialog.show([

@@ -7,6 +7,7 @@ import { Dialog } from '../ui/dialog.js';
 import { h } from '../ui/dom.js';
 import { editorFor } from '../ui/editors.js';
 import { notice, toast } from '../ui/notices.js';
+import { reasonField } from '../ui/reason.js';
 import { hasWork, modeConsent, planView } from '../ui/review.js';
 
 /**
@@ -58,11 +59,11 @@ export function editInDevice(edit) {
       const { plan = {} } = await call('Write', { ...request, dryRun: true }, dialog.signal).finally(done);
       const refusal = plan.modeChanges && forbidden(needs.maintain);
       if (refusal || !hasWork(plan)) return dialog.show([planView(plan), refusal && notice('info', refusal)]);
-      const consent = modeConsent(plan);
-      dialog.show([planView(plan), consent.element], {
+      const [consent, reason] = [modeConsent(plan), reasonField()];
+      dialog.show([planView(plan), consent.element, reason.element], {
         label: 'Write to device',
         risky: true,
-        action: () => write(dialog, { ...request, digest: plan.digest, allowModeChange: consent.given() }).finally(done),
+        action: () => write(dialog, { ...request, digest: plan.digest, allowModeChange: consent.given(), reason: reason.given() }).finally(done),
       });
     },
   });
@@ -89,13 +90,14 @@ async function write(dialog, request) {
 export function editOffline(edit) {
   const { path, seen, done } = edit;
   const { dialog, content, entered } = open(edit, `${path} (offline)`);
+  const reason = reasonField();
   /** @param {api.WriteRequest} request */
   async function save(request) {
-    await call('Write', { path, offline: true, ...request }).finally(done);
+    await call('Write', { path, offline: true, reason: reason.given(), ...request }).finally(done);
     dialog.close();
   }
   const clear = !isEmpty(seen.value) && h('div', {}, button('Clear the offline value', () => save({ expected: seen.value }).catch((error) => dialog.fail(error))));
-  dialog.show([content, clear], {
+  dialog.show([content, reason.element, clear], {
     label: 'Save in project',
     async action() {
       const { value, expected = seen.value ? undefined : {} } = await entered();

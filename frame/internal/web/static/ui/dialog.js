@@ -52,7 +52,8 @@ export class Dialog {
     this.#submit.hidden = !next;
     this.#submit.className = next?.risky ? 'risky' : 'primary';
     this.#action = next?.action;
-    const first = this.#body.querySelector('input, select') ?? (next && !next.risky ? this.#submit : this.#cancel);
+    // In the reason's field, a second Enter would confirm what has not been read.
+    const first = this.#body.querySelector('input:not(.reason), select') ?? (next && !next.risky ? this.#submit : this.#cancel);
     if (first instanceof HTMLElement) first.focus();
     if (first instanceof HTMLInputElement) first.select();
   }
@@ -108,8 +109,9 @@ export class Dialog {
  * @param {string} question
  * @param {string} label
  * @param {() => Promise<unknown>} action
+ * @param {Child} [fields] shown below the question
  */
-export function confirm(title, question, label, action) {
+export function confirm(title, question, label, action, fields) {
   const dialog = new Dialog(title);
-  dialog.show([h('p', {}, question)], { label, risky: true, action: () => dialog.lockedDuring(action()).then(() => dialog.close()) });
+  dialog.show([h('p', {}, question), fields], { label, risky: true, action: () => dialog.lockedDuring(action()).then(() => dialog.close()) });
 }
