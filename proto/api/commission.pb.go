@@ -1345,8 +1345,10 @@ func (x *ExportRequest) GetFull() bool {
 type ExportResponse struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Content []byte                 `protobuf:"bytes,1,opt,name=content,proto3" json:"content,omitempty"`
-	// What is missing from the file.
-	Failures      []*Failure `protobuf:"bytes,2,rep,name=failures,proto3" json:"failures,omitempty"`
+	// The devices, blocks and parameters that are missing from the file.
+	Failures []*Failure `protobuf:"bytes,2,rep,name=failures,proto3" json:"failures,omitempty"`
+	// What is left out with no loss, such as a parameter that was never set.
+	LeftOut       []*Failure `protobuf:"bytes,3,rep,name=left_out,json=leftOut,proto3" json:"left_out,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1391,6 +1393,13 @@ func (x *ExportResponse) GetContent() []byte {
 func (x *ExportResponse) GetFailures() []*Failure {
 	if x != nil {
 		return x.Failures
+	}
+	return nil
+}
+
+func (x *ExportResponse) GetLeftOut() []*Failure {
+	if x != nil {
+		return x.LeftOut
 	}
 	return nil
 }
@@ -1458,10 +1467,12 @@ func (x *UploadRequest) GetReason() string {
 }
 
 type UploadResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Devices       uint32                 `protobuf:"varint,1,opt,name=devices,proto3" json:"devices,omitempty"`
-	Values        uint32                 `protobuf:"varint,2,opt,name=values,proto3" json:"values,omitempty"`
-	Failures      []*Failure             `protobuf:"bytes,3,rep,name=failures,proto3" json:"failures,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Devices uint32                 `protobuf:"varint,1,opt,name=devices,proto3" json:"devices,omitempty"`
+	Values  uint32                 `protobuf:"varint,2,opt,name=values,proto3" json:"values,omitempty"`
+	// As in ExportResponse.
+	Failures      []*Failure `protobuf:"bytes,3,rep,name=failures,proto3" json:"failures,omitempty"`
+	LeftOut       []*Failure `protobuf:"bytes,4,rep,name=left_out,json=leftOut,proto3" json:"left_out,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1513,6 +1524,13 @@ func (x *UploadResponse) GetValues() uint32 {
 func (x *UploadResponse) GetFailures() []*Failure {
 	if x != nil {
 		return x.Failures
+	}
+	return nil
+}
+
+func (x *UploadResponse) GetLeftOut() []*Failure {
+	if x != nil {
+		return x.LeftOut
 	}
 	return nil
 }
@@ -1665,7 +1683,9 @@ func (x *DiffRequest) GetTo() *Side {
 type DiffResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Each item is BLOCK/PARAMETER. A side that lacks it has no value.
-	Changes       []*data.Change `protobuf:"bytes,1,rep,name=changes,proto3" json:"changes,omitempty"`
+	Changes []*data.Change `protobuf:"bytes,1,rep,name=changes,proto3" json:"changes,omitempty"`
+	// What could not be read, and so was not compared.
+	Failures      []*Failure `protobuf:"bytes,2,rep,name=failures,proto3" json:"failures,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1703,6 +1723,13 @@ func (*DiffResponse) Descriptor() ([]byte, []int) {
 func (x *DiffResponse) GetChanges() []*data.Change {
 	if x != nil {
 		return x.Changes
+	}
+	return nil
+}
+
+func (x *DiffResponse) GetFailures() []*Failure {
+	if x != nil {
+		return x.Failures
 	}
 	return nil
 }
@@ -1806,18 +1833,20 @@ const file_fdtframe_api_v1_commission_proto_rawDesc = "" +
 	"\x06format\x18\x01 \x01(\tR\x06format\x12\x12\n" +
 	"\x04only\x18\x02 \x03(\tR\x04only\x12\x18\n" +
 	"\aoffline\x18\x03 \x01(\bR\aoffline\x12\x12\n" +
-	"\x04full\x18\x04 \x01(\bR\x04full\"`\n" +
+	"\x04full\x18\x04 \x01(\bR\x04full\"\x95\x01\n" +
 	"\x0eExportResponse\x12\x18\n" +
 	"\acontent\x18\x01 \x01(\fR\acontent\x124\n" +
-	"\bfailures\x18\x02 \x03(\v2\x18.fdtframe.api.v1.FailureR\bfailures\"Q\n" +
+	"\bfailures\x18\x02 \x03(\v2\x18.fdtframe.api.v1.FailureR\bfailures\x123\n" +
+	"\bleft_out\x18\x03 \x03(\v2\x18.fdtframe.api.v1.FailureR\aleftOut\"Q\n" +
 	"\rUploadRequest\x12\x14\n" +
 	"\x05paths\x18\x01 \x03(\tR\x05paths\x12\x12\n" +
 	"\x04only\x18\x02 \x03(\tR\x04only\x12\x16\n" +
-	"\x06reason\x18\x1e \x01(\tR\x06reason\"x\n" +
+	"\x06reason\x18\x1e \x01(\tR\x06reason\"\xad\x01\n" +
 	"\x0eUploadResponse\x12\x18\n" +
 	"\adevices\x18\x01 \x01(\rR\adevices\x12\x16\n" +
 	"\x06values\x18\x02 \x01(\rR\x06values\x124\n" +
-	"\bfailures\x18\x03 \x03(\v2\x18.fdtframe.api.v1.FailureR\bfailures\"l\n" +
+	"\bfailures\x18\x03 \x03(\v2\x18.fdtframe.api.v1.FailureR\bfailures\x123\n" +
+	"\bleft_out\x18\x04 \x03(\v2\x18.fdtframe.api.v1.FailureR\aleftOut\"l\n" +
 	"\x04Side\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12,\n" +
 	"\x02at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampH\x00R\x02at\x12\x1a\n" +
@@ -1825,9 +1854,10 @@ const file_fdtframe_api_v1_commission_proto_rawDesc = "" +
 	"\x04when\"_\n" +
 	"\vDiffRequest\x12)\n" +
 	"\x04from\x18\x01 \x01(\v2\x15.fdtframe.api.v1.SideR\x04from\x12%\n" +
-	"\x02to\x18\x02 \x01(\v2\x15.fdtframe.api.v1.SideR\x02to\"B\n" +
+	"\x02to\x18\x02 \x01(\v2\x15.fdtframe.api.v1.SideR\x02to\"x\n" +
 	"\fDiffResponse\x122\n" +
-	"\achanges\x18\x01 \x03(\v2\x18.fdtframe.data.v1.ChangeR\achanges*\xbc\x01\n" +
+	"\achanges\x18\x01 \x03(\v2\x18.fdtframe.data.v1.ChangeR\achanges\x124\n" +
+	"\bfailures\x18\x02 \x03(\v2\x18.fdtframe.api.v1.FailureR\bfailures*\xbc\x01\n" +
 	"\tUnitState\x12\x1a\n" +
 	"\x16UNIT_STATE_UNSPECIFIED\x10\x00\x12\x17\n" +
 	"\x13UNIT_STATE_STRANDED\x10\x01\x12\x16\n" +
@@ -1912,16 +1942,19 @@ var file_fdtframe_api_v1_commission_proto_depIdxs = []int32{
 	8,  // 22: fdtframe.api.v1.ReplaceResponse.outcome:type_name -> fdtframe.api.v1.Outcome
 	31, // 23: fdtframe.api.v1.ReplaceResponse.spare:type_name -> fdtframe.data.v1.Identity
 	26, // 24: fdtframe.api.v1.ExportResponse.failures:type_name -> fdtframe.api.v1.Failure
-	26, // 25: fdtframe.api.v1.UploadResponse.failures:type_name -> fdtframe.api.v1.Failure
-	32, // 26: fdtframe.api.v1.Side.at:type_name -> google.protobuf.Timestamp
-	21, // 27: fdtframe.api.v1.DiffRequest.from:type_name -> fdtframe.api.v1.Side
-	21, // 28: fdtframe.api.v1.DiffRequest.to:type_name -> fdtframe.api.v1.Side
-	25, // 29: fdtframe.api.v1.DiffResponse.changes:type_name -> fdtframe.data.v1.Change
-	30, // [30:30] is the sub-list for method output_type
-	30, // [30:30] is the sub-list for method input_type
-	30, // [30:30] is the sub-list for extension type_name
-	30, // [30:30] is the sub-list for extension extendee
-	0,  // [0:30] is the sub-list for field type_name
+	26, // 25: fdtframe.api.v1.ExportResponse.left_out:type_name -> fdtframe.api.v1.Failure
+	26, // 26: fdtframe.api.v1.UploadResponse.failures:type_name -> fdtframe.api.v1.Failure
+	26, // 27: fdtframe.api.v1.UploadResponse.left_out:type_name -> fdtframe.api.v1.Failure
+	32, // 28: fdtframe.api.v1.Side.at:type_name -> google.protobuf.Timestamp
+	21, // 29: fdtframe.api.v1.DiffRequest.from:type_name -> fdtframe.api.v1.Side
+	21, // 30: fdtframe.api.v1.DiffRequest.to:type_name -> fdtframe.api.v1.Side
+	25, // 31: fdtframe.api.v1.DiffResponse.changes:type_name -> fdtframe.data.v1.Change
+	26, // 32: fdtframe.api.v1.DiffResponse.failures:type_name -> fdtframe.api.v1.Failure
+	33, // [33:33] is the sub-list for method output_type
+	33, // [33:33] is the sub-list for method input_type
+	33, // [33:33] is the sub-list for extension type_name
+	33, // [33:33] is the sub-list for extension extendee
+	0,  // [0:33] is the sub-list for field type_name
 }
 
 func init() { file_fdtframe_api_v1_commission_proto_init() }

@@ -1,6 +1,7 @@
 package commission
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,7 +10,6 @@ import (
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
-	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
@@ -20,6 +20,7 @@ type blockValues struct {
 	// node is the device itself for its own items.
 	node   *topology.Node
 	values []item.Setting
+	gaps   []missingItem
 }
 
 // prefix returns what goes before an item's id in a path within the device.
@@ -44,7 +45,7 @@ func gather(device *topology.Node, valuesOf func(*topology.Node) ([]item.Setting
 			return nil, err
 		}
 		if len(values) > 0 {
-			all = append(all, blockValues{node, values})
+			all = append(all, blockValues{node: node, values: values})
 		}
 	}
 	return all, nil
@@ -81,28 +82,68 @@ func recordConfiguration(ctx context.Context, node *topology.Node, cached bool) 
 	return values, node.Remember(values)
 }
 
-// readConfiguration leaves out what could not be written back: values that are
-// not initialised, and optional parameters that this device lacks.
-func readConfiguration(ctx context.Context, node *topology.Node, cached bool) (values []item.Setting, err error) {
-	wanted, err := node.Configuration(ctx)
-	if err != nil || len(wanted.IDs) == 0 {
+// readConfiguration leaves out what could not be written back, and fails if a value is merely unread.
+func readConfiguration(ctx context.Context, node *topology.Node, cached bool) ([]item.Setting, error) {
+	part, err := readBlock(ctx, node, cached)
+	if err = cmp.Or(err, part.unread()); err != nil {
 		return nil, err
 	}
-	values = make([]item.Setting, 0, len(wanted.IDs))
+	return part.values, nil
+}
+
+// readBlock reads what it can of a node's own configuration, and notes the rest as gaps.
+func readBlock(ctx context.Context, node *topology.Node, cached bool) (blockValues, error) {
+	part := blockValues{node: node}
+	wanted, err := node.Configuration(ctx)
+	if err != nil || len(wanted.IDs) == 0 {
+		return part, err
+	}
+	part.values = make([]item.Setting, 0, len(wanted.IDs))
 	for i, reading := range node.Read(ctx, wanted.IDs, cached) {
-		switch {
-		case errors.Is(reading.Err, fault.NotFound) || errors.Is(reading.Err, fault.Unsupported):
-		case reading.Err != nil:
-			return nil, fmt.Errorf("%s: %w", reading.Item, reading.Err)
-		case reading.Quality == item.Bad:
-			return nil, fault.New(fault.NoConnection, "%s has bad quality", reading.Item)
-		case reading.Quality == item.Good:
-			if _, err := wanted.Types[i].Coerce(reading.Value); err == nil {
-				values = append(values, item.Setting{Item: wanted.IDs[i], Value: reading.Value})
-			}
+		switch missing, err := gapIn(wanted.IDs[i], wanted.Types[i], reading); {
+		case err != nil:
+			return part, err
+		case missing != nil:
+			part.gaps = append(part.gaps, *missing)
+		default:
+			part.values = append(part.values, item.Setting{Item: wanted.IDs[i], Value: reading.Value})
 		}
 	}
-	return values, nil
+	return part, nil
+}
+
+// readWithGaps is readDevice for a caller that names what is missing instead of failing.
+// A block with an unread value is not recorded, lest the record be taken for whole.
+func readWithGaps(ctx context.Context, device *topology.Node, cached bool) (all configuration, err error) {
+	if err := explored(ctx, device); err != nil {
+		return nil, err
+	}
+	for _, node := range append([]*topology.Node{device}, device.Blocks()...) {
+		if problem := node.Info().Problem(); problem != nil {
+			all = append(all, blockValues{node: node, gaps: []missingItem{{kind: gapUnusable, err: problem}}})
+			continue
+		}
+		part, err := readBlock(ctx, node, cached)
+		if err == nil && len(part.values) > 0 && part.unread() == nil {
+			err = node.Remember(part.values)
+		}
+		if err != nil && node != device {
+			err = fmt.Errorf("%s: %w", node.Name(), err)
+		}
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, part)
+	}
+	return all, nil
+}
+
+// count returns the number of values.
+func (c configuration) count() (n int) {
+	for _, part := range c {
+		n += len(part.values)
+	}
+	return n
 }
 
 // asFileDevice words a configuration as a plant file would. origin names it in messages.
@@ -110,6 +151,9 @@ func (c configuration) asFileDevice(ctx context.Context, tag, origin string) pla
 	pos := plantfile.Position{File: origin}
 	device := plantfile.Device{Tag: tag, Pos: pos, IDPos: pos, AddressPos: pos}
 	for _, part := range c {
+		if len(part.values) == 0 {
+			continue
+		}
 		block := plantfile.Block{Name: part.node.Name(), Pos: pos, TagPos: pos}
 		tagID, _ := itemWithRole(ctx, part.node, item.BlockTag) // without its plugin the tag stays an ordinary value
 		for _, value := range part.values {

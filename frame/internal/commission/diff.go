@@ -19,8 +19,9 @@ import (
 func (e *Engine) Diff(ctx context.Context, request *api.DiffRequest) (*api.DiffResponse, error) {
 	var sides [2][]item.Setting
 	var unknown []string
+	var missing omissions
 	for i, side := range []*api.Side{request.GetFrom(), request.GetTo()} {
-		values, unrecorded, err := e.side(ctx, side)
+		values, unrecorded, err := e.side(ctx, side, &missing)
 		if err != nil {
 			return nil, err
 		}
@@ -29,7 +30,7 @@ func (e *Engine) Diff(ctx context.Context, request *api.DiffRequest) (*api.DiffR
 	for i := range sides {
 		sides[i] = slices.DeleteFunc(sides[i], func(s item.Setting) bool {
 			block, _, inBlock := strings.Cut(s.Item, "/")
-			return inBlock && slices.Contains(unknown, block)
+			return slices.Contains(unknown, s.Item) || inBlock && slices.Contains(unknown, block+"/")
 		})
 	}
 	changes := differences("", sides[0], sides[1])
@@ -39,11 +40,12 @@ func (e *Engine) Diff(ctx context.Context, request *api.DiffRequest) (*api.DiffR
 			return from && pbconv.ValueFrom(c.GetFrom()).IsZero() || to && pbconv.ValueFrom(c.GetTo()).IsZero()
 		})
 	}
-	return &api.DiffResponse{Changes: changes}, nil
+	return &api.DiffResponse{Changes: changes, Failures: missing.failures}, nil
 }
 
-// side also names the blocks that had not been read by its time. They are not known to have changed.
-func (e *Engine) side(ctx context.Context, side *api.Side) (values []item.Setting, unrecorded []string, err error) {
+// side also names what is not known to differ: items that cannot be read, and with a
+// slash at the end, blocks that cannot or had not been read by its time.
+func (e *Engine) side(ctx context.Context, side *api.Side, missing *omissions) (values []item.Setting, unknown []string, err error) {
 	live := side.GetAt() == nil && !side.GetOffline()
 	at := e.plant.Lookup(side.GetPath())
 	if live {
@@ -58,10 +60,11 @@ func (e *Engine) side(ctx context.Context, side *api.Side) (values []item.Settin
 	var all configuration
 	switch {
 	case live:
-		all, err = readDevice(ctx, at.Node, true)
+		all, err = readWithGaps(ctx, at.Node, true)
+		missing.addGaps(all)
 	case side.GetOffline():
 		all, err = offlineConfiguration(ctx, at.Node)
-		if err == nil && !slices.ContainsFunc(all, func(part blockValues) bool { return len(part.values) > 0 }) {
+		if err == nil && all.count() == 0 {
 			err = fault.New(fault.NotFound, "its data set holds no values; upload the device, or write some offline")
 		}
 	default:
@@ -74,19 +77,25 @@ func (e *Engine) side(ctx context.Context, side *api.Side) (values []item.Settin
 		return nil, nil, fmt.Errorf("%s: %w", side.GetPath(), err)
 	}
 	for _, part := range all {
+		prefix := ""
+		if part.node != at.Node {
+			prefix = part.prefix()
+		}
 		for _, value := range part.values {
-			if part.node != at.Node {
-				value.Item = part.prefix() + value.Item
+			values = append(values, item.Setting{Item: prefix + value.Item, Value: value.Value})
+		}
+		for _, g := range part.gaps {
+			if g.kind != gapEmpty {
+				unknown = append(unknown, prefix+g.id)
 			}
-			values = append(values, value)
 		}
 	}
 	for _, block := range at.Node.Blocks() {
 		if side.GetAt() != nil && !slices.ContainsFunc(all, func(part blockValues) bool { return part.node == block }) {
-			unrecorded = append(unrecorded, block.Name())
+			unknown = append(unknown, block.Name()+"/")
 		}
 	}
-	return values, unrecorded, nil
+	return values, unknown, nil
 }
 
 // differences returns a change for each item that is not the same on both sides.

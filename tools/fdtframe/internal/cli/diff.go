@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"strings"
 	"time"
@@ -40,10 +41,11 @@ other side is the same device now.
 				return err
 			}
 			changes := apiclient.Each(response.GetChanges(), apiclient.ChangeOf)
-			return s.result(object{"changes": changes}, func() {
+			view := object{"changes": changes, "failures": apiclient.Each(response.GetFailures(), apiclient.FailureOf)}
+			return cmp.Or(s.result(view, func() {
 				s.printChanges(changes, nil)
-				s.printf("%s.", count(len(changes), "difference"))
-			})
+				s.printf("%s%s.", count(len(changes), "difference"), unreadClause(response.GetFailures()))
+			}), s.failWith(response.GetFailures()))
 		}),
 	}
 }

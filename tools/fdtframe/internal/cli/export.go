@@ -3,11 +3,13 @@ package cli
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/fdtframe/fdtframe/internal/apiclient"
 	"github.com/fdtframe/fdtframe/proto/api"
 )
 
@@ -49,5 +51,33 @@ func (s *session) export(ctx context.Context, request *api.ExportRequest, out st
 	if err != nil {
 		return err
 	}
-	return cmp.Or(s.deliver(out, response.GetContent()), s.failWith(response.GetFailures()))
+	if err := s.deliver(out, response.GetContent()); err != nil {
+		return err
+	}
+	s.noteLeftOut(response.GetLeftOut())
+	if s.failWith(response.GetFailures()) != nil {
+		return fmt.Errorf("the export is incomplete: %d could not be read", len(response.GetFailures()))
+	}
+	return nil
+}
+
+// noteLeftOut counts and names what is missing with no loss, in one line for each reason.
+func (a *app) noteLeftOut(leftOut []*api.Failure) {
+	const mostNamed = 20
+	var reasons []string
+	paths := map[string][]string{}
+	for _, f := range apiclient.Each(leftOut, apiclient.FailureOf) {
+		if paths[f.Error] == nil {
+			reasons = append(reasons, f.Error)
+		}
+		paths[f.Error] = append(paths[f.Error], f.Path)
+	}
+	for _, reason := range reasons {
+		all := paths[reason]
+		named := strings.Join(all[:min(len(all), mostNamed)], ", ")
+		if len(all) > mostNamed {
+			named += fmt.Sprintf(" and %d more", len(all)-mostNamed)
+		}
+		a.notef("%d left out (%s): %s", len(all), reason, named)
+	}
 }

@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"context"
+	"fmt"
 
 	"github.com/spf13/cobra"
 
@@ -21,10 +22,22 @@ func uploadCommand(a *app) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			view := object{"devices": done.GetDevices(), "values": done.GetValues(), "failures": apiclient.Each(done.GetFailures(), apiclient.FailureOf)}
+			view := object{
+				"devices": done.GetDevices(), "values": done.GetValues(),
+				"failures": apiclient.Each(done.GetFailures(), apiclient.FailureOf), "left_out": apiclient.Each(done.GetLeftOut(), apiclient.FailureOf),
+			}
+			s.noteLeftOut(done.GetLeftOut())
 			return cmp.Or(s.result(view, func() {
-				s.printf("Uploaded %s of %s.", count(done.GetValues(), "value"), count(done.GetDevices(), "device"))
+				s.printf("Uploaded %s of %s%s.", count(done.GetValues(), "value"), count(done.GetDevices(), "device"), unreadClause(done.GetFailures()))
 			}), s.failWith(done.GetFailures()))
 		}),
 	}
+}
+
+// unreadClause ends a summary with the number of failures, if there are any.
+func unreadClause(failures []*api.Failure) string {
+	if len(failures) == 0 {
+		return ""
+	}
+	return fmt.Sprintf("; %d could not be read", len(failures))
 }

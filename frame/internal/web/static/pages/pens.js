@@ -3,8 +3,8 @@ import { call, messageOf } from '../core/api.js';
 import { Latest, poll, Topic } from '../core/async.js';
 import { numberOf } from '../core/values.js';
 
-/** @typedef {{time: number, value: number, quality: 'good' | 'uncertain' | 'bad'}} Sample value is NaN when none came */
-/** @typedef {{path: string, slot: number, unit: string, last: api.Reading, samples: Sample[]}} Pen slot picks its colour */
+/** @typedef {{time: number, value: number, unit: string, quality: 'good' | 'uncertain' | 'bad'}} Sample value is NaN when none came */
+/** @typedef {{path: string, slot: number, unit: string, last: api.Reading, samples: Sample[]}} Pen slot picks its colour; unit is the latest */
 
 const mostPens = 8;
 const mostSamples = 8000;
@@ -61,13 +61,13 @@ async function sample(pens, signal) {
   for (const pen of pens) {
     pen.last = readings.find((reading) => reading.item === pen.path) ?? { error: { message: 'This is not one parameter.' } };
     const { value, quality, error } = pen.last;
+    pen.unit = pen.last.unit ?? (error ? pen.unit : '');
     // The page's clock, since the server's may be set differently.
     pen.samples.push({
-      time: Date.now(), value: numberOf(value),
+      time: Date.now(), value: numberOf(value), unit: pen.unit,
       quality: error || quality === 'QUALITY_BAD' ? 'bad' : quality === 'QUALITY_UNCERTAIN' ? 'uncertain' : 'good',
     });
     pen.samples.splice(0, pen.samples.length - mostSamples);
-    pen.unit = pen.last.unit ?? (error ? pen.unit : '');
   }
   trend.changed.raise();
 }

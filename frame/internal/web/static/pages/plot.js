@@ -1,4 +1,4 @@
-// Draws pens over time. Pens with one unit share a lane and its scale.
+// Draws pens over time. Samples with one unit share a lane and its scale.
 import { clock } from '../core/format.js';
 import { rounded } from '../core/values.js';
 import { svg } from '../ui/dom.js';
@@ -62,18 +62,28 @@ function badSpans(samples, gapMs) {
 }
 
 /**
- * @param {Pen[]} pens
+ * A pen's samples as one lane sees them: those in another unit break the line.
+ * @param {Sample[]} samples
+ * @param {string} unit
+ * @returns {Sample[]}
+ */
+const inUnit = (samples, unit) => samples.map((sample) => (sample.unit === unit ? sample : { ...sample, value: NaN, quality: 'good' }));
+
+/**
+ * @param {{pen: Pen, samples: Sample[]}[]} visible
+ * @param {string} unit
  * @param {View} view
  * @param {(time: number) => number} x
  * @param {{top: number, height: number}} box
  */
-function lane(pens, { from, to, gapMs }, x, { top, height }) {
-  const shown = pens.map((pen) => ({ pen, samples: pen.samples.filter(({ time }) => time >= from && time <= to) }));
+function lane(visible, unit, { from, to, gapMs }, x, { top, height }) {
+  const shown = visible.filter(({ pen, samples }) => pen.unit === unit || samples.some((sample) => sample.unit === unit))
+    .map(({ pen, samples }) => ({ pen, samples: inUnit(samples, unit) }));
   const ticks = ticksFor(shown.flatMap(({ samples }) => samples.map(({ value }) => value)).filter(Number.isFinite), Math.max(height / 60, 2));
   /** @param {number} value */
   const y = (value) => top + height * (1 - (value - ticks[0]) / (ticks[ticks.length - 1] - ticks[0]));
   return svg('g', {},
-    svg('text', { class: 'lane-unit', x: margin.left, y: top - 8 }, pens[0].unit),
+    svg('text', { class: 'lane-unit', x: margin.left, y: top - 8 }, unit),
     ticks.flatMap((tick) => [
       svg('line', { class: 'grid', x1: x(from), x2: x(to), y1: y(tick), y2: y(tick) }),
       svg('text', { x: margin.left - 8, y: y(tick) + 4, 'text-anchor': 'end' }, rounded(tick)),
@@ -89,7 +99,9 @@ function lane(pens, { from, to, gapMs }, x, { top, height }) {
  */
 export function plot(pens, view) {
   const { from, to, width, height, cursor } = view;
-  const units = [...new Set(pens.map((pen) => pen.unit))];
+  const visible = pens.map((pen) => ({ pen, samples: pen.samples.filter(({ time }) => time >= from && time <= to) }));
+  const units = [...new Set(visible.flatMap(({ pen, samples }) =>
+    [...samples.filter(({ value }) => Number.isFinite(value)).map(({ unit }) => unit), pen.unit]))];
   const [bottom, inner] = [height - margin.bottom, width - margin.left - margin.right];
   /** @param {number} time */
   const x = (time) => margin.left + (inner * (time - from)) / (to - from);
@@ -101,6 +113,6 @@ export function plot(pens, view) {
       svg('line', { class: 'grid', x1: x(time), x2: x(time), y1: margin.top, y2: bottom }),
       svg('text', { x: x(time), y: height - 7, 'text-anchor': 'middle' }, clock(time)),
     ]),
-    units.map((unit, i) => lane(pens.filter((pen) => pen.unit === unit), view, x, { top: i * laneHeight + margin.top, height: laneHeight - margin.top })),
+    units.map((unit, i) => lane(visible, unit, view, x, { top: i * laneHeight + margin.top, height: laneHeight - margin.top })),
     cursor && svg('line', { class: 'cursor', x1: x(cursor), x2: x(cursor), y1: margin.top, y2: bottom }));
 }

@@ -32,8 +32,8 @@ async function addChecked(path) {
 }
 
 function save() {
-  const rows = trend.pens.flatMap(({ path, unit, samples }) =>
-    samples.map(({ time, value, quality }) => [new Date(time).toISOString(), path, Number.isFinite(value) ? value : '', unit, quality]));
+  const rows = trend.pens.flatMap(({ path, samples }) =>
+    samples.map(({ time, value, unit, quality }) => [new Date(time).toISOString(), path, Number.isFinite(value) ? value : '', unit, quality]));
   download('trend.csv', csv([['time', 'path', 'value', 'unit', 'quality'], ...rows]));
 }
 
@@ -50,8 +50,12 @@ export function trendPage(signal) {
   let to = Date.now();
   const cursor = () => (pointer === undefined ? undefined : to - spanMs * (1 - pointer));
 
-  /** @param {Pen} pen */
-  const inView = (pen) => pen.samples.filter(({ time, value, quality }) => time >= to - spanMs && time <= to && quality !== 'bad' && Number.isFinite(value));
+  /**
+   * Samples in an earlier unit cannot be compared with the present ones.
+   * @param {Pen} pen
+   */
+  const inView = (pen) => pen.samples.filter(({ time, value, unit, quality }) =>
+    time >= to - spanMs && time <= to && unit === pen.unit && quality !== 'bad' && Number.isFinite(value));
 
   /** @type {(pen: Pen, choose: (a: number, b: number) => number) => string} */
   const extreme = (pen, choose) => {
@@ -63,7 +67,7 @@ export function trendPage(signal) {
   function atCursor(pen) {
     const time = cursor() ?? 0;
     const sample = pen.samples.findLast((one) => one.time <= time && time - one.time <= gapMs());
-    return sample ? `${Number.isNaN(sample.value) ? 'No value' : rounded(sample.value)} at ${clock(sample.time)}` : '–';
+    return sample ? `${Number.isNaN(sample.value) ? 'No value' : `${rounded(sample.value)} ${sample.unit}`.trim()} at ${clock(sample.time)}` : '–';
   }
 
   /** @type {Table<Pen>} */

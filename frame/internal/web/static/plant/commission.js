@@ -8,7 +8,7 @@ import { childrenOf, nameOf } from '../core/topology.js';
 import { field, select, textInput } from '../ui/controls.js';
 import { Dialog } from '../ui/dialog.js';
 import { h } from '../ui/dom.js';
-import { failureNotice, notice } from '../ui/notices.js';
+import { failureNotice, leftOutNotice, notice } from '../ui/notices.js';
 import { reasonField } from '../ui/reason.js';
 import { hasWork, jobView, modeConsent, outcomeView, planView } from '../ui/review.js';
 
@@ -86,8 +86,8 @@ export function upload(node) {
   dialog.show([h('p', {}, 'This reads the device’s configuration into the project, in place of its offline values. Nothing changes in the device.')], {
     label: 'Upload',
     async action() {
-      const { values = 0, failures } = await dialog.lockedDuring(call('Upload', { paths: [node.path] }));
-      dialog.show([failureNotice('Could not be read', failures), notice(failures ? 'warn' : 'good', `Uploaded ${count(values, 'value')}.`)]);
+      const { values = 0, failures, leftOut } = await dialog.lockedDuring(call('Upload', { paths: [node.path] }));
+      dialog.show([failureNotice('Could not be read', failures), leftOutNotice(leftOut), notice(failures ? 'warn' : 'good', `Uploaded ${count(values, 'value')}.`)]);
     },
   });
 }

@@ -37,6 +37,12 @@ export function listNotice(tone, title, lines) {
 export const failureNotice = (title, failures = []) => listNotice('bad', title, failures.map(({ path, error }) => `${path}: ${error?.message}`));
 
 /**
+ * What a reading of devices has left out with no loss.
+ * @param {api.Failure[]} [leftOut]
+ */
+export const leftOutNotice = (leftOut = []) => listNotice('info', `${leftOut.length} left out`, leftOut.map(({ path, error }) => `${path}: ${error?.message}`));
+
+/**
  * A bad one stays until it is dismissed.
  * @param {Tone} tone
  * @param {string} text
