@@ -66,6 +66,8 @@ func (c *catalog) describeMember(record *dtm.Item, p *ff.Param, position int) {
 		m.Access = record.Access
 	}
 	switch {
+	case m.Role == item.ActualMode:
+		m.Idle = modeValue(ff.ModeOOS)
 	case id == tagItem:
 		m.Aliases = []string{"tag"}
 	case slices.Contains(measures, m.ID):

@@ -192,7 +192,7 @@ func (b *Block) checkConsent(ctx context.Context, setting dtm.Setting) error {
 		return nil
 	}
 	plan, err := b.in.Plan(ctx, dtm.PlanRequest{Wanted: setting.Leaves()})
-	if err == nil && slices.ContainsFunc(plan.Steps, func(s dtm.Step) bool { return s.Interrupts }) {
+	if err == nil && slices.ContainsFunc(plan.Steps, func(s dtm.Step) bool { return s.Interrupts && s.Role != dtm.EnterMode }) {
 		return fault.New(fault.Denied, "writing %s to %s would take a running block out of its mode; allow that with --allow-mode-change", setting.Value, setting.Item)
 	}
 	return err

@@ -259,6 +259,8 @@ type Procedure struct {
 	// Mode is the target mode that the procedure needs, such as "OOS", if any. The frame gets the
 	// user's consent, holds a running block in that mode meanwhile, and puts it back afterwards.
 	Mode string
+	// Interrupts marks a procedure that stops the device's work, which needs the user's consent.
+	Interrupts bool
 	// Run may return no value.
 	Run func(ctx context.Context, call Call) (Value, error)
 }

@@ -92,7 +92,8 @@ func (s *server) ListProcedures(_ context.Context, request *pluginpb.ListProcedu
 	return response, use(s, request.GetInstance(), "offer procedures", func(_ *Env, lister ProcedureLister) error {
 		response.Procedures = pbconv.Map(lister.Procedures(), func(p Procedure) *data.Procedure {
 			return &data.Procedure{
-				Name: p.Name, Label: p.Label, Help: p.Help, ReadOnly: p.ReadOnly, Mode: p.Mode, Arguments: pbconv.Map(p.Arguments, pbconv.ItemTo),
+				Name: p.Name, Label: p.Label, Help: p.Help, ReadOnly: p.ReadOnly, Mode: p.Mode, Interrupts: p.Interrupts,
+				Arguments: pbconv.Map(p.Arguments, pbconv.ItemTo),
 			}
 		})
 		return nil

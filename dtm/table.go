@@ -49,6 +49,7 @@ type TableProcedure struct {
 	Name, Label, Help string
 	Arguments         []Item
 	ReadOnly          bool
+	Interrupts        bool
 	Run               func(ctx context.Context, device *TableDevice, call Call) (Value, error)
 }
 

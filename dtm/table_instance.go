@@ -86,7 +86,7 @@ func (in tableInstance) Validate(_ context.Context, wanted []Setting) []Problem 
 func (in tableInstance) Procedures() []Procedure {
 	return pbconv.Map(in.device.table.Procedures, func(p TableProcedure) Procedure {
 		return Procedure{
-			Name: p.Name, Label: p.Label, Help: p.Help, Arguments: p.Arguments, ReadOnly: p.ReadOnly,
+			Name: p.Name, Label: p.Label, Help: p.Help, Arguments: p.Arguments, ReadOnly: p.ReadOnly, Interrupts: p.Interrupts,
 			Run: func(ctx context.Context, call Call) (Value, error) { return p.Run(ctx, in.device, call) },
 		}
 	})

@@ -42,8 +42,12 @@ func (r *runner) write(c call) (starlark.Value, error) {
 	if err != nil {
 		return nil, err
 	}
-	if r.DryRun {
+	if response.GetSkipped() {
+		r.printf("skipped: %s: the device has this value already", change)
+	} else if r.DryRun {
 		r.printf("dry run: would write %s", change)
+	}
+	if r.DryRun {
 		r.printDryRun(response.GetPlan(), request.GetAllowModeChange())
 		return given, nil
 	}
@@ -86,6 +90,9 @@ func (r *runner) applyForReal(request *api.ApplyRequest) (apiclient.Outcome, err
 	}, func(response *api.ApplyResponse) { plan = cmp.Or(plan, response.GetPlan()) }, func() {
 		r.printf("Stopping: the blocks in hand are finished first.")
 	})
+	for _, caution := range outcome.GetCautions() {
+		r.printf("warning: %s", apiclient.CautionOf(caution))
+	}
 	for _, missed := range outcome.GetMissedModes() {
 		r.printf("not in its target mode: %s is %s", missed.GetPath(), missed.GetText())
 	}
@@ -95,9 +102,12 @@ func (r *runner) applyForReal(request *api.ApplyRequest) (apiclient.Outcome, err
 func (r *runner) applyDry(request *api.ApplyRequest) (apiclient.Outcome, error) {
 	response, err := apiclient.Plan(r.ctx, r.client, &api.PlanRequest{Wanted: request.GetWanted()}, nil)
 	outcome := apiclient.OutcomeOf(nil, response.GetPlan())
-	outcome.OK = len(outcome.Failures) == 0
+	outcome.OK, outcome.Cautions = len(outcome.Failures) == 0, apiclient.PlanOf(response.GetPlan()).Cautions
 	for _, change := range outcome.Changes {
 		r.printf("dry run: would write %s = %s", change.Path, apiclient.Spell(change.To, change.Unit))
+	}
+	for _, caution := range outcome.Cautions {
+		r.printf("warning: %s", caution)
 	}
 	if len(outcome.ModeChanges) > 0 && !request.GetAllowModeChange() {
 		r.printf("dry run: %s would have to leave its mode, which needs --allow-mode-change", outcome.ModeChanges[0].Path)
@@ -207,12 +217,16 @@ func takeReason(request *api.InvokeRequest, procedure *data.Procedure) string {
 
 // printDryRun names the blocks that a write or procedure would take out of their mode.
 func (r *runner) printDryRun(plan *api.Plan, allowed bool) {
-	for _, change := range plan.GetModeChanges() {
+	for _, change := range apiclient.PlanOf(plan).ModeChanges {
 		needs := ""
 		if !allowed {
 			needs = ", which needs --allow-mode-change"
 		}
-		r.printf("dry run: %s would go from %s to %s%s", change.GetPath(), change.GetFrom(), change.GetDuring(), needs)
+		if change.Cause != "" {
+			r.printf("dry run: %s would go %s%s", change.Path, change.Course(), needs)
+		} else {
+			r.printf("dry run: %s would go from %s to %s%s", change.Path, change.From, change.During, needs)
+		}
 	}
 	r.printWarnings(plan.GetWarnings())
 }

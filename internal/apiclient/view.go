@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -105,12 +106,46 @@ type ModeChange struct {
 	From   string `json:"from"`
 	During string `json:"during"`
 	To     string `json:"to"`
+	// Cause is set where a step such as a restart stops the block. With Lasting it cannot be put back.
+	Cause   string `json:"cause,omitempty"`
+	Lasting bool   `json:"lasting,omitempty"`
 }
+
+// Course says what happens to the block.
+func (m ModeChange) Course() string {
+	switch {
+	case m.Lasting:
+		return fmt.Sprintf("%s -> stopped, and not restored (%s)", m.From, m.Cause)
+	case m.Cause != "":
+		return fmt.Sprintf("%s -> stopped -> %s (%s)", m.From, m.To, m.Cause)
+	}
+	return m.From + " -> " + m.During + " while it is written -> " + m.To
+}
+
+// Caution is a value that a plan leaves doubtful.
+type Caution struct {
+	Path      string     `json:"path"`
+	Code      string     `json:"code"`
+	Text      string     `json:"text"`
+	Suggested item.Value `json:"suggested"`
+	Unit      string     `json:"unit"`
+}
+
+func CautionOf(c *data.Caution) Caution {
+	return Caution{c.GetItem(), c.GetCode(), c.GetText(), pbconv.ValueFrom(c.GetSuggested()), c.GetUnit()}
+}
+
+// Owner returns the path of the block or device that has the value.
+func (c Caution) Owner() string { return c.Path[:max(strings.LastIndex(c.Path, "/"), 0)] }
+
+// String gives the caution as it is among a plan's warnings.
+func (c Caution) String() string { return c.Owner() + ": " + c.Text }
 
 type PlanView struct {
 	Changes     []Change     `json:"changes"`
 	ModeChanges []ModeChange `json:"mode_changes"`
 	Warnings    []string     `json:"warnings"`
+	Cautions    []Caution    `json:"cautions"`
 	Failures    []Failure    `json:"failures"`
 }
 
@@ -118,9 +153,10 @@ func PlanOf(p *api.Plan) PlanView {
 	return PlanView{
 		Changes: Each(p.GetChanges(), ChangeOf),
 		ModeChanges: Each(p.GetModeChanges(), func(m *api.ModeChange) ModeChange {
-			return ModeChange{m.GetPath(), m.GetFrom(), m.GetDuring(), m.GetTo()}
+			return ModeChange{m.GetPath(), m.GetFrom(), m.GetDuring(), m.GetTo(), m.GetCause(), m.GetLasting()}
 		}),
 		Warnings: append([]string{}, p.GetWarnings()...),
+		Cautions: Each(p.GetCautions(), CautionOf),
 		Failures: Each(p.GetFailures(), FailureOf),
 	}
 }
@@ -156,6 +192,12 @@ func OutcomeOf(o *api.Outcome, plan *api.Plan) Outcome {
 	})
 	view := PlanOf(plan)
 	view.Warnings = append(view.Warnings, o.GetWarnings()...)
+	view.Cautions = Each(o.GetCautions(), CautionOf) // those of the blocks that were written
+	for _, caution := range view.Cautions {
+		if !slices.Contains(view.Warnings, caution.String()) {
+			view.Warnings = append(view.Warnings, caution.String())
+		}
+	}
 	missed := Each(o.GetMissedModes(), func(m *api.MissedMode) MissedMode {
 		return MissedMode{m.GetPath(), m.GetTarget(), m.GetActual(), m.GetText()}
 	})

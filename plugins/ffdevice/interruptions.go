@@ -224,3 +224,8 @@ func inputOf(vfd layout.VFD, link ffod.Link) (blocks []placedBlock, name string)
 	}
 	return blocks, name
 }
+
+func interrupting(p dtm.Procedure) dtm.Procedure {
+	p.Interrupts = true
+	return p
+}

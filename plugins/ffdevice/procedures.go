@@ -87,18 +87,18 @@ func (d *device) programProcedures() []dtm.Procedure {
 		d.service("start-program", "Start a program invocation", func(call dtm.Call) proto.Message {
 			return &ffh1.StartPIRequest{AccessSpecification: program(call), ExecutionArgument: argument(call)}
 		}, indexItem, argumentItem),
-		d.service("stop-program", "Stop a program invocation", func(call dtm.Call) proto.Message {
+		interrupting(d.service("stop-program", "Stop a program invocation", func(call dtm.Call) proto.Message {
 			return &ffh1.StopPIRequest{AccessSpecification: program(call)}
-		}, indexItem),
+		}, indexItem)),
 		d.service("resume-program", "Resume a program invocation", func(call dtm.Call) proto.Message {
 			return &ffh1.ResumePIRequest{AccessSpecification: program(call), ExecutionArgument: argument(call)}
 		}, indexItem, argumentItem),
 		d.service("reset-program", "Reset a program invocation", func(call dtm.Call) proto.Message {
 			return &ffh1.ResetPIRequest{AccessSpecification: program(call)}
 		}, indexItem),
-		d.service("kill-program", "Kill a program invocation", func(call dtm.Call) proto.Message {
+		interrupting(d.service("kill-program", "Kill a program invocation", func(call dtm.Call) proto.Message {
 			return &ffh1.KillPIRequest{AccessSpecification: program(call)}
-		}, indexItem),
+		}, indexItem)),
 	}
 }
 

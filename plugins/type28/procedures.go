@@ -20,6 +20,7 @@ func (b *bus) Procedures() []dtm.Procedure {
 	step := func(name string, service wire.Service, help string, arguments ...dtm.Item) dtm.Procedure {
 		return dtm.Procedure{
 			Name: name + "-bus", Label: service.String(), Help: help, Arguments: append([]dtm.Item{number}, arguments...),
+			Interrupts: service == wire.SuspendBus || service == wire.ResetBus || service == wire.StopBus,
 			Run: func(ctx context.Context, call dtm.Call) (dtm.Value, error) {
 				return b.stepVirtualBus(ctx, service, uint8(call.Arguments[number.ID].Int()), call.Arguments[members.ID].Text())
 			},

@@ -195,7 +195,9 @@ type Plan struct {
 	// Devices and blocks that could not be compared.
 	Failures []*Failure `protobuf:"bytes,4,rep,name=failures,proto3" json:"failures,omitempty"`
 	// Differs when the changes, their units, devices or buses do. Pass it to Apply to get what was reviewed, or nothing.
-	Digest        string `protobuf:"bytes,5,opt,name=digest,proto3" json:"digest,omitempty"`
+	Digest string `protobuf:"bytes,5,opt,name=digest,proto3" json:"digest,omitempty"`
+	// Values that the plan leaves doubtful, by full path. Each is among the warnings too.
+	Cautions      []*data.Caution `protobuf:"bytes,20,rep,name=cautions,proto3" json:"cautions,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -265,13 +267,24 @@ func (x *Plan) GetDigest() string {
 	return ""
 }
 
+func (x *Plan) GetCautions() []*data.Caution {
+	if x != nil {
+		return x.Cautions
+	}
+	return nil
+}
+
 type ModeChange struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Path  string                 `protobuf:"bytes,1,opt,name=path,proto3" json:"path,omitempty"`
 	From  string                 `protobuf:"bytes,2,opt,name=from,proto3" json:"from,omitempty"`
 	// The mode while it is written.
-	During        string `protobuf:"bytes,3,opt,name=during,proto3" json:"during,omitempty"`
-	To            string `protobuf:"bytes,4,opt,name=to,proto3" json:"to,omitempty"`
+	During string `protobuf:"bytes,3,opt,name=during,proto3" json:"during,omitempty"`
+	To     string `protobuf:"bytes,4,opt,name=to,proto3" json:"to,omitempty"`
+	// Set where no mode is written, but a step such as a restart stops the block. during is then "stopped".
+	Cause string `protobuf:"bytes,5,opt,name=cause,proto3" json:"cause,omitempty"`
+	// The block cannot be put back as it was, and to is empty.
+	Lasting       bool `protobuf:"varint,6,opt,name=lasting,proto3" json:"lasting,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -332,6 +345,20 @@ func (x *ModeChange) GetTo() string {
 		return x.To
 	}
 	return ""
+}
+
+func (x *ModeChange) GetCause() string {
+	if x != nil {
+		return x.Cause
+	}
+	return ""
+}
+
+func (x *ModeChange) GetLasting() bool {
+	if x != nil {
+		return x.Lasting
+	}
+	return false
 }
 
 type PlanRequest struct {
@@ -626,7 +653,9 @@ type Outcome struct {
 	// Troubles that the run got over, such as a plugin that was restarted.
 	Warnings []string `protobuf:"bytes,6,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	// Blocks that run, but not in their target mode. One that is out of service is among the units.
-	MissedModes   []*MissedMode `protobuf:"bytes,10,rep,name=missed_modes,json=missedModes,proto3" json:"missed_modes,omitempty"`
+	MissedModes []*MissedMode `protobuf:"bytes,10,rep,name=missed_modes,json=missedModes,proto3" json:"missed_modes,omitempty"`
+	// Values that the run has left doubtful, by full path.
+	Cautions      []*data.Caution `protobuf:"bytes,20,rep,name=cautions,proto3" json:"cautions,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -706,6 +735,13 @@ func (x *Outcome) GetWarnings() []string {
 func (x *Outcome) GetMissedModes() []*MissedMode {
 	if x != nil {
 		return x.MissedModes
+	}
+	return nil
+}
+
+func (x *Outcome) GetCautions() []*data.Caution {
+	if x != nil {
+		return x.Cautions
 	}
 	return nil
 }
@@ -995,7 +1031,9 @@ type WriteResponse struct {
 	// What was read back; without a value for a command or a dry run.
 	Reading *data.Reading `protobuf:"bytes,1,opt,name=reading,proto3" json:"reading,omitempty"`
 	// No changes if the value was there already.
-	Plan          *Plan `protobuf:"bytes,2,opt,name=plan,proto3" json:"plan,omitempty"`
+	Plan *Plan `protobuf:"bytes,2,opt,name=plan,proto3" json:"plan,omitempty"`
+	// Nothing was sent, or in a dry run would be, since the device has the value already.
+	Skipped       bool `protobuf:"varint,20,opt,name=skipped,proto3" json:"skipped,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1042,6 +1080,13 @@ func (x *WriteResponse) GetPlan() *Plan {
 		return x.Plan
 	}
 	return nil
+}
+
+func (x *WriteResponse) GetSkipped() bool {
+	if x != nil {
+		return x.Skipped
+	}
+	return false
 }
 
 type ReplaceRequest struct {
@@ -1743,19 +1788,22 @@ const file_fdtframe_api_v1_commission_proto_rawDesc = "" +
 	"\x04file\x18\x01 \x01(\v2\x15.fdtframe.api.v1.FileH\x00R\x04file\x12\x1d\n" +
 	"\tdata_sets\x18\x02 \x01(\bH\x00R\bdataSets\x12\x12\n" +
 	"\x04only\x18\x03 \x03(\tR\x04onlyB\b\n" +
-	"\x06source\"\xe4\x01\n" +
+	"\x06source\"\x9b\x02\n" +
 	"\x04Plan\x122\n" +
 	"\achanges\x18\x01 \x03(\v2\x18.fdtframe.data.v1.ChangeR\achanges\x12>\n" +
 	"\fmode_changes\x18\x02 \x03(\v2\x1b.fdtframe.api.v1.ModeChangeR\vmodeChanges\x12\x1a\n" +
 	"\bwarnings\x18\x03 \x03(\tR\bwarnings\x124\n" +
 	"\bfailures\x18\x04 \x03(\v2\x18.fdtframe.api.v1.FailureR\bfailures\x12\x16\n" +
-	"\x06digest\x18\x05 \x01(\tR\x06digest\"\\\n" +
+	"\x06digest\x18\x05 \x01(\tR\x06digest\x125\n" +
+	"\bcautions\x18\x14 \x03(\v2\x19.fdtframe.data.v1.CautionR\bcautions\"\x8c\x01\n" +
 	"\n" +
 	"ModeChange\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x12\n" +
 	"\x04from\x18\x02 \x01(\tR\x04from\x12\x16\n" +
 	"\x06during\x18\x03 \x01(\tR\x06during\x12\x0e\n" +
-	"\x02to\x18\x04 \x01(\tR\x02to\"f\n" +
+	"\x02to\x18\x04 \x01(\tR\x02to\x12\x14\n" +
+	"\x05cause\x18\x05 \x01(\tR\x05cause\x12\x18\n" +
+	"\alasting\x18\x06 \x01(\bR\alasting\"f\n" +
 	"\vPlanRequest\x12/\n" +
 	"\x06wanted\x18\x01 \x01(\v2\x17.fdtframe.api.v1.WantedR\x06wanted\x12\x12\n" +
 	"\x04full\x18\x02 \x01(\bR\x04full\x12\x12\n" +
@@ -1776,7 +1824,7 @@ const file_fdtframe_api_v1_commission_proto_rawDesc = "" +
 	"\x04plan\x18\x01 \x01(\v2\x15.fdtframe.api.v1.PlanR\x04plan\x12\x10\n" +
 	"\x03run\x18\x02 \x01(\x04R\x03run\x126\n" +
 	"\bprogress\x18\x03 \x01(\v2\x1a.fdtframe.data.v1.ProgressR\bprogress\x122\n" +
-	"\aoutcome\x18\x04 \x01(\v2\x18.fdtframe.api.v1.OutcomeR\aoutcome\"\x82\x02\n" +
+	"\aoutcome\x18\x04 \x01(\v2\x18.fdtframe.api.v1.OutcomeR\aoutcome\"\xb9\x02\n" +
 	"\aOutcome\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\x04R\x03run\x122\n" +
 	"\x05units\x18\x02 \x03(\v2\x1c.fdtframe.api.v1.UnitOutcomeR\x05units\x12\x18\n" +
@@ -1785,7 +1833,8 @@ const file_fdtframe_api_v1_commission_proto_rawDesc = "" +
 	"\astopped\x18\x05 \x01(\bR\astopped\x12\x1a\n" +
 	"\bwarnings\x18\x06 \x03(\tR\bwarnings\x12>\n" +
 	"\fmissed_modes\x18\n" +
-	" \x03(\v2\x1b.fdtframe.api.v1.MissedModeR\vmissedModes\"d\n" +
+	" \x03(\v2\x1b.fdtframe.api.v1.MissedModeR\vmissedModes\x125\n" +
+	"\bcautions\x18\x14 \x03(\v2\x19.fdtframe.data.v1.CautionR\bcautions\"d\n" +
 	"\n" +
 	"MissedMode\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x16\n" +
@@ -1811,10 +1860,11 @@ const file_fdtframe_api_v1_commission_proto_rawDesc = "" +
 	"\x06reason\x18\x1e \x01(\tR\x06reason\x12\x1d\n" +
 	"\n" +
 	"script_run\x18\x1f \x01(\x04R\tscriptRunB\x10\n" +
-	"\x0e_expected_unit\"o\n" +
+	"\x0e_expected_unit\"\x89\x01\n" +
 	"\rWriteResponse\x123\n" +
 	"\areading\x18\x01 \x01(\v2\x19.fdtframe.data.v1.ReadingR\areading\x12)\n" +
-	"\x04plan\x18\x02 \x01(\v2\x15.fdtframe.api.v1.PlanR\x04plan\"i\n" +
+	"\x04plan\x18\x02 \x01(\v2\x15.fdtframe.api.v1.PlanR\x04plan\x12\x18\n" +
+	"\askipped\x18\x14 \x01(\bR\askipped\"i\n" +
 	"\x0eReplaceRequest\x12\x10\n" +
 	"\x03tag\x18\x01 \x01(\tR\x03tag\x12\x14\n" +
 	"\x05spare\x18\x02 \x01(\tR\x05spare\x12\x17\n" +
@@ -1909,52 +1959,55 @@ var file_fdtframe_api_v1_commission_proto_goTypes = []any{
 	(*File)(nil),                  // 24: fdtframe.api.v1.File
 	(*data.Change)(nil),           // 25: fdtframe.data.v1.Change
 	(*Failure)(nil),               // 26: fdtframe.api.v1.Failure
-	(*data.Progress)(nil),         // 27: fdtframe.data.v1.Progress
-	(*data.Error)(nil),            // 28: fdtframe.data.v1.Error
-	(*data.Value)(nil),            // 29: fdtframe.data.v1.Value
-	(*data.Reading)(nil),          // 30: fdtframe.data.v1.Reading
-	(*data.Identity)(nil),         // 31: fdtframe.data.v1.Identity
-	(*timestamppb.Timestamp)(nil), // 32: google.protobuf.Timestamp
+	(*data.Caution)(nil),          // 27: fdtframe.data.v1.Caution
+	(*data.Progress)(nil),         // 28: fdtframe.data.v1.Progress
+	(*data.Error)(nil),            // 29: fdtframe.data.v1.Error
+	(*data.Value)(nil),            // 30: fdtframe.data.v1.Value
+	(*data.Reading)(nil),          // 31: fdtframe.data.v1.Reading
+	(*data.Identity)(nil),         // 32: fdtframe.data.v1.Identity
+	(*timestamppb.Timestamp)(nil), // 33: google.protobuf.Timestamp
 }
 var file_fdtframe_api_v1_commission_proto_depIdxs = []int32{
 	24, // 0: fdtframe.api.v1.Wanted.file:type_name -> fdtframe.api.v1.File
 	25, // 1: fdtframe.api.v1.Plan.changes:type_name -> fdtframe.data.v1.Change
 	3,  // 2: fdtframe.api.v1.Plan.mode_changes:type_name -> fdtframe.api.v1.ModeChange
 	26, // 3: fdtframe.api.v1.Plan.failures:type_name -> fdtframe.api.v1.Failure
-	1,  // 4: fdtframe.api.v1.PlanRequest.wanted:type_name -> fdtframe.api.v1.Wanted
-	27, // 5: fdtframe.api.v1.PlanResponse.progress:type_name -> fdtframe.data.v1.Progress
-	2,  // 6: fdtframe.api.v1.PlanResponse.plan:type_name -> fdtframe.api.v1.Plan
-	1,  // 7: fdtframe.api.v1.ApplyRequest.wanted:type_name -> fdtframe.api.v1.Wanted
-	2,  // 8: fdtframe.api.v1.ApplyResponse.plan:type_name -> fdtframe.api.v1.Plan
-	27, // 9: fdtframe.api.v1.ApplyResponse.progress:type_name -> fdtframe.data.v1.Progress
-	8,  // 10: fdtframe.api.v1.ApplyResponse.outcome:type_name -> fdtframe.api.v1.Outcome
-	10, // 11: fdtframe.api.v1.Outcome.units:type_name -> fdtframe.api.v1.UnitOutcome
-	9,  // 12: fdtframe.api.v1.Outcome.missed_modes:type_name -> fdtframe.api.v1.MissedMode
-	0,  // 13: fdtframe.api.v1.UnitOutcome.state:type_name -> fdtframe.api.v1.UnitState
-	25, // 14: fdtframe.api.v1.UnitOutcome.changes:type_name -> fdtframe.data.v1.Change
-	28, // 15: fdtframe.api.v1.UnitOutcome.error:type_name -> fdtframe.data.v1.Error
-	29, // 16: fdtframe.api.v1.WriteRequest.value:type_name -> fdtframe.data.v1.Value
-	29, // 17: fdtframe.api.v1.WriteRequest.expected:type_name -> fdtframe.data.v1.Value
-	30, // 18: fdtframe.api.v1.WriteResponse.reading:type_name -> fdtframe.data.v1.Reading
-	2,  // 19: fdtframe.api.v1.WriteResponse.plan:type_name -> fdtframe.api.v1.Plan
-	2,  // 20: fdtframe.api.v1.ReplaceResponse.plan:type_name -> fdtframe.api.v1.Plan
-	27, // 21: fdtframe.api.v1.ReplaceResponse.progress:type_name -> fdtframe.data.v1.Progress
-	8,  // 22: fdtframe.api.v1.ReplaceResponse.outcome:type_name -> fdtframe.api.v1.Outcome
-	31, // 23: fdtframe.api.v1.ReplaceResponse.spare:type_name -> fdtframe.data.v1.Identity
-	26, // 24: fdtframe.api.v1.ExportResponse.failures:type_name -> fdtframe.api.v1.Failure
-	26, // 25: fdtframe.api.v1.ExportResponse.left_out:type_name -> fdtframe.api.v1.Failure
-	26, // 26: fdtframe.api.v1.UploadResponse.failures:type_name -> fdtframe.api.v1.Failure
-	26, // 27: fdtframe.api.v1.UploadResponse.left_out:type_name -> fdtframe.api.v1.Failure
-	32, // 28: fdtframe.api.v1.Side.at:type_name -> google.protobuf.Timestamp
-	21, // 29: fdtframe.api.v1.DiffRequest.from:type_name -> fdtframe.api.v1.Side
-	21, // 30: fdtframe.api.v1.DiffRequest.to:type_name -> fdtframe.api.v1.Side
-	25, // 31: fdtframe.api.v1.DiffResponse.changes:type_name -> fdtframe.data.v1.Change
-	26, // 32: fdtframe.api.v1.DiffResponse.failures:type_name -> fdtframe.api.v1.Failure
-	33, // [33:33] is the sub-list for method output_type
-	33, // [33:33] is the sub-list for method input_type
-	33, // [33:33] is the sub-list for extension type_name
-	33, // [33:33] is the sub-list for extension extendee
-	0,  // [0:33] is the sub-list for field type_name
+	27, // 4: fdtframe.api.v1.Plan.cautions:type_name -> fdtframe.data.v1.Caution
+	1,  // 5: fdtframe.api.v1.PlanRequest.wanted:type_name -> fdtframe.api.v1.Wanted
+	28, // 6: fdtframe.api.v1.PlanResponse.progress:type_name -> fdtframe.data.v1.Progress
+	2,  // 7: fdtframe.api.v1.PlanResponse.plan:type_name -> fdtframe.api.v1.Plan
+	1,  // 8: fdtframe.api.v1.ApplyRequest.wanted:type_name -> fdtframe.api.v1.Wanted
+	2,  // 9: fdtframe.api.v1.ApplyResponse.plan:type_name -> fdtframe.api.v1.Plan
+	28, // 10: fdtframe.api.v1.ApplyResponse.progress:type_name -> fdtframe.data.v1.Progress
+	8,  // 11: fdtframe.api.v1.ApplyResponse.outcome:type_name -> fdtframe.api.v1.Outcome
+	10, // 12: fdtframe.api.v1.Outcome.units:type_name -> fdtframe.api.v1.UnitOutcome
+	9,  // 13: fdtframe.api.v1.Outcome.missed_modes:type_name -> fdtframe.api.v1.MissedMode
+	27, // 14: fdtframe.api.v1.Outcome.cautions:type_name -> fdtframe.data.v1.Caution
+	0,  // 15: fdtframe.api.v1.UnitOutcome.state:type_name -> fdtframe.api.v1.UnitState
+	25, // 16: fdtframe.api.v1.UnitOutcome.changes:type_name -> fdtframe.data.v1.Change
+	29, // 17: fdtframe.api.v1.UnitOutcome.error:type_name -> fdtframe.data.v1.Error
+	30, // 18: fdtframe.api.v1.WriteRequest.value:type_name -> fdtframe.data.v1.Value
+	30, // 19: fdtframe.api.v1.WriteRequest.expected:type_name -> fdtframe.data.v1.Value
+	31, // 20: fdtframe.api.v1.WriteResponse.reading:type_name -> fdtframe.data.v1.Reading
+	2,  // 21: fdtframe.api.v1.WriteResponse.plan:type_name -> fdtframe.api.v1.Plan
+	2,  // 22: fdtframe.api.v1.ReplaceResponse.plan:type_name -> fdtframe.api.v1.Plan
+	28, // 23: fdtframe.api.v1.ReplaceResponse.progress:type_name -> fdtframe.data.v1.Progress
+	8,  // 24: fdtframe.api.v1.ReplaceResponse.outcome:type_name -> fdtframe.api.v1.Outcome
+	32, // 25: fdtframe.api.v1.ReplaceResponse.spare:type_name -> fdtframe.data.v1.Identity
+	26, // 26: fdtframe.api.v1.ExportResponse.failures:type_name -> fdtframe.api.v1.Failure
+	26, // 27: fdtframe.api.v1.ExportResponse.left_out:type_name -> fdtframe.api.v1.Failure
+	26, // 28: fdtframe.api.v1.UploadResponse.failures:type_name -> fdtframe.api.v1.Failure
+	26, // 29: fdtframe.api.v1.UploadResponse.left_out:type_name -> fdtframe.api.v1.Failure
+	33, // 30: fdtframe.api.v1.Side.at:type_name -> google.protobuf.Timestamp
+	21, // 31: fdtframe.api.v1.DiffRequest.from:type_name -> fdtframe.api.v1.Side
+	21, // 32: fdtframe.api.v1.DiffRequest.to:type_name -> fdtframe.api.v1.Side
+	25, // 33: fdtframe.api.v1.DiffResponse.changes:type_name -> fdtframe.data.v1.Change
+	26, // 34: fdtframe.api.v1.DiffResponse.failures:type_name -> fdtframe.api.v1.Failure
+	35, // [35:35] is the sub-list for method output_type
+	35, // [35:35] is the sub-list for method input_type
+	35, // [35:35] is the sub-list for extension type_name
+	35, // [35:35] is the sub-list for extension extendee
+	0,  // [0:35] is the sub-list for field type_name
 }
 
 func init() { file_fdtframe_api_v1_commission_proto_init() }

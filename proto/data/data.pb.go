@@ -1092,7 +1092,9 @@ type Item struct {
 	// write is never repeated or rolled back.
 	Acts bool `protobuf:"varint,17,opt,name=acts,proto3" json:"acts,omitempty"`
 	// Writing it stops the device's work, which needs the user's consent.
-	Interrupts    bool `protobuf:"varint,18,opt,name=interrupts,proto3" json:"interrupts,omitempty"`
+	Interrupts bool `protobuf:"varint,18,opt,name=interrupts,proto3" json:"interrupts,omitempty"`
+	// For an actual mode: its value while the block does not run.
+	Idle          *Value `protobuf:"bytes,19,opt,name=idle,proto3" json:"idle,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1251,6 +1253,13 @@ func (x *Item) GetInterrupts() bool {
 		return x.Interrupts
 	}
 	return false
+}
+
+func (x *Item) GetIdle() *Value {
+	if x != nil {
+		return x.Idle
+	}
+	return nil
 }
 
 type Setting struct {
@@ -1975,7 +1984,9 @@ type Procedure struct {
 	// It changes nothing in the device.
 	ReadOnly bool `protobuf:"varint,5,opt,name=read_only,json=readOnly,proto3" json:"read_only,omitempty"`
 	// The target mode that it needs, if any. The frame holds a running block in it meanwhile.
-	Mode          string `protobuf:"bytes,6,opt,name=mode,proto3" json:"mode,omitempty"`
+	Mode string `protobuf:"bytes,6,opt,name=mode,proto3" json:"mode,omitempty"`
+	// It stops the device's work, which needs the user's consent.
+	Interrupts    bool `protobuf:"varint,7,opt,name=interrupts,proto3" json:"interrupts,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2050,6 +2061,13 @@ func (x *Procedure) GetMode() string {
 		return x.Mode
 	}
 	return ""
+}
+
+func (x *Procedure) GetInterrupts() bool {
+	if x != nil {
+		return x.Interrupts
+	}
+	return false
 }
 
 type Progress struct {
@@ -2664,7 +2682,7 @@ const file_fdtframe_data_v1_data_proto_rawDesc = "" +
 	"\x06Choice\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06number\x18\x02 \x01(\x12R\x06number\x12\x18\n" +
-	"\aaliases\x18\x03 \x03(\tR\aaliases\"\xa1\x04\n" +
+	"\aaliases\x18\x03 \x03(\tR\aaliases\"\xce\x04\n" +
 	"\x04Item\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\aaliases\x18\x02 \x03(\tR\aaliases\x12\x14\n" +
@@ -2687,7 +2705,8 @@ const file_fdtframe_data_v1_data_proto_rawDesc = "" +
 	"\x04acts\x18\x11 \x01(\bR\x04acts\x12\x1e\n" +
 	"\n" +
 	"interrupts\x18\x12 \x01(\bR\n" +
-	"interrupts\"L\n" +
+	"interrupts\x12+\n" +
+	"\x04idle\x18\x13 \x01(\v2\x17.fdtframe.data.v1.ValueR\x04idle\"L\n" +
 	"\aSetting\x12\x12\n" +
 	"\x04item\x18\x01 \x01(\tR\x04item\x12-\n" +
 	"\x05value\x18\x02 \x01(\v2\x17.fdtframe.data.v1.ValueR\x05value\"\xf4\x01\n" +
@@ -2756,14 +2775,17 @@ const file_fdtframe_data_v1_data_proto_rawDesc = "" +
 	"\x05value\x18\x05 \x01(\v2\x17.fdtframe.data.v1.ValueR\x05value\x12\x12\n" +
 	"\x04unit\x18\x06 \x01(\tR\x04unit\x12.\n" +
 	"\x04time\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\"\n" +
-	"\facknowledged\x18\b \x01(\bR\facknowledged\"\xb0\x01\n" +
+	"\facknowledged\x18\b \x01(\bR\facknowledged\"\xd0\x01\n" +
 	"\tProcedure\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05label\x18\x02 \x01(\tR\x05label\x12\x12\n" +
 	"\x04help\x18\x03 \x01(\tR\x04help\x124\n" +
 	"\targuments\x18\x04 \x03(\v2\x16.fdtframe.data.v1.ItemR\targuments\x12\x1b\n" +
 	"\tread_only\x18\x05 \x01(\bR\breadOnly\x12\x12\n" +
-	"\x04mode\x18\x06 \x01(\tR\x04mode\"H\n" +
+	"\x04mode\x18\x06 \x01(\tR\x04mode\x12\x1e\n" +
+	"\n" +
+	"interrupts\x18\a \x01(\bR\n" +
+	"interrupts\"H\n" +
 	"\bProgress\x12\x12\n" +
 	"\x04done\x18\x01 \x01(\x04R\x04done\x12\x14\n" +
 	"\x05total\x18\x02 \x01(\x04R\x05total\x12\x12\n" +
@@ -2941,37 +2963,38 @@ var file_fdtframe_data_v1_data_proto_depIdxs = []int32{
 	1,  // 11: fdtframe.data.v1.Item.access:type_name -> fdtframe.data.v1.Access
 	2,  // 12: fdtframe.data.v1.Item.role:type_name -> fdtframe.data.v1.Role
 	8,  // 13: fdtframe.data.v1.Item.default_value:type_name -> fdtframe.data.v1.Value
-	8,  // 14: fdtframe.data.v1.Setting.value:type_name -> fdtframe.data.v1.Value
-	8,  // 15: fdtframe.data.v1.Reading.value:type_name -> fdtframe.data.v1.Value
-	3,  // 16: fdtframe.data.v1.Reading.quality:type_name -> fdtframe.data.v1.Quality
-	34, // 17: fdtframe.data.v1.Reading.time:type_name -> google.protobuf.Timestamp
-	18, // 18: fdtframe.data.v1.Reading.error:type_name -> fdtframe.data.v1.Error
-	4,  // 19: fdtframe.data.v1.Error.kind:type_name -> fdtframe.data.v1.ErrorKind
-	33, // 20: fdtframe.data.v1.Identity.details:type_name -> fdtframe.data.v1.Identity.DetailsEntry
-	20, // 21: fdtframe.data.v1.Channel.offers:type_name -> fdtframe.data.v1.Category
-	35, // 22: fdtframe.data.v1.Channel.parameters:type_name -> google.protobuf.Any
-	35, // 23: fdtframe.data.v1.Channel.channel_type:type_name -> google.protobuf.Any
-	5,  // 24: fdtframe.data.v1.Finding.status:type_name -> fdtframe.data.v1.Status
-	6,  // 25: fdtframe.data.v1.Event.state:type_name -> fdtframe.data.v1.EventState
-	8,  // 26: fdtframe.data.v1.Event.value:type_name -> fdtframe.data.v1.Value
-	34, // 27: fdtframe.data.v1.Event.time:type_name -> google.protobuf.Timestamp
-	15, // 28: fdtframe.data.v1.Procedure.arguments:type_name -> fdtframe.data.v1.Item
-	8,  // 29: fdtframe.data.v1.Change.from:type_name -> fdtframe.data.v1.Value
-	8,  // 30: fdtframe.data.v1.Change.to:type_name -> fdtframe.data.v1.Value
-	8,  // 31: fdtframe.data.v1.Step.value:type_name -> fdtframe.data.v1.Value
-	8,  // 32: fdtframe.data.v1.Step.old:type_name -> fdtframe.data.v1.Value
-	7,  // 33: fdtframe.data.v1.Step.role:type_name -> fdtframe.data.v1.StepRole
-	28, // 34: fdtframe.data.v1.Step.stops:type_name -> fdtframe.data.v1.Interruption
-	8,  // 35: fdtframe.data.v1.Caution.suggested:type_name -> fdtframe.data.v1.Value
-	34, // 36: fdtframe.data.v1.Packet.time:type_name -> google.protobuf.Timestamp
-	8,  // 37: fdtframe.data.v1.Decoded.fields:type_name -> fdtframe.data.v1.Value
-	35, // 38: fdtframe.data.v1.Result.response:type_name -> google.protobuf.Any
-	18, // 39: fdtframe.data.v1.Result.error:type_name -> fdtframe.data.v1.Error
-	40, // [40:40] is the sub-list for method output_type
-	40, // [40:40] is the sub-list for method input_type
-	40, // [40:40] is the sub-list for extension type_name
-	40, // [40:40] is the sub-list for extension extendee
-	0,  // [0:40] is the sub-list for field type_name
+	8,  // 14: fdtframe.data.v1.Item.idle:type_name -> fdtframe.data.v1.Value
+	8,  // 15: fdtframe.data.v1.Setting.value:type_name -> fdtframe.data.v1.Value
+	8,  // 16: fdtframe.data.v1.Reading.value:type_name -> fdtframe.data.v1.Value
+	3,  // 17: fdtframe.data.v1.Reading.quality:type_name -> fdtframe.data.v1.Quality
+	34, // 18: fdtframe.data.v1.Reading.time:type_name -> google.protobuf.Timestamp
+	18, // 19: fdtframe.data.v1.Reading.error:type_name -> fdtframe.data.v1.Error
+	4,  // 20: fdtframe.data.v1.Error.kind:type_name -> fdtframe.data.v1.ErrorKind
+	33, // 21: fdtframe.data.v1.Identity.details:type_name -> fdtframe.data.v1.Identity.DetailsEntry
+	20, // 22: fdtframe.data.v1.Channel.offers:type_name -> fdtframe.data.v1.Category
+	35, // 23: fdtframe.data.v1.Channel.parameters:type_name -> google.protobuf.Any
+	35, // 24: fdtframe.data.v1.Channel.channel_type:type_name -> google.protobuf.Any
+	5,  // 25: fdtframe.data.v1.Finding.status:type_name -> fdtframe.data.v1.Status
+	6,  // 26: fdtframe.data.v1.Event.state:type_name -> fdtframe.data.v1.EventState
+	8,  // 27: fdtframe.data.v1.Event.value:type_name -> fdtframe.data.v1.Value
+	34, // 28: fdtframe.data.v1.Event.time:type_name -> google.protobuf.Timestamp
+	15, // 29: fdtframe.data.v1.Procedure.arguments:type_name -> fdtframe.data.v1.Item
+	8,  // 30: fdtframe.data.v1.Change.from:type_name -> fdtframe.data.v1.Value
+	8,  // 31: fdtframe.data.v1.Change.to:type_name -> fdtframe.data.v1.Value
+	8,  // 32: fdtframe.data.v1.Step.value:type_name -> fdtframe.data.v1.Value
+	8,  // 33: fdtframe.data.v1.Step.old:type_name -> fdtframe.data.v1.Value
+	7,  // 34: fdtframe.data.v1.Step.role:type_name -> fdtframe.data.v1.StepRole
+	28, // 35: fdtframe.data.v1.Step.stops:type_name -> fdtframe.data.v1.Interruption
+	8,  // 36: fdtframe.data.v1.Caution.suggested:type_name -> fdtframe.data.v1.Value
+	34, // 37: fdtframe.data.v1.Packet.time:type_name -> google.protobuf.Timestamp
+	8,  // 38: fdtframe.data.v1.Decoded.fields:type_name -> fdtframe.data.v1.Value
+	35, // 39: fdtframe.data.v1.Result.response:type_name -> google.protobuf.Any
+	18, // 40: fdtframe.data.v1.Result.error:type_name -> fdtframe.data.v1.Error
+	41, // [41:41] is the sub-list for method output_type
+	41, // [41:41] is the sub-list for method input_type
+	41, // [41:41] is the sub-list for extension type_name
+	41, // [41:41] is the sub-list for extension extendee
+	0,  // [0:41] is the sub-list for field type_name
 }
 
 func init() { file_fdtframe_data_v1_data_proto_init() }

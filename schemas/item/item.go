@@ -41,6 +41,8 @@ type Item struct {
 	// Interrupts marks an item whose write stops the device's work, as a restart
 	// does. That needs the user's consent.
 	Interrupts bool
+	// Idle is the value of an ActualMode item while the block does not run.
+	Idle Value
 }
 
 // Access says what may be done with an item.

@@ -29,16 +29,28 @@ func (r *run) applyBlock(ctx context.Context, b *blockGoal, agreed consent) (txn
 		}
 		return result, b.changes(b.plan)
 	}
-	return r.writeBlock(ctx, b, plan, found), b.changes(plan)
+	return r.writeInAnyMode(ctx, b, plan, found, agreed), b.changes(plan)
 }
 
 // writeBlock runs a block's plan as one transaction.
 func (r *run) writeBlock(ctx context.Context, b *blockGoal, plan *instances.Plan, found *txn.Snapshot) txn.Result {
+	stops, err := b.findStops(ctx, plan)
+	if err != nil {
+		return txn.Result{Outcome: txn.Untouched, Err: err}
+	}
 	part := b.part(planFrom(b.path, plan))
 	part.Found = found
-	result := r.Run(ctx, txn.Transaction{Parts: []txn.Part{part}})
+	result := r.Run(ctx, txn.Transaction{Parts: append([]txn.Part{part}, r.journalParts(b, stops)...)})
 	if result.Outcome == txn.AllNew || result.Outcome == txn.AllOld {
 		b.ran = part.Plan.Steps
+	}
+	if result.Err == nil {
+		r.addCautions(b.cautions(plan))
+		result = r.afterStops(ctx, stops)
+	} else if result.Outcome == txn.Unknown { // a device may well restart before it answers
+		if after := r.afterStops(ctx, stops); after.Err != nil {
+			r.warn("%s: %v", b.path, after.Err)
+		}
 	}
 	if result.Err == nil && len(b.ran) > 0 && b.configures() {
 		if _, err := recordConfiguration(ctx, b.node, true); err != nil {

@@ -30,8 +30,8 @@ func (b *blockGoal) checkConsent(plan *instances.Plan, agreed consent) error {
 	if err := problemsOf(b.path, plan); err != nil {
 		return err
 	}
-	if change := modeChange(b.path, plan.GetSteps()); change != nil && !agreed.modeChange {
-		return refuseModeChanges(change)
+	if changes := b.modeChanges(plan); len(changes) > 0 && !agreed.modeChange {
+		return refuseModeChanges(changes...)
 	}
 	for _, change := range plan.GetChanges() {
 		at := slices.IndexFunc(b.plan.GetChanges(), func(c *data.Change) bool { return c.GetItem() == change.GetItem() })
@@ -102,9 +102,26 @@ func fingerprint(change *data.Change, withOld bool) string {
 
 func show(v *data.Value) string { return pbconv.ValueFrom(v).String() }
 
+// modeChanges lists the running blocks that a plan interrupts. Those that it stops
+// without writing their modes are taken from the plan that was shown.
+func (b *blockGoal) modeChanges(plan *instances.Plan) (changes []*api.ModeChange) {
+	if change := modeChange(b.path, plan.GetSteps()); change != nil {
+		changes = append(changes, change)
+	}
+	at := slices.IndexFunc(plan.GetSteps(), func(s *data.Step) bool { return s.GetInterrupts() && s.GetStops() != nil })
+	if at < 0 {
+		return changes
+	}
+	stops, step := b.stops, plan.GetSteps()[at]
+	if len(stops) == 0 { // nothing was running then
+		stops = []stop{{&blockGoal{path: b.path}, step.GetItem() + ": " + step.GetStops().GetText(), step.GetStops().GetLasting()}}
+	}
+	return append(changes, pbconv.Map(stops, stop.modeChange)...)
+}
+
 // modeChange returns how steps take a running block out of its mode, or nil.
 func modeChange(path string, steps []*data.Step) *api.ModeChange {
-	at := slices.IndexFunc(steps, (*data.Step).GetInterrupts)
+	at := slices.IndexFunc(steps, func(s *data.Step) bool { return s.GetInterrupts() && s.GetStops() == nil })
 	if at < 0 {
 		return nil
 	}

@@ -75,6 +75,10 @@ type blockGoal struct {
 	// superseded is unfinished work that no longer applies, and only has to be closed.
 	superseded *openEntry
 	plan       *instances.Plan
+	// stops are the running blocks that plan stops without writing their modes.
+	stops []stop
+	// resend says that the user has asked for this very write.
+	resend bool
 	// ran are the steps of this run's transaction, if it ended with all new or all old values.
 	ran []txn.Step
 	// failed says that the run has not given the block what is wanted.
@@ -121,4 +125,23 @@ func (b *blockGoal) changes(plan *instances.Plan) []*data.Change {
 		changes[i].Item = b.path + "/" + c.GetItem()
 	}
 	return changes
+}
+
+// makePlan asks the DTM for the plan that the user is shown.
+func (b *blockGoal) makePlan(ctx context.Context, cached bool) (err error) {
+	b.plan, err = b.node.PlanWith(ctx, b.settings(nil), instances.PlanOptions{Cached: cached, Resend: b.resend})
+	if err == nil {
+		b.stops, err = b.findStops(ctx, b.plan)
+	}
+	return err
+}
+
+// cautions returns a plan's cautions under their full paths.
+func (b *blockGoal) cautions(plan *instances.Plan) []*data.Caution {
+	cautions := make([]*data.Caution, len(plan.GetCautions()))
+	for i, c := range plan.GetCautions() {
+		cautions[i] = proto.CloneOf(c)
+		cautions[i].Item = b.path + "/" + c.GetItem()
+	}
+	return cautions
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
@@ -27,6 +28,9 @@ func (e *Engine) PlanProcedure(ctx context.Context, n *topology.Node, procedure 
 	if procedure.GetReadOnly() {
 		return plan, nil
 	}
+	if procedure.GetInterrupts() {
+		plan.ModeChanges = append(plan.ModeChanges, stopOf(n, procedure))
+	}
 	b, steps, err := planHold(ctx, n, procedure)
 	switch change := modeChange(n.Path(), pbconv.Map(steps, stepTo)); {
 	case change != nil:
@@ -36,6 +40,12 @@ func (e *Engine) PlanProcedure(ctx context.Context, n *topology.Node, procedure 
 			b.path, b.wanted[0].Value, procedure.GetName()))
 	}
 	return plan, err
+}
+
+// stopOf describes a procedure that stops its node's work, which nothing starts again.
+func stopOf(n *topology.Node, procedure *data.Procedure) *api.ModeChange {
+	cause := procedure.GetName() + ": " + strings.TrimSuffix(cmp.Or(procedure.GetHelp(), procedure.GetLabel(), "it interrupts the work"), ".")
+	return stop{block: &blockGoal{path: n.Path()}, cause: cause, lasting: true}.modeChange()
 }
 
 // planHold returns a goal that wants the node's present mode, or nil if it has no mode. The steps
@@ -74,6 +84,9 @@ func planHold(ctx context.Context, n *topology.Node, procedure *data.Procedure) 
 // node that has one is journaled first. It is put back afterwards if the procedure needed another,
 // failed or was cancelled. The warnings say if the block does not end as it began.
 func (e *Engine) Invoke(ctx context.Context, caller Caller, n *topology.Node, procedure *data.Procedure, allowModeChange bool, run func() error) (warnings []string, _ error) {
+	if procedure.GetInterrupts() && !allowModeChange {
+		return nil, refuseModeChanges(stopOf(n, procedure))
+	}
 	source := fmt.Sprintf("invoke %s %s", n.Path(), procedure.GetName())
 	held, err := e.Lease(ctx, caller, source, n)
 	if err != nil {

@@ -71,7 +71,7 @@ func (j *job) compareDevice(ctx context.Context, d *deviceGoal) error {
 	d.takeOver(ctx)
 	for _, b := range d.blocks {
 		if b.err == nil && len(b.wanted) > 0 {
-			b.plan, b.err = b.node.Plan(ctx, b.settings(nil), !j.full)
+			b.err = b.makePlan(ctx, !j.full)
 		}
 		// Its other blocks would each wait out the same time-out.
 		if unreachable(b.err) {
@@ -129,7 +129,9 @@ func (b *blockGoal) addTo(plan *api.Plan, own *instances.Plan) {
 	for _, warning := range own.GetWarnings() {
 		plan.Warnings = append(plan.Warnings, b.path+": "+warning)
 	}
-	if change := modeChange(b.path, own.GetSteps()); change != nil {
-		plan.ModeChanges = append(plan.ModeChanges, change)
+	for _, caution := range b.cautions(own) {
+		plan.Cautions = append(plan.Cautions, caution)
+		plan.Warnings = append(plan.Warnings, b.path+": "+caution.GetText())
 	}
+	plan.ModeChanges = append(plan.ModeChanges, b.modeChanges(own)...)
 }

@@ -108,6 +108,12 @@ func (r *run) warn(format string, args ...any) {
 	}
 }
 
+func (r *run) addCautions(cautions []*data.Caution) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.outcome.Cautions = append(r.outcome.Cautions, cautions...)
+}
+
 // end records how the run went, and returns its outcome with the worst first.
 func (r *run) end() *api.Outcome {
 	r.underWay.Delete(r.RunID)
@@ -117,6 +123,7 @@ func (r *run) end() *api.Outcome {
 		return cmp.Or(cmp.Compare(a.GetState(), b.GetState()), strings.Compare(a.GetPath(), b.GetPath()))
 	})
 	slices.SortFunc(r.outcome.GetMissedModes(), func(a, b *api.MissedMode) int { return strings.Compare(a.GetPath(), b.GetPath()) })
+	slices.SortStableFunc(r.outcome.GetCautions(), func(a, b *data.Caution) int { return strings.Compare(a.GetItem(), b.GetItem()) })
 	state := runDone
 	if len(units) == 0 {
 		state = runUnchanged

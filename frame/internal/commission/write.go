@@ -74,7 +74,7 @@ func (e *Engine) write(ctx context.Context, caller Caller, request *api.WriteReq
 		if unrecorded != nil {
 			r.warn("%v", unrecorded)
 		}
-		result := r.writeOne(context.WithoutCancel(ctx), b, found)
+		result := r.writeOne(context.WithoutCancel(ctx), b, found, consent{modeChange: request.GetAllowModeChange(), reviewed: request.GetDigest() != ""})
 		response.Plan.Warnings = append(response.Plan.Warnings, r.end().GetWarnings()...)
 		if result.Err != nil {
 			return nil, writeError(b.path, result)
@@ -93,8 +93,8 @@ func (e *Engine) write(ctx context.Context, caller Caller, request *api.WriteReq
 
 // writeOne writes a block by itself. That it then misses its mode is only a warning,
 // since the user may be half way through a series of single writes.
-func (r *run) writeOne(ctx context.Context, b *blockGoal, found *txn.Snapshot) txn.Result {
-	result := r.writeBlock(ctx, b, b.plan, found)
+func (r *run) writeOne(ctx context.Context, b *blockGoal, found *txn.Snapshot, agreed consent) txn.Result {
+	result := r.writeInAnyMode(ctx, b, b.plan, found, agreed)
 	r.reportResult(b.path, b.changes(b.plan), result)
 	if result.Err != nil || !b.configures() || slices.ContainsFunc(b.wanted, func(w wantedValue) bool { return w.access == item.Command }) {
 		return result
@@ -138,7 +138,7 @@ func (e *Engine) writeGoal(ctx context.Context, request *api.WriteRequest) (*blo
 	if at.Item == "" {
 		return nil, item.Item{}, fault.New(fault.Invalid, "%s names no parameter", request.GetPath())
 	}
-	b := &blockGoal{node: at.Node, path: at.Node.Path(), device: at.Node.Device().Name()}
+	b := &blockGoal{node: at.Node, path: at.Node.Path(), device: at.Node.Device().Name(), resend: true}
 	target, err := at.Node.Item(ctx, at.Item)
 	value := pbconv.ValueFrom(request.GetValue())
 	if err == nil && (!request.GetOffline() || !value.IsZero()) {
@@ -170,11 +170,10 @@ func (e *Engine) planWrite(ctx context.Context, b *blockGoal, target item.Item, 
 	if err := e.guardUnfinished(ctx, b); err != nil {
 		return nil, err
 	}
-	var err error
-	if b.plan, err = b.node.Plan(ctx, b.settings(nil), false); err != nil {
+	if err := b.makePlan(ctx, false); err != nil {
 		return nil, b.unreadable(err)
 	}
-	response := &api.WriteResponse{Plan: &api.Plan{}}
+	response := &api.WriteResponse{Plan: &api.Plan{}, Skipped: len(b.plan.GetSteps()) == 0}
 	b.addTo(response.GetPlan(), b.plan)
 	// To write the mode itself is to ask for the mode change.
 	onlyMode := !slices.ContainsFunc(b.wanted, func(w wantedValue) bool { return w.role != item.TargetMode })

@@ -19,15 +19,17 @@ type Plan struct {
 	// With any Problems, nothing may be written.
 	Problems []Problem
 	Warnings []string
+	Cautions []*data.Caution
 }
 
 // Problem is why a wanted value cannot be had.
 type Problem struct{ Item, Text string }
 
-func (p *Plan) GetChanges() []*data.Change { return cmp.Or(p, &Plan{}).Changes }
-func (p *Plan) GetSteps() []*data.Step     { return cmp.Or(p, &Plan{}).Steps }
-func (p *Plan) GetProblems() []Problem     { return cmp.Or(p, &Plan{}).Problems }
-func (p *Plan) GetWarnings() []string      { return cmp.Or(p, &Plan{}).Warnings }
+func (p *Plan) GetChanges() []*data.Change   { return cmp.Or(p, &Plan{}).Changes }
+func (p *Plan) GetSteps() []*data.Step       { return cmp.Or(p, &Plan{}).Steps }
+func (p *Plan) GetProblems() []Problem       { return cmp.Or(p, &Plan{}).Problems }
+func (p *Plan) GetWarnings() []string        { return cmp.Or(p, &Plan{}).Warnings }
+func (p *Plan) GetCautions() []*data.Caution { return cmp.Or(p, &Plan{}).Cautions }
 
 func problemFrom(p *pluginpb.Problem) Problem { return Problem{Item: p.GetItem(), Text: p.GetText()} }
 
@@ -44,17 +46,28 @@ func (d *DTM) Validate(ctx context.Context, wanted []item.Setting) ([]Problem, e
 // Plan has the DTM turn wanted values into ordered steps. It changes nothing.
 // Cached is as for Read.
 func (d *DTM) Plan(ctx context.Context, wanted []item.Setting, cached bool) (*Plan, error) {
+	return d.PlanWith(ctx, wanted, PlanOptions{Cached: cached})
+}
+
+// PlanOptions are those of the plugin protocol's PlanRequest.
+type PlanOptions struct{ Cached, Resend, StricterMode bool }
+
+// PlanWith is Plan with all its options.
+func (d *DTM) PlanWith(ctx context.Context, wanted []item.Setting, options PlanOptions) (*Plan, error) {
 	in, err := d.online(ctx)
 	if err != nil {
 		return nil, err
 	}
-	response, err := in.client.Plan(ctx, &pluginpb.PlanRequest{Instance: in.ID, Wanted: pbconv.Map(wanted, pbconv.SettingTo), Cached: cached})
+	response, err := in.client.Plan(ctx, &pluginpb.PlanRequest{
+		Instance: in.ID, Wanted: pbconv.Map(wanted, pbconv.SettingTo),
+		Cached: options.Cached, Resend: options.Resend, StricterMode: options.StricterMode,
+	})
 	if err != nil {
 		return nil, err
 	}
 	return &Plan{
 		Changes: response.GetChanges(), Steps: response.GetSteps(),
-		Problems: pbconv.Map(response.GetProblems(), problemFrom), Warnings: response.GetWarnings(),
+		Problems: pbconv.Map(response.GetProblems(), problemFrom), Warnings: response.GetWarnings(), Cautions: response.GetCautions(),
 	}, nil
 }
 

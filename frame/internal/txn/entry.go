@@ -31,12 +31,12 @@ func (t *transaction) newEntry(p *part) *Entry {
 	if len(t.Parts) > 1 {
 		e.Group = t.Parts[0].Node
 	}
-	e.Finish = p.wanted(func(it item.Item) bool { return it.Access != item.Command })
+	e.Finish = p.wanted(func(it item.Item) bool { return it.Access != item.Command && !it.Acts })
 	if t.Procedure != nil {
 		e.Procedure, e.Restore = t.Procedure.Name, e.Finish
 	}
 	for _, change := range e.Changes {
-		if !change.From.IsZero() {
+		if !change.From.IsZero() && !p.items[change.Item].Acts {
 			e.Restore = Overlay(e.Restore, item.Setting{Item: change.Item, Value: change.From})
 		}
 	}

@@ -44,6 +44,9 @@ func (t *transaction) giveUp(ctx context.Context, cause error) Result {
 	if kept := t.irreversible(); len(kept) > 0 {
 		cause = fmt.Errorf("%w; not put back, since it cannot be: %s", cause, strings.Join(kept, ", "))
 	}
+	if errors.Is(cause, errCommandUnknown) {
+		return Result{Outcome: Unknown, Err: cause}
+	}
 	return Result{Outcome: AllOld, Err: cause}
 }
 

@@ -105,7 +105,7 @@ func (t *transaction) entries() []*Entry {
 
 // at names the node in an error, where the transaction has several.
 func (t *transaction) at(p *part, err error) error {
-	if err == nil || len(t.Parts) == 1 {
+	if err == nil || !slices.ContainsFunc(t.Parts, func(other Part) bool { return other.Node != p.Node && !other.Bystander }) {
 		return err
 	}
 	return fmt.Errorf("%s: %w", p.Path, err)

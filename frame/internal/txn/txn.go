@@ -98,6 +98,9 @@ type Part struct {
 	// Resumes is an unfinished entry whose work is part of Wanted. Replaces is one that no
 	// longer applies. Both are closed in the commit that opens this part's entry.
 	Resumes, Replaces *Entry
+	// Bystander marks a block that another part's step stops. It has no steps, and is
+	// there so that the journal has its mode.
+	Bystander bool
 }
 
 // Snapshot is a node's configuration, and the count of its changes just before that was read.

@@ -111,7 +111,7 @@ func ItemTo(it item.Item) *data.Item {
 		Id: it.ID, Aliases: it.Aliases, Label: it.Label, Help: it.Help, Group: it.Group, Type: typeTo(it.Type),
 		Access: data.Access(it.Access), Role: data.Role(it.Role), Unit: it.Unit, UnitItem: it.UnitItem,
 		Mode: it.Mode, OnDemand: it.OnDemand, Address: it.Address, SemanticId: it.SemanticID, Domain: it.Domain,
-		DefaultValue: ValueTo(it.Default), Acts: it.Acts, Interrupts: it.Interrupts,
+		DefaultValue: ValueTo(it.Default), Acts: it.Acts, Interrupts: it.Interrupts, Idle: ValueTo(it.Idle),
 	}
 }
 
@@ -121,7 +121,7 @@ func ItemFrom(it *data.Item) item.Item {
 		Type: typeFrom(it.GetType()), Access: item.Access(it.GetAccess()), Role: item.Role(it.GetRole()),
 		Unit: it.GetUnit(), UnitItem: it.GetUnitItem(), Mode: it.GetMode(), OnDemand: it.GetOnDemand(),
 		Address: it.GetAddress(), SemanticID: it.GetSemanticId(), Domain: it.GetDomain(),
-		Default: ValueFrom(it.GetDefaultValue()), Acts: it.GetActs(), Interrupts: it.GetInterrupts(),
+		Default: ValueFrom(it.GetDefaultValue()), Acts: it.GetActs(), Interrupts: it.GetInterrupts(), Idle: ValueFrom(it.GetIdle()),
 	}
 }
 

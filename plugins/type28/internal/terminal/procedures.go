@@ -30,6 +30,11 @@ func changing(name, help string, run func(context.Context, arguments) error, tak
 	}
 }
 
+func interrupting(p dtm.Procedure) dtm.Procedure {
+	p.Interrupts = true
+	return p
+}
+
 func (d *device) Procedures() []dtm.Procedure {
 	return slices.Concat(d.nodeProcedures(), d.timeProcedures(), d.resourceProcedures(), d.mappingProcedures())
 }
@@ -40,9 +45,9 @@ func (d *device) nodeProcedures() []dtm.Procedure {
 		return d.manage(ctx, wire.ImportProfile, a[profile.ID].Octets())
 	}
 	return []dtm.Procedure{
-		changing("offline", "Stops the node's work and its publications.", func(ctx context.Context, _ arguments) error {
+		interrupting(changing("offline", "Stops the node's work and its publications.", func(ctx context.Context, _ arguments) error {
 			return d.manage(ctx, wire.Offline)
-		}),
+		})),
 		changing("online", "Configures the node with its own cycle, and starts it.", d.goOnline),
 		reading("export-profile", "Returns the node's network profile.", func(ctx context.Context, _ arguments) (dtm.Value, error) {
 			puds, err := d.query(ctx, wire.ExportProfile)
@@ -119,7 +124,7 @@ func (d *device) resourceProcedures() []dtm.Procedure {
 		changing("confirm-resource", "Puts a reservation in force, if there still is room. Takes the same figures.", send(wire.ConfirmResource), share...),
 		changing("update-resource", "Changes a resource that is in force.", send(wire.UpdateResource), share...),
 		changing("write-resource", "Puts a resource in force in one step.", send(wire.WriteResource), share...),
-		changing("release-resource", "Gives a resource or a reservation back.", send(wire.ReleaseResource), number),
+		interrupting(changing("release-resource", "Gives a resource or a reservation back.", send(wire.ReleaseResource), number)),
 	}
 }
 

@@ -134,6 +134,7 @@ func (a *app) printOutcome(outcome *api.Outcome) {
 	if missed := len(outcome.GetMissedModes()); missed > 0 {
 		summary += fmt.Sprintf(", with %s not in the target mode", count(missed, "block"))
 	}
+	summary += a.printCautions(outcome.GetCautions())
 	if len(outcome.GetUnits()) == 0 || outcome.GetRun() == 0 {
 		a.printf("No changes written; %s.", summary)
 	} else {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/fdtframe/fdtframe/internal/apiclient"
 	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/proto/data"
 )
 
 // source is what plan and apply compare the plant with.
@@ -88,10 +89,28 @@ func (s *session) plan(ctx context.Context, o planOptions, args []string) error 
 	return err
 }
 
+// noteWarnings leaves out the cautions, which are printed as part of a plan or summary.
 func (a *app) noteWarnings(plan *api.Plan) {
-	for _, warning := range plan.GetWarnings() {
-		a.notef("warning: %s", warning)
+	isCaution := map[string]bool{}
+	for _, caution := range plan.GetCautions() {
+		isCaution[apiclient.CautionOf(caution).String()] = true
 	}
+	for _, warning := range plan.GetWarnings() {
+		if !isCaution[warning] {
+			a.notef("warning: %s", warning)
+		}
+	}
+}
+
+// printCautions prints the values that need the user's attention, and returns a clause that counts them.
+func (a *app) printCautions(cautions []*data.Caution) (clause string) {
+	for _, caution := range cautions {
+		a.printf("warning: %s", apiclient.CautionOf(caution))
+	}
+	if len(cautions) == 0 {
+		return ""
+	}
+	return fmt.Sprintf("; %s to check", count(len(cautions), "value"))
 }
 
 func (a *app) printPlan(plan *api.Plan) {
@@ -104,6 +123,7 @@ func (a *app) printPlan(plan *api.Plan) {
 	if n := len(view.ModeChanges); n > 0 {
 		summary += fmt.Sprintf("; %s must leave the present mode meanwhile (--allow-mode-change)", count(n, "running block"))
 	}
+	summary += a.printCautions(plan.GetCautions())
 	if n := len(view.Failures); n > 0 {
 		summary += fmt.Sprintf("; %d could not be compared", n)
 	}
@@ -125,7 +145,7 @@ func (a *app) printChanges(changes []apiclient.Change, modes []apiclient.ModeCha
 		under(c.Path[:max(cut, 0)]).add("  ~ "+c.Path[cut+1:], apiclient.Spell(c.From, c.FromUnit)+" -> "+apiclient.Spell(c.To, c.Unit))
 	}
 	for _, m := range modes {
-		under(m.Path).add("  ! mode", m.From+" -> "+m.During+" while it is written -> "+m.To)
+		under(m.Path).add("  ! mode", m.Course())
 	}
 	for _, owner := range owners {
 		if owner != "" {

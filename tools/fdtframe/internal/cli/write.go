@@ -70,15 +70,20 @@ func (s *session) write(ctx context.Context, request *api.WriteRequest) error {
 	view := struct {
 		apiclient.Reading
 		apiclient.PlanView
-	}{reading, apiclient.PlanOf(response.GetPlan())}
+		Skipped bool `json:"skipped"`
+	}{reading, apiclient.PlanOf(response.GetPlan()), response.GetSkipped()}
 	return s.result(view, func() {
 		switch {
 		case request.DryRun:
 			s.printPlan(response.GetPlan())
+			return
+		case response.GetSkipped():
+			s.printf("%s  %s  (nothing was sent: the device has this value already)", reading.Path, spellReading(reading))
 		case reading.Value.IsZero():
 			s.printf("%s  sent", reading.Path)
 		default:
 			s.printf("%s  %s", reading.Path, spellReading(reading))
 		}
+		s.printCautions(response.GetPlan().GetCautions())
 	})
 }

@@ -12,9 +12,11 @@ export class ApiError extends Error {
   /**
    * @param {string} message
    * @param {string} code Connect's, or "unreachable" when the server did not answer.
+   * @param {api.Error} [detail] the frame's own account of it
    */
-  constructor(message, code) {
+  constructor(message, code, detail) {
     super(message);
+    this.detail = detail;
     this.code = code;
   }
 }
@@ -56,10 +58,10 @@ function post(url, type, body, signal) {
  */
 export const postJson = (url, message, signal) => post(url, 'application/json', JSON.stringify(message), signal);
 
-/** @param {{code?: string, message?: string}} error */
-function refusal({ code = 'unknown', message = code }) {
+/** @param {{code?: string, message?: string, details?: {debug?: api.Error}[]}} error */
+function refusal({ code = 'unknown', message = code, details }) {
   if (code === 'unauthenticated') loggedOut.raise();
-  return new ApiError(message, code);
+  return new ApiError(message, code, details?.[0]?.debug);
 }
 
 /** @param {Response} response */

@@ -10,7 +10,7 @@ import { confirm, Dialog } from '../ui/dialog.js';
 import { fill, h } from '../ui/dom.js';
 import { errorNotice, failureNotice, leftOutNotice, report } from '../ui/notices.js';
 import { reasonField } from '../ui/reason.js';
-import { hasWork, jobView, modeConsent, outcomeView, planView } from '../ui/review.js';
+import { hasWork, jobView, modeConsent, outcomeView, planView, stricterConsent } from '../ui/review.js';
 import { PlantFile } from './plantfile.js';
 
 /** It outlasts a visit, since a run goes on while other pages are shown. @type {HTMLElement | undefined} */
@@ -60,9 +60,10 @@ function build() {
    * @param {string} name
    * @param {api.PlanRequest} request
    * @param {api.Plan} made
+   * @param {boolean} [stricter] a device has refused a write for its block's mode
    */
-  function review(name, request, made) {
-    const [consent, reason] = [modeConsent(made), reasonField()];
+  function review(name, request, made, stricter) {
+    const [consent, reason] = [stricter ? stricterConsent() : modeConsent(made), reasonField()];
     const changes = count(made.changes?.length ?? 0, 'change');
     const run = () => followRun(stream('Apply', { ...request, allowModeChange: consent.given(), digest: made.digest, reason: reason.given() }));
     const ask = () => {
@@ -70,12 +71,27 @@ function build() {
       const modes = made.modeChanges ? ` ${count(made.modeChanges.length, 'running block')} will leave the present mode meanwhile.` : '';
       confirm(`Apply ${name}`, `This writes ${changes} to the plant.${modes}`, 'Write to plant', async () => {
         held.applied();
-        step(name, run, (outcome) => show(`${name}: outcome`, outcomeView(outcome))).catch(report);
+        step(name, run, (outcome) => finish(name, request, outcome, consent.given())).catch(report);
       }, reason.element);
     };
     show(`${name}: ${changes}, as compared at ${clock(Date.now())}`, planView(made),
       toolbar(consent.element, h('span', { class: 'spacer' }), button('Compare again', () => plan(name, request.wanted ?? {})),
         (hasWork(made) || session.info.unfinishedRuns) && button('Apply', ask, { need: needs.engineer, style: 'primary' })));
+  }
+
+  /**
+   * Shows an outcome, and offers the stricter mode to blocks that were refused for theirs.
+   * @param {string} name
+   * @param {api.PlanRequest} request
+   * @param {api.Outcome} outcome
+   * @param {boolean} allowed whether mode changes were allowed already
+   */
+  function finish(name, request, outcome, allowed) {
+    const again = async () => {
+      await step(name, () => makePlan(request), (made) => review(name, request, made, true));
+    };
+    const refused = !allowed && outcome.units?.some((unit) => unit.error?.wrongMode);
+    show(`${name}: outcome`, outcomeView(outcome), refused && toolbar(button('Try again in a stricter mode', again, { need: needs.engineer })));
   }
 
   /** @param {FileList | null | undefined} files */

@@ -1,5 +1,5 @@
 // Changing one parameter, in the device or in its data set.
-import { call } from '../core/api.js';
+import { ApiError, call } from '../core/api.js';
 import { forbidden, needs } from '../core/session.js';
 import { isEmpty, leavesOf, pick, spellWithUnit } from '../core/values.js';
 import { button, facts } from '../ui/controls.js';
@@ -8,7 +8,7 @@ import { h } from '../ui/dom.js';
 import { editorFor } from '../ui/editors.js';
 import { notice, toast } from '../ui/notices.js';
 import { reasonField } from '../ui/reason.js';
-import { hasWork, modeConsent, planView } from '../ui/review.js';
+import { hasWork, modeConsent, planView, stricterConsent, warningsView } from '../ui/review.js';
 
 /**
  * @typedef {object} Edit
@@ -72,14 +72,24 @@ export function editInDevice(edit) {
 /**
  * @param {Dialog} dialog
  * @param {api.WriteRequest} request
+ * @returns {Promise<void>}
  */
 async function write(dialog, request) {
   try {
-    const { reading, plan } = await dialog.lockedDuring(call('Write', request));
+    const { reading, plan = {}, skipped } = await dialog.lockedDuring(call('Write', request));
+    const written = reading?.value ? `${request.path} is now ${spellWithUnit(reading.value, reading.unit)}.` : `${request.path} was written.`;
+    const result = skipped ? `Nothing was sent: ${request.path} has this value already.` : written;
+    // What the user must see to stays until it is closed.
+    if (plan.warnings) return dialog.show([notice('good', result), ...warningsView(plan)]);
     dialog.close();
-    toast('good', reading?.value ? `${request.path} is now ${spellWithUnit(reading.value, reading.unit)}.` : `${request.path} was written.`);
-    plan?.warnings?.forEach((warning) => toast('warn', warning));
+    toast('good', result);
   } catch (error) {
+    if (error instanceof ApiError && error.detail?.wrongMode && !request.allowModeChange) {
+      const why = notice('warn', 'The device refused the write in the present mode, and is as it was. It may take it while the block is out of service.');
+      return dialog.show([why, stricterConsent().element], {
+        label: 'Write out of service', risky: true, action: () => write(dialog, { ...request, allowModeChange: true }),
+      });
+    }
     // A write that may have run is never one click from being sent again.
     dialog.show([h('p', {}, 'Look at the present value before you try again.')]);
     throw error;

@@ -13,15 +13,31 @@ import { table } from './table.js';
 /** @param {api.Plan} plan */
 export const hasWork = (plan) => Boolean(plan.changes || plan.modeChanges);
 
+/** @param {api.Caution} caution */
+const cautionLine = ({ item = '', text }) => `${item.slice(0, item.lastIndexOf('/'))}: ${text}`;
+
+/**
+ * The values that are left doubtful, and then the other warnings.
+ * @param {{cautions?: api.Caution[], warnings?: string[]}} result a plan or an outcome
+ */
+export function warningsView({ cautions = [], warnings = [] }) {
+  const lines = new Set(cautions.map(cautionLine));
+  return [
+    listNotice('warn', `${count(cautions.length, 'value')} to check`, [...lines]),
+    listNotice('warn', 'Warnings', warnings.filter((warning) => !lines.has(warning))),
+  ];
+}
+
 /** @param {api.Plan} plan */
-export function planView({ changes, modeChanges, warnings = [], failures }) {
+export function planView({ changes, modeChanges, warnings, cautions, failures }) {
   return h('div', { class: 'stack plan' },
     failureNotice('Could not be compared, and will not be written', failures),
-    listNotice('warn', 'Warnings', warnings),
+    warningsView({ cautions, warnings }),
     modeChanges && notice('warn',
       h('strong', {}, `${count(modeChanges.length, 'running block')} must leave the present mode while being written`),
       table(modeChanges, [
-        ['Block', (m) => m.path], ['Mode now', (m) => m.from], ['While written', (m) => h('strong', {}, m.during)], ['Afterwards', (m) => m.to],
+        ['Block', (m) => m.path], ['Mode now', (m) => m.from], ['While written', (m) => [h('strong', {}, m.during), m.cause && h('div', { class: 'detail' }, m.cause)]],
+        ['Afterwards', (m) => (m.lasting ? h('strong', {}, 'Not restored') : m.to)],
       ])),
     changes && table(changes, [
       ['Parameter', (c) => c.item],
@@ -69,7 +85,7 @@ const unitStates = {
 };
 
 /** @param {api.Outcome} outcome */
-export function outcomeView({ run, units = [], devices = 0, devicesDone = 0, stopped, warnings = [], missedModes = [] }) {
+export function outcomeView({ run, units = [], devices = 0, devicesDone = 0, stopped, warnings, cautions, missedModes = [] }) {
   const dangerous = units.filter((unit) => unitStates[unit.state ?? 'UNIT_STATE_UNSPECIFIED'][0] === 'bad');
   const whole = devicesDone === devices && units.every((unit) => unit.state === 'UNIT_STATE_DONE');
   const verdict = stopped ? 'Stopped' : whole ? 'Done' : 'Not complete';
@@ -77,11 +93,17 @@ export function outcomeView({ run, units = [], devices = 0, devicesDone = 0, sto
     listNotice('bad', 'Attend to these first: they are out of service, half configured or in an unknown state', dangerous.map(({ path = '' }) => path)),
     notice(whole ? 'good' : 'bad', `${verdict}: ${devicesDone} of ${count(devices, 'device')} as wanted.`),
     listNotice('warn', 'Not in their target mode', missedModes.map(({ path, text }) => `${path} is ${text}`)),
-    listNotice('warn', 'Warnings', warnings),
+    warningsView({ cautions, warnings }),
     units.length > 0 && table(units, [
       ['Device or block', (unit) => unit.path],
       ['Outcome', (unit) => (unit.inOwnMode ? chip('bad', 'Left half configured') : chip(...unitStates[unit.state ?? 'UNIT_STATE_UNSPECIFIED']))],
       ['Detail', (unit) => unit.error?.message ?? count(unit.changes?.length ?? 0, 'change')],
     ]),
     run && toolbar(button('Download report', () => downloadReport(run), { icon: 'download' })));
+}
+
+/** What a user agrees to when a device wants a stricter mode than was planned. */
+export function stricterConsent() {
+  const { input, label } = checkbox('The process is ready for a block to be taken out of service if its device wants that', { required: true });
+  return { element: label, input, given: () => input.checked };
 }
