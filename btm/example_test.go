@@ -15,7 +15,7 @@ var acmeInput = btm.Type{
 	Matches:  []dtm.Match{{Manufacturer: "0x00ACE1", Profile: "0x0101"}},
 	Category: dtm.Category{ID: "6F1D2C54-8B0E-4A77-9C35-2E5A41B7D903", Name: "Acme block"},
 	Params: []ff.Param{
-		{Index: 37, Name: "ZERO", Type: ff.Float, Access: ff.WriteOOS, Views: ff.View4, UnitFrom: "XD_SCALE", Calibration: true},
+		{Index: 37, Name: "ZERO", Type: ff.Float, Access: ff.WriteOOS, Views: ff.View4, UnitFrom: "XD_SCALE", Calibration: true, Trim: true},
 		{Index: 38, Name: "FILTER", Type: ff.Unsigned8.Named(ff.NamesFrom(1, "50 Hz", "60 Hz")), Access: ff.Writable, Views: ff.View4},
 		{Index: 39, Name: "WEAR", Type: ff.Float, Storage: ff.Dynamic, Unit: "%"},
 	},
