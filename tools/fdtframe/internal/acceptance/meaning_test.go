@@ -9,17 +9,6 @@ import (
 	"github.com/fdtframe/fdtframe/tools/sim"
 )
 
-// prints is says for what belongs to a command's result, and not to its diagnostics.
-func (c *command) prints(texts ...string) *command {
-	c.t.Helper()
-	for _, text := range texts {
-		if !strings.Contains(c.stdout.String(), text) {
-			c.t.Errorf("%q does not print %q:\n%s", c.Args[1:], text, c.output())
-		}
-	}
-	return c
-}
-
 func TestARerangeNamesTheValuesThatChangeTheirMeaning(t *testing.T) {
 	const advice = "HI_LIM keeps its number, so 80 kPa becomes 80 bar; write 0.8 to keep its meaning"
 	s := newSite(t, sim.Options{Text: "buses: {hse: {links: [{devices: [{tag: PT-1, blocks: {AI1: {HI_LIM: 80}}}]}]}}"})
