@@ -30,6 +30,11 @@ func (r *runner) scan(c call) (starlark.Value, error) {
 		}
 		r.printf("warning: scan: %s", apiclient.FailureOf(failure))
 	}
+	for _, d := range devices {
+		if changed := d.Changed(); changed != "" {
+			r.printf("warning: scan: %s", changed)
+		}
+	}
 	return fromView(c.thread, devices)
 }
 

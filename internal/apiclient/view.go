@@ -261,8 +261,18 @@ type Device struct {
 	Plugin       string  `json:"plugin"`
 	Unassigned   bool    `json:"unassigned"`
 	Present      bool    `json:"present"`
-	Error        string  `json:"error"`
-	Segment      string  `json:"segment"`
+	// FormerIDs are those of missing devices whose tag this one has now.
+	FormerIDs []string `json:"former_ids"`
+	Error     string   `json:"error"`
+	Segment   string   `json:"segment"`
+}
+
+// Changed says that another device has taken a known tag, or is empty.
+func (d Device) Changed() string {
+	if len(d.FormerIDs) == 0 {
+		return ""
+	}
+	return fmt.Sprintf("another device has the tag %s: it was %s, and is now %s", d.Tag, strings.Join(d.FormerIDs, " or "), d.ID)
 }
 
 // DevicesOf returns the nodes of one kind, each with the blocks among the nodes.
@@ -283,7 +293,8 @@ func DevicesOf(nodes []*api.Node, kind api.NodeKind) []Device {
 				Blocks: append([]Block{}, blocks[n.GetId()]...),
 				Path:   n.GetPath(), Channel: n.GetChannel(), Segment: n.GetSegment(), Revision: id.GetRevision(),
 				Vendor: id.GetVendor(), Model: id.GetModel(), Plugin: n.GetPlugin(),
-				Unassigned: id.GetUnassigned(), Present: n.GetPresent(), Error: ErrorText(n.GetError()),
+				Unassigned: id.GetUnassigned(), Present: n.GetPresent(), FormerIDs: append([]string{}, n.GetFormerIds()...),
+				Error: ErrorText(n.GetError()),
 			})
 		}
 	}

@@ -1018,7 +1018,7 @@ type Node struct {
 	Present bool `protobuf:"varint,10,opt,name=present,proto3" json:"present,omitempty"`
 	// The state of its DTM in FDT's state machine, such as "online".
 	State string `protobuf:"bytes,11,opt,name=state,proto3" json:"state,omitempty"`
-	// As last asked; absent if never.
+	// As last asked, or failure if the device has gone missing or silent since. Absent if it is not known.
 	Status *data.Status `protobuf:"varint,12,opt,name=status,proto3,enum=fdtframe.data.v1.Status,oneof" json:"status,omitempty"`
 	// Why it cannot be used, such as a missing plugin.
 	Error      *data.Error `protobuf:"bytes,13,opt,name=error,proto3" json:"error,omitempty"`
@@ -1026,7 +1026,9 @@ type Node struct {
 	// The segment that a device is on, as a plant file names it.
 	Segment string `protobuf:"bytes,15,opt,name=segment,proto3" json:"segment,omitempty"`
 	// It waits for a tag where all default addresses are taken, so more devices may wait unseen.
-	SegmentFull   bool `protobuf:"varint,16,opt,name=segment_full,json=segmentFull,proto3" json:"segment_full,omitempty"`
+	SegmentFull bool `protobuf:"varint,16,opt,name=segment_full,json=segmentFull,proto3" json:"segment_full,omitempty"`
+	// The ids of missing devices whose tag this one has now.
+	FormerIds     []string `protobuf:"bytes,20,rep,name=former_ids,json=formerIds,proto3" json:"former_ids,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1171,6 +1173,13 @@ func (x *Node) GetSegmentFull() bool {
 		return x.SegmentFull
 	}
 	return false
+}
+
+func (x *Node) GetFormerIds() []string {
+	if x != nil {
+		return x.FormerIds
+	}
+	return nil
 }
 
 type ScanRequest struct {
@@ -1964,7 +1973,7 @@ const file_fdtframe_api_v1_plant_proto_rawDesc = "" +
 	"\x10RemoveBusRequest\x12\x10\n" +
 	"\x03bus\x18\x01 \x01(\tR\x03bus\x12\x16\n" +
 	"\x06reason\x18\x1e \x01(\tR\x06reason\"\x13\n" +
-	"\x11RemoveBusResponse\"\xfe\x03\n" +
+	"\x11RemoveBusResponse\"\x9d\x04\n" +
 	"\x04Node\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x16\n" +
 	"\x06parent\x18\x02 \x01(\x04R\x06parent\x12\x18\n" +
@@ -1983,7 +1992,9 @@ const file_fdtframe_api_v1_plant_proto_rawDesc = "" +
 	"\vchild_count\x18\x0e \x01(\rR\n" +
 	"childCount\x12\x18\n" +
 	"\asegment\x18\x0f \x01(\tR\asegment\x12!\n" +
-	"\fsegment_full\x18\x10 \x01(\bR\vsegmentFullB\t\n" +
+	"\fsegment_full\x18\x10 \x01(\bR\vsegmentFull\x12\x1d\n" +
+	"\n" +
+	"former_ids\x18\x14 \x03(\tR\tformerIdsB\t\n" +
 	"\a_status\"7\n" +
 	"\vScanRequest\x12\x14\n" +
 	"\x05buses\x18\x01 \x03(\tR\x05buses\x12\x12\n" +

@@ -96,3 +96,5 @@ func (n *node) DeviceID(name string) string {
 	}
 	return n.spec.Identity.GetSerial()
 }
+
+func (*node) SetSilent(bool) {}

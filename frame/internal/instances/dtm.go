@@ -26,6 +26,8 @@ type Node interface {
 	Opened(version string) error
 	// TagWritten is called after a write to the item that holds the block's tag.
 	TagWritten(tag string) error
+	// SetSilent is called after each read, with whether the device failed to answer.
+	SetSilent(silent bool)
 }
 
 // Spec is how a node's instance is to be opened at one moment.

@@ -59,6 +59,11 @@ func (h *Host) Read(ctx context.Context, lists []ReadList, cached bool) [][]*dat
 		}
 	}
 	group.Wait()
+	for i, list := range lists {
+		if ctx.Err() == nil { // or else the time that ran out was the caller's
+			list.DTM.noteAnswer(results[i])
+		}
+	}
 	return results
 }
 

@@ -49,7 +49,7 @@ func isRetired(plant *topology.Plant, n *topology.Node) bool {
 
 func healthOf(ctx context.Context, plant *topology.Plant, n *topology.Node) *api.DeviceHealth {
 	path := n.Path()
-	health := &api.DeviceHealth{Path: path, Identity: n.Identity(), Findings: duplicates(plant, n)}
+	health := &api.DeviceHealth{Path: path, Identity: n.Identity(), Findings: append(duplicates(plant, n), deviceChanged(n)...)}
 	switch {
 	case !n.Present():
 		health.Findings = append(health.Findings, &data.Finding{Code: "absent", Status: hasFailed, Item: path, Text: "the last scan did not find it; it was at " + n.Where()})
@@ -89,9 +89,26 @@ func duplicates(plant *topology.Plant, n *topology.Node) []*data.Finding {
 	}}
 }
 
+// deviceChanged reports a device that has taken a missing one's tag without its configuration.
+func deviceChanged(n *topology.Node) []*data.Finding {
+	return pbconv.Map(n.Predecessors(), func(old *topology.Node) *data.Finding {
+		return &data.Finding{
+			Code: "device-changed", Status: needsMaintenance, Item: n.Path(),
+			Text: fmt.Sprintf("another device has the tag %s: it was %s, and is now %s; check its configuration, then remove %[2]s from the project",
+				n.Name(), old.Identity().GetSerial(), n.Identity().GetSerial()),
+		}
+	})
+}
+
 func diagnoseWithBlocks(ctx context.Context, n *topology.Node) (findings []*data.Finding) {
 	for _, part := range append([]*topology.Node{n}, n.Blocks()...) {
 		own, err := diagnose(ctx, part)
+		if err == nil && part.Kind() == topology.Device && len(n.Blocks()) == 0 && !part.CanDiagnose(ctx) {
+			own, err = probe(ctx, part)
+		}
+		if ctx.Err() == nil {
+			part.SetSilent(fault.Silent(err))
+		}
 		if err != nil {
 			own = append(own, findingOf(part.Path(), err))
 		}
@@ -107,6 +124,14 @@ func diagnoseWithBlocks(ctx context.Context, n *topology.Node) (findings []*data
 		}
 	}
 	return findings
+}
+
+// probe stands in for the diagnosis that a DTM lacks, so that a dead device does not pass for normal.
+func probe(ctx context.Context, n *topology.Node) ([]*data.Finding, error) {
+	if err := n.Probe(ctx); err != nil {
+		return nil, err
+	}
+	return []*data.Finding{{Code: "no-diagnosis", Item: n.Path(), Text: "its DTM reports no health, so only silence would show here"}}, nil
 }
 
 func diagnose(ctx context.Context, n *topology.Node) ([]*data.Finding, error) {

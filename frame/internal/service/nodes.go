@@ -30,6 +30,7 @@ func nodeInfo(n *topology.Node) *api.Node {
 		out.Parent = info.Parent.ID
 	}
 	if info.Kind != topology.Block {
+		out.FormerIds = pbconv.Map(n.Predecessors(), func(old *topology.Node) string { return old.Identity().GetSerial() })
 		out.Segment = n.Segment().Name()
 		out.SegmentFull = info.Identity.GetUnassigned() && n.Present() && n.Segment().Occupancy().Full()
 	}

@@ -58,6 +58,8 @@ func (d dtmNode) DeviceID(name string) string {
 	return d.n.plant.DeviceID(name)
 }
 
+func (d dtmNode) SetSilent(silent bool) { d.n.SetSilent(silent) }
+
 func (d dtmNode) Opened(version string) error {
 	if version == d.n.Info().Version {
 		return nil

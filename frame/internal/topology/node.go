@@ -40,6 +40,7 @@ type Node struct {
 	offers sync.Map // the bus categories of each channel, as last scanned
 	listed sync.Map // the Occupancy of each channel that is a segment, as last scanned
 	status atomic.Pointer[data.Status]
+	silent atomic.Bool // of a device: its last read or health check got no answer
 }
 
 // Info is what is known of a node at one moment. Nothing in it may be changed.
@@ -159,14 +160,4 @@ func (n *Node) Path() string {
 		}
 	}
 	return n.number()
-}
-
-// Status returns the node's NE 107 status as last asked, or nil.
-func (n *Node) Status() *data.Status { return n.status.Load() }
-
-// SetStatus remembers the result of a health check.
-func (n *Node) SetStatus(status data.Status) {
-	if old := n.status.Swap(&status); old == nil || *old != status {
-		n.plant.changes.raise()
-	}
 }

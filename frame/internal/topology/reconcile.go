@@ -188,6 +188,9 @@ func (s *scan) accept(n *Node, seen sighting, changes *edits) *Node {
 		old = n.Info()
 		info = *old
 		info.update(seen)
+		if old.Presence == store.Absent {
+			n.forgetStatus()
+		}
 	}
 	info.Parent, info.Channel, info.Presence = seen.parent, seen.channel.GetId(), store.Present
 	if s.offline {

@@ -121,6 +121,17 @@ func (c *command) says(texts ...string) *command {
 	return c
 }
 
+// prints is says for what belongs to a command's result, and not to its diagnostics.
+func (c *command) prints(texts ...string) *command {
+	c.t.Helper()
+	for _, text := range texts {
+		if !strings.Contains(c.stdout.String(), text) {
+			c.t.Errorf("%q does not print %q:\n%s", c.Args[1:], text, c.output())
+		}
+	}
+	return c
+}
+
 func (c *command) decode(into any) {
 	c.t.Helper()
 	if err := json.Unmarshal([]byte(c.stdout.String()), into); err != nil {

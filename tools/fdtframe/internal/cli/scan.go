@@ -54,6 +54,11 @@ func (a *app) printDevices(nodes []*api.Node, failures []*api.Failure) error {
 		}
 		a.printf("%s.", count(len(devices), "device"))
 		a.printFullSegments(full)
+		for _, d := range slices.Concat(gateways, devices) {
+			if changed := d.Changed(); changed != "" {
+				a.printf("warning: %s. Check its configuration, then run 'fdtframe device remove %s'.", changed, d.FormerIDs[0])
+			}
+		}
 	})
 }
 

@@ -4,7 +4,7 @@ import { Topic } from '../core/async.js';
 import { dateTime, matcher, naturally } from '../core/format.js';
 import { runJob } from '../core/jobs.js';
 import { downloadReport } from '../core/runs.js';
-import { topology } from '../core/topology.js';
+import { deviceAt, topology } from '../core/topology.js';
 import { findingList } from '../plant/overview.js';
 import { button, pageHead, searchInput, toolbar } from '../ui/controls.js';
 import { fill, h, redraw } from '../ui/dom.js';
@@ -21,6 +21,18 @@ const last = { devices: /** @type {api.DeviceHealth[]} */ ([]), at: 0, changed: 
 /** @param {api.DeviceHealth} device */
 const statusOf = (device) => device.status ?? 'STATUS_UNSPECIFIED';
 
+/**
+ * A device as it was checked, unless it has failed since.
+ * @param {api.DeviceHealth} device
+ * @returns {api.DeviceHealth}
+ */
+function asOfNow(device) {
+  const node = deviceAt(device.path);
+  if (device.status === 'STATUS_FAILURE' || node?.status !== 'STATUS_FAILURE') return device;
+  const text = node.present ? 'it has failed or stopped answering since this check' : 'it has gone missing since this check';
+  return { ...device, status: node.status, findings: [{ status: node.status, text }, ...(device.findings ?? [])] };
+}
+
 async function check() {
   /** @type {api.GetHealthResponse} */
   const { devices = [] } = await runJob('Checking health', (update) => {
@@ -28,7 +40,6 @@ async function check() {
     update({ stop: () => stopped.abort() });
     return call('GetHealth', {}, stopped.signal);
   });
-  devices.sort((a, b) => worstFirst(a.status, b.status) || naturally(a.path ?? '', b.path ?? ''));
   Object.assign(last, { devices, at: Date.now() });
   last.changed.raise();
 }
@@ -47,27 +58,32 @@ export function healthPage(signal) {
   ], 'No device matches.');
   const result = h('div', { class: 'stack' }, tiles, toolbar(filter), list.element);
 
-  /** @param {api.Status} status */
-  function tile(status) {
+  /**
+   * @param {api.Status} status
+   * @param {api.DeviceHealth[]} devices
+   */
+  function tile(status, devices) {
     const click = () => {
       chosen = chosen === status ? undefined : status;
       draw();
     };
-    const n = last.devices.filter((device) => statusOf(device) === status).length;
+    const n = devices.filter((device) => statusOf(device) === status).length;
     return h('button', { class: n === 0 && 'none', 'data-key': status, 'aria-pressed': chosen === status, click }, h('strong', {}, n), statusLabel(status));
   }
 
   function draw() {
     if (!last.at) return void fill(body, emptyState('Not checked yet', 'A check asks every device for its diagnosis, and changes nothing.'));
+    const devices = last.devices.map(asOfNow).sort((a, b) => worstFirst(a.status, b.status) || naturally(a.path ?? '', b.path ?? ''));
     const matches = matcher(filter.value);
     fill(when, `As checked at ${dateTime(last.at)}`);
-    redraw(tiles, /** @type {api.Status[]} */ (Object.keys(statuses)).map(tile));
-    list.show(last.devices.filter((device) => (!chosen || statusOf(device) === chosen)
+    redraw(tiles, /** @type {api.Status[]} */ (Object.keys(statuses)).map((status) => tile(status, devices)));
+    list.show(devices.filter((device) => (!chosen || statusOf(device) === chosen)
       && matches([device.path, device.identity?.model, ...(device.findings ?? []).map((finding) => finding.text)].join(' '))));
     if (!result.parentNode) fill(body, result);
   }
 
   last.changed.follow(draw, signal);
+  topology.changed.on(draw, signal);
   if (!last.at && topology.loaded && topology.nodes.length <= checkedUnasked) check().catch(report);
   return h('div', { class: 'stack' },
     pageHead('Health', when, button('Plant report', () => downloadReport(), { icon: 'download' }), button('Check now', check, { style: 'primary' })),

@@ -8,7 +8,7 @@ import { isBlock, isBus, nameOf } from '../core/topology.js';
 import { field, select, textInput } from '../ui/controls.js';
 import { confirm, Dialog } from '../ui/dialog.js';
 import { h } from '../ui/dom.js';
-import { failureNotice, report, toast } from '../ui/notices.js';
+import { failureNotice, listNotice, report, toast } from '../ui/notices.js';
 
 /** @import {PlantNode} from '../core/topology.js' */
 
@@ -16,6 +16,8 @@ import { failureNotice, report, toast } from '../ui/notices.js';
 export async function scan(buses) {
   /** @type {api.Failure[]} */
   const failures = [];
+  /** @type {string[]} */
+  const changed = [];
   let devices = 0;
   await runJob('Scanning', async (update) => {
     const stopped = new AbortController();
@@ -23,12 +25,18 @@ export async function scan(buses) {
     for await (const response of stream('Scan', { buses }, stopped.signal)) {
       update({ progress: response.progress });
       devices += response.nodes?.filter((node) => node.present && !isBlock(node) && !isBus(node)).length ?? 0;
+      for (const { identity, formerIds } of response.nodes ?? []) {
+        if (formerIds) changed.push(`${identity?.tag} was ${formerIds.join(' or ')}, and is now ${identity?.serial}`);
+      }
       failures.push(...(response.failures ?? []));
     }
   });
   const result = `The scan found ${count(devices, 'device')}.`;
-  if (failures.length === 0) toast('good', result);
-  else new Dialog('Scan', true).show([h('p', {}, result), failureNotice('These could not be scanned', failures)]);
+  if (failures.length + changed.length === 0) return toast('good', result);
+  new Dialog('Scan', true).show([
+    h('p', {}, result), failureNotice('These could not be scanned', failures),
+    listNotice('warn', 'Another device has a known tag. Check its configuration, then remove the old one', changed),
+  ]);
 }
 
 export async function addBus() {

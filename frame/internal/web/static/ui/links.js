@@ -26,6 +26,7 @@ export function conditionOf(node) {
   if (isBus(node) && !node.error) return { tone: 'plain', text: 'Bus', usual: true };
   if (!node.present && !isBus(node)) return { tone: 'bad', text: 'Missing' };
   if (node.identity.unassigned && !isBlock(node)) return { tone: 'warn', text: 'New' };
+  if (node.formerIds) return { tone: 'warn', text: 'Another device' };
   if (node.error) return { tone: 'bad', text: 'No DTM' };
   return node.state === 'online' ? { tone: 'good', text: 'Online', usual: true } : { tone: 'plain', text: 'Not connected', usual: true };
 }
