@@ -7,6 +7,7 @@ import (
 )
 
 func TestAnExportHasTheLinkingDevicesBlocks(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, sim.Options{Text: "buses: {hse: {blocks: {AI1: {HI_LIM: 41}}, links: [{devices: [{tag: PT-1}, {}]}]}}"})
 	exported := s.run(0, "export").prints("LD-1:", "HI_LIM: 41").says("1 left out (it waits for a tag and address")
 	s.file("plant.yaml", exported.stdout.String())
@@ -23,6 +24,7 @@ func TestAnExportHasTheLinkingDevicesBlocks(t *testing.T) {
 }
 
 func TestExportAndUploadNameWhatTheyLeaveOut(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, sim.Options{Text: "buses: {hse: {links: [{devices: [{tag: PT-1, blocks: {AI1: {PV_FTIME: 3}}}, {tag: PT-2, address: 0xF8}]}]}}"})
 	s.run(1, "upload").says("PT-2: it has a tag, but cannot be read").prints("1 could not be read")
 

@@ -10,6 +10,7 @@ import (
 )
 
 func TestARerangeNamesTheValuesThatChangeTheirMeaning(t *testing.T) {
+	t.Parallel()
 	const advice = "HI_LIM keeps its number, so 80 kPa becomes 80 bar; write 0.8 to keep its meaning"
 	s := newSite(t, sim.Options{Text: "buses: {hse: {links: [{devices: [{tag: PT-1, blocks: {AI1: {HI_LIM: 80}}}]}]}}"})
 	s.file("plant.yaml", "devices: {PT-1: {blocks: {AI1: {OUT_SCALE: {EU_100: 1, UNITS_INDEX: bar}}}}}")
@@ -44,6 +45,7 @@ func TestARerangeNamesTheValuesThatChangeTheirMeaning(t *testing.T) {
 }
 
 func TestASubscriptionFollowsAnotherHostsRerange(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, sim.Options{Text: "buses: {hse: {macrocycle: 50ms, links: [{devices: [{tag: PT-1}]}]}}"})
 	s.must(s.Device("PT-1").Hold(1, 61))
 	watch := s.start("watch", "--subscribe", "PT-1/AI1/OUT.VALUE")
@@ -64,6 +66,7 @@ func TestASubscriptionFollowsAnotherHostsRerange(t *testing.T) {
 }
 
 func TestAZeroTrimIsSentAndASkippedWriteSaysSo(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, sim.Options{Text: "buses: {hse: {links: [{devices: [{tag: PT-1, troubles: [strict-modes]}]}]}}"})
 	device := s.Device("PT-1")
 	s.must(device.Hold(1, 2))

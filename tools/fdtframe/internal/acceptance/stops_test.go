@@ -13,6 +13,7 @@ func valveSite(t *testing.T) *site {
 }
 
 func TestWritesThatStopALoopNeedConsent(t *testing.T) {
+	t.Parallel()
 	s := valveSite(t)
 	s.run(0, "write", "FV-201/RB/RESTART", "defaults", "--dry-run").prints("FV-201/PID1", "FV-201/AO1", "Cas -> stopped, and not restored", "--allow-mode-change")
 	for _, write := range [][2]string{
@@ -34,6 +35,7 @@ func TestWritesThatStopALoopNeedConsent(t *testing.T) {
 }
 
 func TestModesArePutBackAfterARestart(t *testing.T) {
+	t.Parallel()
 	s := valveSite(t)
 	device := s.Device("FV-201")
 	device.OnWrite(func(write ffsim.Write) {
@@ -50,6 +52,7 @@ func TestModesArePutBackAfterARestart(t *testing.T) {
 }
 
 func TestStoppingAType28NodeNeedsConsent(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, sim.Options{Text: "buses: {type28: {nodes: [{node: 1, device: sensor, tag: TT-1}]}}"})
 	s.run(0, "invoke", "TT-1", "offline", "--dry-run").prints("running -> stopped")
 	s.run(2, "invoke", "TT-1", "offline", "--yes").says("--allow-mode-change")
@@ -59,6 +62,7 @@ func TestStoppingAType28NodeNeedsConsent(t *testing.T) {
 }
 
 func TestADeviceThatWantsAStricterModeCanBeConfigured(t *testing.T) {
+	t.Parallel()
 	s := newSite(t, sim.Options{Text: `buses: {hse: {device_troubles: [strict-modes], links: [{devices: [
   {tag: MF-1, model: multifunction, blocks: {INT1: {MODE_BLK: {TARGET: Auto}}}}, {tag: PT-1}]}]}}`})
 	s.file("plant.yaml", `devices:
