@@ -13,6 +13,7 @@ import (
 var oneTransmitter = sim.Options{Text: "buses: {hse: {links: [{devices: [{tag: PT-1, blocks: {AI1: {HI_LIM: 80}}}]}]}}"}
 
 func TestARerangeOnThePages(t *testing.T) {
+	t.Parallel()
 	const pressure = "PT-1/AI1/OUT.VALUE"
 	s := scannedStation(t, oneTransmitter)
 	must(t, s.Device("PT-1").Hold(1, 61))
@@ -57,6 +58,7 @@ func TestARerangeOnThePages(t *testing.T) {
 }
 
 func TestAMissingDeviceIsNotShownAsNormal(t *testing.T) {
+	t.Parallel()
 	s := scannedStation(t, oneTransmitter)
 	p := open(t, s.ready.Open)
 	p.visit("Health")
