@@ -128,6 +128,13 @@ func joinUnits(e *api.AuditEntry, side func(*api.AuditUnit) string) string {
 	return strings.Join(units, ", ")
 }
 
+func withUnit(value item.Value, unit string) string {
+	if value.IsZero() || unit == "" {
+		return value.String()
+	}
+	return value.String() + " " + unit
+}
+
 // identity says which device an entry is about, and how sure that is.
 func (e auditEntry) identity() string {
 	text := e.DeviceID
@@ -175,7 +182,7 @@ func (s *session) audit(ctx context.Context, o auditOptions) error {
 		t := newTable("TIME", "USER", "ACTION", "PATH", "OLD", "NEW", "OUTCOME", "DEVICE ID", "REASON")
 		for _, e := range entries {
 			t.add(localTime(e.Time), e.User, e.Action, cmp.Or(e.Path, e.Device),
-				strings.TrimSuffix(e.Old.String()+" "+e.OldUnit, " "), strings.TrimSuffix(e.New.String()+" "+e.NewUnit, " "),
+				withUnit(e.Old, e.OldUnit), withUnit(e.New, e.NewUnit),
 				strings.TrimSuffix(e.Outcome+": "+e.Detail, ": "), e.identity(), e.Reason)
 		}
 		s.printTable(t)

@@ -43,6 +43,7 @@ func TestApplyASheet(t *testing.T) {
 	p.upload(s.file("limits.csv", sheet))
 	p.click("main label", "leave their mode")
 	p.press("Apply")
+	p.fill("dialog input.reason", "<b>MOC 7</b>")
 	p.press("Write to plant")
 	p.sees(".outcome", "Done: 2 of 2 devices")
 	s.holds("PT-101", "AI1/HI_LIM", "85.5")
@@ -73,6 +74,8 @@ func TestApplyASheet(t *testing.T) {
 	p.press("Verify")
 	p.sees("main .notice", "is whole")
 	p.sees("main td", "rollback")
+	p.sees("main td", "Reason: <b>MOC 7</b>")
+	p.sees("main td", "85.5 kPa")
 	p.shoot("audit")
 }
 
