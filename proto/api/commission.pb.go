@@ -1096,6 +1096,10 @@ type ReplaceRequest struct {
 	Spare string `protobuf:"bytes,2,opt,name=spare,proto3" json:"spare,omitempty"`
 	// Only say what would change.
 	DryRun bool `protobuf:"varint,3,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	// Go on although the project lacks the configuration of some blocks, which then keep the spare's values.
+	Partial bool `protobuf:"varint,10,opt,name=partial,proto3" json:"partial,omitempty"`
+	// Leave a block out of service that was put so just before the device went.
+	KeepModes bool `protobuf:"varint,11,opt,name=keep_modes,json=keepModes,proto3" json:"keep_modes,omitempty"`
 	// Why, for the audit trail.
 	Reason        string `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -1153,6 +1157,20 @@ func (x *ReplaceRequest) GetDryRun() bool {
 	return false
 }
 
+func (x *ReplaceRequest) GetPartial() bool {
+	if x != nil {
+		return x.Partial
+	}
+	return false
+}
+
+func (x *ReplaceRequest) GetKeepModes() bool {
+	if x != nil {
+		return x.KeepModes
+	}
+	return false
+}
+
 func (x *ReplaceRequest) GetReason() string {
 	if x != nil {
 		return x.Reason
@@ -1160,7 +1178,71 @@ func (x *ReplaceRequest) GetReason() string {
 	return ""
 }
 
-// As ApplyResponse.
+// What the project knows of a device's configuration.
+type KnownConfiguration struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// When the oldest part of it was read.
+	Read   *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=read,proto3" json:"read,omitempty"`
+	Values uint32                 `protobuf:"varint,2,opt,name=values,proto3" json:"values,omitempty"`
+	// The blocks of which it knows nothing.
+	Gaps          []string `protobuf:"bytes,3,rep,name=gaps,proto3" json:"gaps,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *KnownConfiguration) Reset() {
+	*x = KnownConfiguration{}
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *KnownConfiguration) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*KnownConfiguration) ProtoMessage() {}
+
+func (x *KnownConfiguration) ProtoReflect() protoreflect.Message {
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use KnownConfiguration.ProtoReflect.Descriptor instead.
+func (*KnownConfiguration) Descriptor() ([]byte, []int) {
+	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *KnownConfiguration) GetRead() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Read
+	}
+	return nil
+}
+
+func (x *KnownConfiguration) GetValues() uint32 {
+	if x != nil {
+		return x.Values
+	}
+	return 0
+}
+
+func (x *KnownConfiguration) GetGaps() []string {
+	if x != nil {
+		return x.Gaps
+	}
+	return nil
+}
+
+// As ApplyResponse. A spare can be read only once it has an address, so the first plan may have
+// just that and the tag. The outcome comes with a plan of the changes that were really needed.
 type ReplaceResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Plan          *Plan                  `protobuf:"bytes,1,opt,name=plan,proto3" json:"plan,omitempty"`
@@ -1168,13 +1250,14 @@ type ReplaceResponse struct {
 	Progress      *data.Progress         `protobuf:"bytes,3,opt,name=progress,proto3" json:"progress,omitempty"`
 	Outcome       *Outcome               `protobuf:"bytes,4,opt,name=outcome,proto3" json:"outcome,omitempty"`
 	Spare         *data.Identity         `protobuf:"bytes,5,opt,name=spare,proto3" json:"spare,omitempty"`
+	Known         *KnownConfiguration    `protobuf:"bytes,6,opt,name=known,proto3" json:"known,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ReplaceResponse) Reset() {
 	*x = ReplaceResponse{}
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[13]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1186,7 +1269,7 @@ func (x *ReplaceResponse) String() string {
 func (*ReplaceResponse) ProtoMessage() {}
 
 func (x *ReplaceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[13]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1199,7 +1282,7 @@ func (x *ReplaceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplaceResponse.ProtoReflect.Descriptor instead.
 func (*ReplaceResponse) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{13}
+	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *ReplaceResponse) GetPlan() *Plan {
@@ -1237,6 +1320,13 @@ func (x *ReplaceResponse) GetSpare() *data.Identity {
 	return nil
 }
 
+func (x *ReplaceResponse) GetKnown() *KnownConfiguration {
+	if x != nil {
+		return x.Known
+	}
+	return nil
+}
+
 type StopRunRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Run           uint64                 `protobuf:"varint,1,opt,name=run,proto3" json:"run,omitempty"`
@@ -1246,7 +1336,7 @@ type StopRunRequest struct {
 
 func (x *StopRunRequest) Reset() {
 	*x = StopRunRequest{}
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[14]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1258,7 +1348,7 @@ func (x *StopRunRequest) String() string {
 func (*StopRunRequest) ProtoMessage() {}
 
 func (x *StopRunRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[14]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1271,7 +1361,7 @@ func (x *StopRunRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StopRunRequest.ProtoReflect.Descriptor instead.
 func (*StopRunRequest) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{14}
+	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *StopRunRequest) GetRun() uint64 {
@@ -1289,7 +1379,7 @@ type StopRunResponse struct {
 
 func (x *StopRunResponse) Reset() {
 	*x = StopRunResponse{}
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[15]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1301,7 +1391,7 @@ func (x *StopRunResponse) String() string {
 func (*StopRunResponse) ProtoMessage() {}
 
 func (x *StopRunResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[15]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1314,7 +1404,7 @@ func (x *StopRunResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StopRunResponse.ProtoReflect.Descriptor instead.
 func (*StopRunResponse) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{15}
+	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{16}
 }
 
 type ExportRequest struct {
@@ -1331,7 +1421,7 @@ type ExportRequest struct {
 
 func (x *ExportRequest) Reset() {
 	*x = ExportRequest{}
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[16]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1343,7 +1433,7 @@ func (x *ExportRequest) String() string {
 func (*ExportRequest) ProtoMessage() {}
 
 func (x *ExportRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[16]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1356,7 +1446,7 @@ func (x *ExportRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExportRequest.ProtoReflect.Descriptor instead.
 func (*ExportRequest) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{16}
+	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *ExportRequest) GetFormat() string {
@@ -1400,7 +1490,7 @@ type ExportResponse struct {
 
 func (x *ExportResponse) Reset() {
 	*x = ExportResponse{}
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[17]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1412,7 +1502,7 @@ func (x *ExportResponse) String() string {
 func (*ExportResponse) ProtoMessage() {}
 
 func (x *ExportResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[17]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1425,7 +1515,7 @@ func (x *ExportResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExportResponse.ProtoReflect.Descriptor instead.
 func (*ExportResponse) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{17}
+	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *ExportResponse) GetContent() []byte {
@@ -1462,7 +1552,7 @@ type UploadRequest struct {
 
 func (x *UploadRequest) Reset() {
 	*x = UploadRequest{}
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[18]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1474,7 +1564,7 @@ func (x *UploadRequest) String() string {
 func (*UploadRequest) ProtoMessage() {}
 
 func (x *UploadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[18]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1487,7 +1577,7 @@ func (x *UploadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UploadRequest.ProtoReflect.Descriptor instead.
 func (*UploadRequest) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{18}
+	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *UploadRequest) GetPaths() []string {
@@ -1524,7 +1614,7 @@ type UploadResponse struct {
 
 func (x *UploadResponse) Reset() {
 	*x = UploadResponse{}
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[19]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1536,7 +1626,7 @@ func (x *UploadResponse) String() string {
 func (*UploadResponse) ProtoMessage() {}
 
 func (x *UploadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[19]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1549,7 +1639,7 @@ func (x *UploadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UploadResponse.ProtoReflect.Descriptor instead.
 func (*UploadResponse) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{19}
+	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *UploadResponse) GetDevices() uint32 {
@@ -1595,7 +1685,7 @@ type Side struct {
 
 func (x *Side) Reset() {
 	*x = Side{}
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[20]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1607,7 +1697,7 @@ func (x *Side) String() string {
 func (*Side) ProtoMessage() {}
 
 func (x *Side) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[20]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1620,7 +1710,7 @@ func (x *Side) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Side.ProtoReflect.Descriptor instead.
 func (*Side) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{20}
+	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Side) GetPath() string {
@@ -1683,7 +1773,7 @@ type DiffRequest struct {
 
 func (x *DiffRequest) Reset() {
 	*x = DiffRequest{}
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[21]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1695,7 +1785,7 @@ func (x *DiffRequest) String() string {
 func (*DiffRequest) ProtoMessage() {}
 
 func (x *DiffRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[21]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1708,7 +1798,7 @@ func (x *DiffRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffRequest.ProtoReflect.Descriptor instead.
 func (*DiffRequest) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{21}
+	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *DiffRequest) GetFrom() *Side {
@@ -1737,7 +1827,7 @@ type DiffResponse struct {
 
 func (x *DiffResponse) Reset() {
 	*x = DiffResponse{}
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[22]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1749,7 +1839,7 @@ func (x *DiffResponse) String() string {
 func (*DiffResponse) ProtoMessage() {}
 
 func (x *DiffResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[22]
+	mi := &file_fdtframe_api_v1_commission_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1762,7 +1852,7 @@ func (x *DiffResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffResponse.ProtoReflect.Descriptor instead.
 func (*DiffResponse) Descriptor() ([]byte, []int) {
-	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{22}
+	return file_fdtframe_api_v1_commission_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *DiffResponse) GetChanges() []*data.Change {
@@ -1864,18 +1954,27 @@ const file_fdtframe_api_v1_commission_proto_rawDesc = "" +
 	"\rWriteResponse\x123\n" +
 	"\areading\x18\x01 \x01(\v2\x19.fdtframe.data.v1.ReadingR\areading\x12)\n" +
 	"\x04plan\x18\x02 \x01(\v2\x15.fdtframe.api.v1.PlanR\x04plan\x12\x18\n" +
-	"\askipped\x18\x14 \x01(\bR\askipped\"i\n" +
+	"\askipped\x18\x14 \x01(\bR\askipped\"\xa2\x01\n" +
 	"\x0eReplaceRequest\x12\x10\n" +
 	"\x03tag\x18\x01 \x01(\tR\x03tag\x12\x14\n" +
 	"\x05spare\x18\x02 \x01(\tR\x05spare\x12\x17\n" +
-	"\adry_run\x18\x03 \x01(\bR\x06dryRun\x12\x16\n" +
-	"\x06reason\x18\x1e \x01(\tR\x06reason\"\xec\x01\n" +
+	"\adry_run\x18\x03 \x01(\bR\x06dryRun\x12\x18\n" +
+	"\apartial\x18\n" +
+	" \x01(\bR\apartial\x12\x1d\n" +
+	"\n" +
+	"keep_modes\x18\v \x01(\bR\tkeepModes\x12\x16\n" +
+	"\x06reason\x18\x1e \x01(\tR\x06reason\"p\n" +
+	"\x12KnownConfiguration\x12.\n" +
+	"\x04read\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04read\x12\x16\n" +
+	"\x06values\x18\x02 \x01(\rR\x06values\x12\x12\n" +
+	"\x04gaps\x18\x03 \x03(\tR\x04gaps\"\xa7\x02\n" +
 	"\x0fReplaceResponse\x12)\n" +
 	"\x04plan\x18\x01 \x01(\v2\x15.fdtframe.api.v1.PlanR\x04plan\x12\x10\n" +
 	"\x03run\x18\x02 \x01(\x04R\x03run\x126\n" +
 	"\bprogress\x18\x03 \x01(\v2\x1a.fdtframe.data.v1.ProgressR\bprogress\x122\n" +
 	"\aoutcome\x18\x04 \x01(\v2\x18.fdtframe.api.v1.OutcomeR\aoutcome\x120\n" +
-	"\x05spare\x18\x05 \x01(\v2\x1a.fdtframe.data.v1.IdentityR\x05spare\"\"\n" +
+	"\x05spare\x18\x05 \x01(\v2\x1a.fdtframe.data.v1.IdentityR\x05spare\x129\n" +
+	"\x05known\x18\x06 \x01(\v2#.fdtframe.api.v1.KnownConfigurationR\x05known\"\"\n" +
 	"\x0eStopRunRequest\x12\x10\n" +
 	"\x03run\x18\x01 \x01(\x04R\x03run\"\x11\n" +
 	"\x0fStopRunResponse\"i\n" +
@@ -1930,7 +2029,7 @@ func file_fdtframe_api_v1_commission_proto_rawDescGZIP() []byte {
 }
 
 var file_fdtframe_api_v1_commission_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_fdtframe_api_v1_commission_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
+var file_fdtframe_api_v1_commission_proto_msgTypes = make([]protoimpl.MessageInfo, 24)
 var file_fdtframe_api_v1_commission_proto_goTypes = []any{
 	(UnitState)(0),                // 0: fdtframe.api.v1.UnitState
 	(*Wanted)(nil),                // 1: fdtframe.api.v1.Wanted
@@ -1946,68 +2045,71 @@ var file_fdtframe_api_v1_commission_proto_goTypes = []any{
 	(*WriteRequest)(nil),          // 11: fdtframe.api.v1.WriteRequest
 	(*WriteResponse)(nil),         // 12: fdtframe.api.v1.WriteResponse
 	(*ReplaceRequest)(nil),        // 13: fdtframe.api.v1.ReplaceRequest
-	(*ReplaceResponse)(nil),       // 14: fdtframe.api.v1.ReplaceResponse
-	(*StopRunRequest)(nil),        // 15: fdtframe.api.v1.StopRunRequest
-	(*StopRunResponse)(nil),       // 16: fdtframe.api.v1.StopRunResponse
-	(*ExportRequest)(nil),         // 17: fdtframe.api.v1.ExportRequest
-	(*ExportResponse)(nil),        // 18: fdtframe.api.v1.ExportResponse
-	(*UploadRequest)(nil),         // 19: fdtframe.api.v1.UploadRequest
-	(*UploadResponse)(nil),        // 20: fdtframe.api.v1.UploadResponse
-	(*Side)(nil),                  // 21: fdtframe.api.v1.Side
-	(*DiffRequest)(nil),           // 22: fdtframe.api.v1.DiffRequest
-	(*DiffResponse)(nil),          // 23: fdtframe.api.v1.DiffResponse
-	(*File)(nil),                  // 24: fdtframe.api.v1.File
-	(*data.Change)(nil),           // 25: fdtframe.data.v1.Change
-	(*Failure)(nil),               // 26: fdtframe.api.v1.Failure
-	(*data.Caution)(nil),          // 27: fdtframe.data.v1.Caution
-	(*data.Progress)(nil),         // 28: fdtframe.data.v1.Progress
-	(*data.Error)(nil),            // 29: fdtframe.data.v1.Error
-	(*data.Value)(nil),            // 30: fdtframe.data.v1.Value
-	(*data.Reading)(nil),          // 31: fdtframe.data.v1.Reading
-	(*data.Identity)(nil),         // 32: fdtframe.data.v1.Identity
+	(*KnownConfiguration)(nil),    // 14: fdtframe.api.v1.KnownConfiguration
+	(*ReplaceResponse)(nil),       // 15: fdtframe.api.v1.ReplaceResponse
+	(*StopRunRequest)(nil),        // 16: fdtframe.api.v1.StopRunRequest
+	(*StopRunResponse)(nil),       // 17: fdtframe.api.v1.StopRunResponse
+	(*ExportRequest)(nil),         // 18: fdtframe.api.v1.ExportRequest
+	(*ExportResponse)(nil),        // 19: fdtframe.api.v1.ExportResponse
+	(*UploadRequest)(nil),         // 20: fdtframe.api.v1.UploadRequest
+	(*UploadResponse)(nil),        // 21: fdtframe.api.v1.UploadResponse
+	(*Side)(nil),                  // 22: fdtframe.api.v1.Side
+	(*DiffRequest)(nil),           // 23: fdtframe.api.v1.DiffRequest
+	(*DiffResponse)(nil),          // 24: fdtframe.api.v1.DiffResponse
+	(*File)(nil),                  // 25: fdtframe.api.v1.File
+	(*data.Change)(nil),           // 26: fdtframe.data.v1.Change
+	(*Failure)(nil),               // 27: fdtframe.api.v1.Failure
+	(*data.Caution)(nil),          // 28: fdtframe.data.v1.Caution
+	(*data.Progress)(nil),         // 29: fdtframe.data.v1.Progress
+	(*data.Error)(nil),            // 30: fdtframe.data.v1.Error
+	(*data.Value)(nil),            // 31: fdtframe.data.v1.Value
+	(*data.Reading)(nil),          // 32: fdtframe.data.v1.Reading
 	(*timestamppb.Timestamp)(nil), // 33: google.protobuf.Timestamp
+	(*data.Identity)(nil),         // 34: fdtframe.data.v1.Identity
 }
 var file_fdtframe_api_v1_commission_proto_depIdxs = []int32{
-	24, // 0: fdtframe.api.v1.Wanted.file:type_name -> fdtframe.api.v1.File
-	25, // 1: fdtframe.api.v1.Plan.changes:type_name -> fdtframe.data.v1.Change
+	25, // 0: fdtframe.api.v1.Wanted.file:type_name -> fdtframe.api.v1.File
+	26, // 1: fdtframe.api.v1.Plan.changes:type_name -> fdtframe.data.v1.Change
 	3,  // 2: fdtframe.api.v1.Plan.mode_changes:type_name -> fdtframe.api.v1.ModeChange
-	26, // 3: fdtframe.api.v1.Plan.failures:type_name -> fdtframe.api.v1.Failure
-	27, // 4: fdtframe.api.v1.Plan.cautions:type_name -> fdtframe.data.v1.Caution
+	27, // 3: fdtframe.api.v1.Plan.failures:type_name -> fdtframe.api.v1.Failure
+	28, // 4: fdtframe.api.v1.Plan.cautions:type_name -> fdtframe.data.v1.Caution
 	1,  // 5: fdtframe.api.v1.PlanRequest.wanted:type_name -> fdtframe.api.v1.Wanted
-	28, // 6: fdtframe.api.v1.PlanResponse.progress:type_name -> fdtframe.data.v1.Progress
+	29, // 6: fdtframe.api.v1.PlanResponse.progress:type_name -> fdtframe.data.v1.Progress
 	2,  // 7: fdtframe.api.v1.PlanResponse.plan:type_name -> fdtframe.api.v1.Plan
 	1,  // 8: fdtframe.api.v1.ApplyRequest.wanted:type_name -> fdtframe.api.v1.Wanted
 	2,  // 9: fdtframe.api.v1.ApplyResponse.plan:type_name -> fdtframe.api.v1.Plan
-	28, // 10: fdtframe.api.v1.ApplyResponse.progress:type_name -> fdtframe.data.v1.Progress
+	29, // 10: fdtframe.api.v1.ApplyResponse.progress:type_name -> fdtframe.data.v1.Progress
 	8,  // 11: fdtframe.api.v1.ApplyResponse.outcome:type_name -> fdtframe.api.v1.Outcome
 	10, // 12: fdtframe.api.v1.Outcome.units:type_name -> fdtframe.api.v1.UnitOutcome
 	9,  // 13: fdtframe.api.v1.Outcome.missed_modes:type_name -> fdtframe.api.v1.MissedMode
-	27, // 14: fdtframe.api.v1.Outcome.cautions:type_name -> fdtframe.data.v1.Caution
+	28, // 14: fdtframe.api.v1.Outcome.cautions:type_name -> fdtframe.data.v1.Caution
 	0,  // 15: fdtframe.api.v1.UnitOutcome.state:type_name -> fdtframe.api.v1.UnitState
-	25, // 16: fdtframe.api.v1.UnitOutcome.changes:type_name -> fdtframe.data.v1.Change
-	29, // 17: fdtframe.api.v1.UnitOutcome.error:type_name -> fdtframe.data.v1.Error
-	30, // 18: fdtframe.api.v1.WriteRequest.value:type_name -> fdtframe.data.v1.Value
-	30, // 19: fdtframe.api.v1.WriteRequest.expected:type_name -> fdtframe.data.v1.Value
-	31, // 20: fdtframe.api.v1.WriteResponse.reading:type_name -> fdtframe.data.v1.Reading
+	26, // 16: fdtframe.api.v1.UnitOutcome.changes:type_name -> fdtframe.data.v1.Change
+	30, // 17: fdtframe.api.v1.UnitOutcome.error:type_name -> fdtframe.data.v1.Error
+	31, // 18: fdtframe.api.v1.WriteRequest.value:type_name -> fdtframe.data.v1.Value
+	31, // 19: fdtframe.api.v1.WriteRequest.expected:type_name -> fdtframe.data.v1.Value
+	32, // 20: fdtframe.api.v1.WriteResponse.reading:type_name -> fdtframe.data.v1.Reading
 	2,  // 21: fdtframe.api.v1.WriteResponse.plan:type_name -> fdtframe.api.v1.Plan
-	2,  // 22: fdtframe.api.v1.ReplaceResponse.plan:type_name -> fdtframe.api.v1.Plan
-	28, // 23: fdtframe.api.v1.ReplaceResponse.progress:type_name -> fdtframe.data.v1.Progress
-	8,  // 24: fdtframe.api.v1.ReplaceResponse.outcome:type_name -> fdtframe.api.v1.Outcome
-	32, // 25: fdtframe.api.v1.ReplaceResponse.spare:type_name -> fdtframe.data.v1.Identity
-	26, // 26: fdtframe.api.v1.ExportResponse.failures:type_name -> fdtframe.api.v1.Failure
-	26, // 27: fdtframe.api.v1.ExportResponse.left_out:type_name -> fdtframe.api.v1.Failure
-	26, // 28: fdtframe.api.v1.UploadResponse.failures:type_name -> fdtframe.api.v1.Failure
-	26, // 29: fdtframe.api.v1.UploadResponse.left_out:type_name -> fdtframe.api.v1.Failure
-	33, // 30: fdtframe.api.v1.Side.at:type_name -> google.protobuf.Timestamp
-	21, // 31: fdtframe.api.v1.DiffRequest.from:type_name -> fdtframe.api.v1.Side
-	21, // 32: fdtframe.api.v1.DiffRequest.to:type_name -> fdtframe.api.v1.Side
-	25, // 33: fdtframe.api.v1.DiffResponse.changes:type_name -> fdtframe.data.v1.Change
-	26, // 34: fdtframe.api.v1.DiffResponse.failures:type_name -> fdtframe.api.v1.Failure
-	35, // [35:35] is the sub-list for method output_type
-	35, // [35:35] is the sub-list for method input_type
-	35, // [35:35] is the sub-list for extension type_name
-	35, // [35:35] is the sub-list for extension extendee
-	0,  // [0:35] is the sub-list for field type_name
+	33, // 22: fdtframe.api.v1.KnownConfiguration.read:type_name -> google.protobuf.Timestamp
+	2,  // 23: fdtframe.api.v1.ReplaceResponse.plan:type_name -> fdtframe.api.v1.Plan
+	29, // 24: fdtframe.api.v1.ReplaceResponse.progress:type_name -> fdtframe.data.v1.Progress
+	8,  // 25: fdtframe.api.v1.ReplaceResponse.outcome:type_name -> fdtframe.api.v1.Outcome
+	34, // 26: fdtframe.api.v1.ReplaceResponse.spare:type_name -> fdtframe.data.v1.Identity
+	14, // 27: fdtframe.api.v1.ReplaceResponse.known:type_name -> fdtframe.api.v1.KnownConfiguration
+	27, // 28: fdtframe.api.v1.ExportResponse.failures:type_name -> fdtframe.api.v1.Failure
+	27, // 29: fdtframe.api.v1.ExportResponse.left_out:type_name -> fdtframe.api.v1.Failure
+	27, // 30: fdtframe.api.v1.UploadResponse.failures:type_name -> fdtframe.api.v1.Failure
+	27, // 31: fdtframe.api.v1.UploadResponse.left_out:type_name -> fdtframe.api.v1.Failure
+	33, // 32: fdtframe.api.v1.Side.at:type_name -> google.protobuf.Timestamp
+	22, // 33: fdtframe.api.v1.DiffRequest.from:type_name -> fdtframe.api.v1.Side
+	22, // 34: fdtframe.api.v1.DiffRequest.to:type_name -> fdtframe.api.v1.Side
+	26, // 35: fdtframe.api.v1.DiffResponse.changes:type_name -> fdtframe.data.v1.Change
+	27, // 36: fdtframe.api.v1.DiffResponse.failures:type_name -> fdtframe.api.v1.Failure
+	37, // [37:37] is the sub-list for method output_type
+	37, // [37:37] is the sub-list for method input_type
+	37, // [37:37] is the sub-list for extension type_name
+	37, // [37:37] is the sub-list for extension extendee
+	0,  // [0:37] is the sub-list for field type_name
 }
 
 func init() { file_fdtframe_api_v1_commission_proto_init() }
@@ -2021,7 +2123,7 @@ func file_fdtframe_api_v1_commission_proto_init() {
 		(*Wanted_DataSets)(nil),
 	}
 	file_fdtframe_api_v1_commission_proto_msgTypes[10].OneofWrappers = []any{}
-	file_fdtframe_api_v1_commission_proto_msgTypes[20].OneofWrappers = []any{
+	file_fdtframe_api_v1_commission_proto_msgTypes[21].OneofWrappers = []any{
 		(*Side_At)(nil),
 		(*Side_Offline)(nil),
 	}
@@ -2031,7 +2133,7 @@ func file_fdtframe_api_v1_commission_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_fdtframe_api_v1_commission_proto_rawDesc), len(file_fdtframe_api_v1_commission_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   23,
+			NumMessages:   24,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 
 	"github.com/fdtframe/fdtframe/frame/internal/instances"
+	"github.com/fdtframe/fdtframe/frame/internal/txn"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -19,7 +20,7 @@ func (send Events) progress() Progress {
 	return func(p *data.Progress) { send(&api.ApplyResponse{Progress: p}) }
 }
 
-// Apply makes the plant match what is wanted. An error means that nothing was
+// Apply makes the plant match what is wanted. An error means that no device was
 // written; all else is in the outcome. When ctx ends it finishes the blocks in hand.
 func (e *Engine) Apply(ctx context.Context, caller Caller, request *api.ApplyRequest, send Events) (*api.Outcome, error) {
 	source := "apply " + sourceName(request.GetWanted())
@@ -31,6 +32,7 @@ func (e *Engine) Apply(ctx context.Context, caller Caller, request *api.ApplyReq
 		return nil, err
 	}
 	defer j.lease.Release()
+	defer j.leaveCopy()
 	if err := j.prepare(ctx); err != nil {
 		return nil, err
 	}
@@ -46,12 +48,16 @@ func (e *Engine) Apply(ctx context.Context, caller Caller, request *api.ApplyReq
 		return nil, refuseModeChanges(plan.GetModeChanges()...)
 	}
 	agreed := consent{modeChange: request.GetAllowModeChange(), reviewed: j.saved != nil || request.GetDigest() != ""}
-	return j.execute(ctx, source, agreed, send)
+	ready, err := j.changeBuses(ctx, plan)
+	if err != nil {
+		return nil, err
+	}
+	return ready.execute(ctx, source, agreed, send)
 }
 
 // execute makes the run of a job that has its lease and has been compared.
 func (j *job) execute(ctx context.Context, source string, agreed consent, send Events) (*api.Outcome, error) {
-	if err := j.leaseAddresses(ctx); err != nil {
+	if err := j.leaseForChanges(ctx); err != nil {
 		return nil, err
 	}
 	r, err := j.begin(ctx, j.caller, source)
@@ -61,6 +67,12 @@ func (j *job) execute(ctx context.Context, source string, agreed consent, send E
 	r.expect(j.plannedUnits())
 	send(&api.ApplyResponse{Run: r.outcome.GetRun()})
 	ctx = context.WithoutCancel(ctx)
+	for _, bus := range j.buses.changes {
+		r.report(bus.path(), api.UnitState_UNIT_STATE_DONE, []*data.Change{bus.change()}, nil)
+	}
+	for _, warning := range j.lastingWarnings {
+		r.warn("%s", warning)
+	}
 	j.assignAll(ctx, r)
 	var matching atomic.Uint32
 	done := j.progress.counter("writing", len(j.devices))
@@ -72,7 +84,7 @@ func (j *job) execute(ctx context.Context, source string, agreed consent, send E
 	})
 	r.outcome.Devices, r.outcome.DevicesDone = uint32(len(j.devices)), matching.Load()
 	outcome := r.end()
-	if err := errors.Join(j.markInterrupted(ctx), j.plant.Instances.Save(ctx)); err != nil {
+	if err := errors.Join(j.markInterrupted(ctx, j.replacing), j.plant.Instances.Save(ctx)); err != nil {
 		r.warn("%v", err)
 	}
 	return outcome, nil
@@ -135,7 +147,7 @@ func (r *run) applyBlocks(ctx context.Context, d *deviceGoal, agreed consent) (o
 			r.report(b.path, api.UnitState_UNIT_STATE_FAILED, changes, errors.New("the device was left unlocked, since another of its blocks failed"))
 		default:
 			result, written := r.applyBlock(ctx, b, agreed)
-			if b.failed = result.Err != nil; unreachable(result.Err) {
+			if b.failed = result.Err != nil; txn.Passing(result.Err) {
 				away = result.Err
 			}
 			if len(written) > 0 || b.failed {

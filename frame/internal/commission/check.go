@@ -20,13 +20,13 @@ import (
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
-// checker checks a plant file against specimens, which touch no bus and are no part of the project.
+// checker checks a plant file against stand-ins, which touch no bus and are no part of the project.
 type checker struct {
 	*job
-	specimens *topology.Specimens
-	types     []instances.DeviceType
-	buses     []*topology.Node
-	// byType has the specimen of each device type that was needed, or nil if it could not be made.
+	standIns *topology.StandIns
+	types    []instances.DeviceType
+	buses    []*topology.Node
+	// byType has the stand-in of each device type that was needed, or nil if it could not be made.
 	byType map[string]*topology.Node
 	// beneath has the devices on which the tags and addresses of each DTM's devices are tried.
 	beneath map[*catalog.Type][]*topology.Node
@@ -47,17 +47,17 @@ type gap struct {
 type findings struct {
 	problems, gaps plantfile.Problems
 	values         int
-	// specimen is one that took the device's values, if any did.
-	specimen *topology.Node
+	// stand-in is one that took the device's values, if any did.
+	standIn *topology.Node
 }
 
 // Check finds the faults of a plant file that show without a bus, and says what it could not check.
 func (e *Engine) Check(ctx context.Context, caller Caller, request *api.CheckFileRequest) (*api.CheckFileResponse, error) {
 	c := &checker{
-		job: &job{Engine: e, caller: caller}, specimens: e.plant.NewSpecimens(),
+		job: &job{Engine: e, caller: caller}, standIns: e.plant.NewStandIns(),
 		byType: map[string]*topology.Node{}, beneath: map[*catalog.Type][]*topology.Node{}, byText: map[string]*gap{},
 	}
-	defer c.specimens.Close(context.WithoutCancel(ctx))
+	defer c.standIns.Close(context.WithoutCancel(ctx))
 	if request.GetWanted().GetFile() == nil {
 		return nil, fault.New(fault.Invalid, "name a plant file to check")
 	}
@@ -110,7 +110,7 @@ func (c *checker) checkBuses(ctx context.Context) {
 		// A URL can name a file or a port of the frame's computer, which its DTM may look at.
 		if err := c.caller.MayAddBus(bus.URL); err != nil {
 			c.skip(bus.Pos, "the URL of bus "+bus.Name+": "+err.Error())
-		} else if node, err := c.specimens.Bus(ctx, bus.URL); err != nil {
+		} else if node, err := c.standIns.Bus(ctx, bus.URL); err != nil {
 			c.problems.Addf(bus.Pos, "bus %s: %v", bus.Name, err)
 		} else {
 			c.buses = append(c.buses, node)
@@ -134,8 +134,8 @@ func (c *checker) segmentKey(d *plantfile.Device) (string, bool) {
 func (c *checker) checkDevice(ctx context.Context, d *deviceGoal) {
 	var best *findings
 	for _, t := range c.typesOf(d) {
-		if specimen := c.specimenOf(ctx, t); specimen != nil {
-			if found := c.tryAs(ctx, d, specimen); best == nil || len(found.problems) < len(best.problems) {
+		if standIn := c.standInOf(ctx, t); standIn != nil {
+			if found := c.tryAs(ctx, d, standIn); best == nil || len(found.problems) < len(best.problems) {
 				best = found
 			}
 		}
@@ -147,7 +147,7 @@ func (c *checker) checkDevice(ctx context.Context, d *deviceGoal) {
 	for _, g := range best.gaps {
 		c.skip(g.Pos, g.Message)
 	}
-	c.checkTagAndAddress(ctx, d, best.specimen)
+	c.checkTagAndAddress(ctx, d, best.standIn)
 }
 
 // typesOf returns the described types that fit a device's model, or the start of its id.
@@ -188,28 +188,28 @@ func (c *checker) misspeltModel(model string) string {
 	return ""
 }
 
-func (c *checker) specimenOf(ctx context.Context, t instances.DeviceType) *topology.Node {
-	specimen, made := c.byType[t.ID()]
+func (c *checker) standInOf(ctx context.Context, t instances.DeviceType) *topology.Node {
+	standIn, made := c.byType[t.ID()]
 	if !made {
 		var err error
-		if specimen, err = c.specimens.OfType(ctx, t); err != nil {
+		if standIn, err = c.standIns.OfType(ctx, t); err != nil {
 			c.warnings = append(c.warnings, fmt.Sprintf("the device type %s could not be used: %v", t.ID(), err))
 		}
-		c.byType[t.ID()] = specimen
+		c.byType[t.ID()] = standIn
 	}
-	return specimen
+	return standIn
 }
 
-// tryAs checks a device's values on a specimen of its type, or without one on the BTMs that could stand at each place.
+// tryAs checks a device's values on a stand-in of its type, or without one on the BTMs that could stand at each place.
 func (c *checker) tryAs(ctx context.Context, d *deviceGoal, device *topology.Node) *findings {
-	found := &findings{specimen: device}
+	found := &findings{standIn: device}
 	if own := (plantfile.Block{Settings: d.Items, Pos: d.Pos}); len(d.Items) > 0 && device != nil {
 		found.try(ctx, d, []*topology.Node{device}, own)
 	} else if len(d.Items) > 0 {
 		found.gaps.Addf(d.Items[0].Pos, "the items of a device whose type is not known")
 	}
 	for _, block := range d.Blocks {
-		candidates := c.specimens.AtPlace(placePrefix(block.Name))
+		candidates := c.standIns.AtPlace(placePrefix(block.Name))
 		if device != nil {
 			node, err := device.Block(block.Name)
 			if err == nil {
@@ -238,7 +238,7 @@ func (f *findings) try(ctx context.Context, d *deviceGoal, candidates []*topolog
 		f.gaps.Addf(block.Pos, "the block %q, which is no place that an installed BTM knows; it may be a block's tag", block.Name)
 		return
 	}
-	f.problems, f.specimen = append(f.problems, problems...), cmp.Or(f.specimen, goal.node)
+	f.problems, f.standIn = append(f.problems, problems...), cmp.Or(f.standIn, goal.node)
 	for _, setting := range block.Settings {
 		switch {
 		case isAddress(setting):
@@ -252,16 +252,16 @@ func (f *findings) try(ctx context.Context, d *deviceGoal, candidates []*topolog
 }
 
 // checkTagAndAddress asks the buses and gateways that the device could be on, and is content if one of them is.
-func (c *checker) checkTagAndAddress(ctx context.Context, d *deviceGoal, specimen *topology.Node) {
+func (c *checker) checkTagAndAddress(ctx context.Context, d *deviceGoal, standIn *topology.Node) {
 	if d.ID+d.Address+d.Segment+d.Model == "" { // the tag only finds the device
 		return
 	}
 	var refusal error
 	var refuser *topology.Node
-	if specimen != nil {
-		dtm := specimen.Info().DTM
+	if standIn != nil {
+		dtm := standIn.Info().DTM
 		if _, known := c.beneath[dtm]; !known {
-			c.beneath[dtm] = c.specimens.Beneath(specimen, c.buses)
+			c.beneath[dtm] = c.standIns.Beneath(standIn, c.buses)
 		}
 		for _, device := range c.beneath[dtm] {
 			switch _, err := device.CheckAssign(ctx, instances.Assignment{Tag: d.Tag, Address: d.Address}); {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 
 	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/store"
@@ -37,7 +38,7 @@ func (e *Engine) edit(ctx context.Context, caller Caller, b *blockGoal, target i
 	if err == nil && !request.GetDryRun() {
 		err = b.node.EditOffline(ctx, func(stored []item.Setting) ([]item.Setting, error) {
 			if old = stored; request.GetExpected() != nil {
-				return edited(old), checkExpected(b, target, request.GetExpected(), instances.ValueIn(old, target))
+				return edited(old), checkSeen(b, target, request.GetExpected(), old, edited(old))
 			}
 			return edited(old), nil
 		})
@@ -52,6 +53,23 @@ func (e *Engine) edit(ctx context.Context, caller Caller, b *blockGoal, target i
 	}
 	response.Reading = &data.Reading{Item: request.GetPath(), Value: pbconv.ValueTo(to)}
 	return response, e.note(caller, store.Entry{Action: actionEdit, Device: b.device, Path: b.path + "/" + target.ID, Old: store.AuditText(from), New: store.AuditText(to)})
+}
+
+// checkSeen keeps one user from overwriting or clearing what another has put in a data set
+// unseen. Each member that the edit changes must be as the user saw it, or be absent in both.
+func checkSeen(b *blockGoal, target item.Item, expected *data.Value, before, after []item.Setting) error {
+	seen, now := pbconv.ValueFrom(expected), instances.ValueIn(before, target)
+	if err := checkExpected(b, target, expected, now); err != nil || now.Kind() != item.KindRecord {
+		return err
+	}
+	edited := instances.ValueIn(after, target)
+	for _, member := range (item.Setting{Item: target.ID, Value: now}).Leaves() {
+		name := strings.TrimPrefix(member.Item, target.ID+".")
+		if seen.Member(name).IsZero() && !edited.Member(name).Equal(member.Value) {
+			return fault.New(fault.Conflict, "%s/%s is now %q: someone else has set it; nothing was changed", b.path, member.Item, member.Value)
+		}
+	}
+	return nil
 }
 
 // note audits a change of the project that has been made.

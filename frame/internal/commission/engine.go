@@ -54,9 +54,6 @@ func (p Progress) counter(phase string, total int) func(name string) {
 	}
 }
 
-// unreachable reports whether the device is away, or too busy to take requests.
-func unreachable(err error) bool { return fault.Away(err) || fault.KindOf(err) == fault.Busy }
-
 // usable says why a device cannot be read or written as it is.
 func usable(device *topology.Node) error {
 	switch {

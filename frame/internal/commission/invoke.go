@@ -80,8 +80,8 @@ func planHold(ctx context.Context, n *topology.Node, procedure *data.Procedure) 
 	return b, nil, nil
 }
 
-// Invoke calls run, which runs a procedure that changes a device, under a lease. The mode of a
-// node that has one is journaled first. It is put back afterwards if the procedure needed another,
+// Invoke calls run, which runs a procedure that changes a device, under a lease. With mode changes
+// allowed, the node's mode is journaled first. It is put back afterwards if the procedure needed another,
 // failed or was cancelled. The warnings say if the block does not end as it began.
 func (e *Engine) Invoke(ctx context.Context, caller Caller, n *topology.Node, procedure *data.Procedure, allowModeChange bool, run func() error) (warnings []string, _ error) {
 	if procedure.GetInterrupts() && !allowModeChange {
@@ -105,6 +105,16 @@ func (e *Engine) Invoke(ctx context.Context, caller Caller, n *topology.Node, pr
 	if err := e.refuseUnfinished(ctx, b); err != nil {
 		return nil, err
 	}
+	if !allowModeChange {
+		// The procedure may not change the mode, so another one afterwards is an operator's, and stays.
+		err := run()
+		if changed := b.targetChange(context.WithoutCancel(ctx), procedure.GetName()); changed != "" && err != nil {
+			return nil, fmt.Errorf("%w; %s", err, changed)
+		} else if changed != "" {
+			warnings = append(warnings, changed)
+		}
+		return warnings, err
+	}
 	r, err := e.begin(ctx, caller, source)
 	if err != nil {
 		return nil, err
@@ -119,7 +129,7 @@ func (e *Engine) refuseUnfinished(ctx context.Context, b *blockGoal) error {
 	open, err := e.openEntries(ctx)
 	for _, u := range open {
 		if u.node == b.node && (u.HeldIn != nil || u.Procedure != "") {
-			return fault.New(fault.Conflict, "run %d left %s unfinished; apply completes that and restores its mode", u.Run, b.path)
+			return fault.New(fault.Conflict, "run %d left %s unfinished; apply completes that and restores its mode", u.listedAs, b.path)
 		}
 	}
 	return err
@@ -127,19 +137,29 @@ func (e *Engine) refuseUnfinished(ctx context.Context, b *blockGoal) error {
 
 func (r *run) runProcedure(ctx context.Context, b *blockGoal, steps []txn.Step, procedure *txn.Procedure) error {
 	run := procedure.Run
+	completed := false
 	procedure.Run = func() error {
 		err := run()
+		completed = err == nil
 		if err != nil && r.stopped() {
 			_ = wait.Sleep(ctx, cancelWait) // ctx does not end
 		}
 		return err
 	}
 	result := r.Run(ctx, txn.Transaction{Parts: []txn.Part{b.part(txn.Plan{Steps: steps})}, Procedure: procedure})
-	switch result.Outcome {
-	case txn.AllNew:
+	switch {
+	case result.Outcome == txn.AllNew:
 		b.ran = steps
 		result = r.confirmAfterProcedure(ctx, b, procedure.Name)
-	case txn.AllOld:
+	case completed:
+		// No kind that says "nothing happened" may reach the user, who would run it again.
+		result.Err = fault.New(fault.Other, "%s has run, and must not be repeated; then: %w", procedure.Name, result.Err)
+		if result.Outcome != txn.Mixed {
+			result.Outcome = txn.Unknown
+		}
+	case result.Outcome == txn.Mixed:
+		result.Err = fault.New(fault.Other, "%w", result.Err)
+	case result.Outcome == txn.AllOld:
 		result.Outcome = txn.Unknown // the mode is back, but only the procedure knows what else it did
 		if fault.HadNoEffect(result.Err) {
 			result.Outcome = txn.Untouched
@@ -149,11 +169,20 @@ func (r *run) runProcedure(ctx context.Context, b *blockGoal, steps []txn.Step, 
 	return result.Err
 }
 
+// targetChange says how the target mode differs from the one that planHold found, or is empty.
+func (b *blockGoal) targetChange(ctx context.Context, procedure string) string {
+	found := b.wanted[0]
+	now := b.node.Read(ctx, []string{found.Item}, false)[0]
+	if now.Err != nil || now.Value.Equal(found.Value) {
+		return ""
+	}
+	return fmt.Sprintf("the target mode of %s has gone from %s to %s during %s, and is left so", b.path, found.Value, now.Value, procedure)
+}
+
 // confirmAfterProcedure fails if a block that was held for a procedure does not run again.
 func (r *run) confirmAfterProcedure(ctx context.Context, b *blockGoal, name string) txn.Result {
-	found := b.wanted[0]
-	if now := b.node.Read(ctx, []string{found.Item}, false)[0]; now.Err == nil && !now.Value.Equal(found.Value) {
-		r.warn("%s: %s has changed its target mode from %s to %s", b.path, name, found.Value, now.Value)
+	if changed := b.targetChange(ctx, name); changed != "" {
+		r.warn("%s", changed)
 	}
 	var written time.Time
 	if len(b.ran) > 0 {

@@ -3,7 +3,6 @@ package commission
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/fdtframe/fdtframe/frame/internal/instances"
@@ -34,6 +33,10 @@ type job struct {
 	problems  plantfile.Problems
 	warnings  []string
 
+	// lastingWarnings belong in the outcome too, since they say what the run leaves undone.
+	lastingWarnings []string
+
+	buses jobBuses
 	// lease is nil for a job that only looks.
 	lease *lease.Lease
 	// valuesDigest is that of the last summary, as a saved plan has it.
@@ -94,16 +97,21 @@ func (j *job) pickDevices() {
 }
 
 // prepare goes as far as possible past a fault in the file, so that all are reported at once.
+// Its caller calls leaveCopy when it is done with the goals.
 func (j *job) prepare(ctx context.Context) error {
 	if len(j.problems) > 0 && len(j.devices) == 0 {
 		return j.invalid()
 	}
-	for _, stage := range []func(context.Context) error{j.addBuses, j.locate, j.inherit, j.checkAssignments, j.compare} {
-		if err := stage(ctx); err != nil {
-			return errors.Join(j.invalid(), err)
+	var err error
+	for _, stage := range []func(context.Context) error{j.addBuses, j.aimCopy, j.locate, j.inherit, j.checkAssignments, j.compare} {
+		if err = stage(ctx); err != nil {
+			break
 		}
 	}
-	return j.invalid()
+	if err = errors.Join(j.invalid(), err); err != nil {
+		return errors.Join(err, j.removeAddedBuses(context.WithoutCancel(ctx)))
+	}
+	return nil
 }
 
 // invalid returns every fault found in the file so far.
@@ -114,25 +122,6 @@ func (j *job) invalid() error {
 	}
 	if err := problems.Err(); err != nil {
 		return fault.New(fault.Invalid, "%w%s", err, importHint(j.file))
-	}
-	return nil
-}
-
-func (j *job) addBuses(ctx context.Context) error {
-	for _, bus := range j.file.Buses {
-		if _, err := j.plant.Bus(bus.URL); err == nil {
-			continue
-		}
-		// A faulty file must change nothing, the project's buses included.
-		if len(j.problems) > 0 {
-			return j.invalid()
-		}
-		if err := j.caller.MayAddBus(bus.URL); err != nil {
-			return fmt.Errorf("%s: %w", bus.Pos, err)
-		}
-		if _, err := j.plant.AddBus(ctx, bus.Name, bus.URL); err != nil {
-			return fmt.Errorf("%s: %w", bus.Pos, err)
-		}
 	}
 	return nil
 }

@@ -101,10 +101,15 @@ func (j *job) leaseFound(ctx context.Context) error {
 	return j.lease.Extend(ctx, claims...)
 }
 
-// leaseAddresses keeps two runs from picking the same free address on a segment.
-func (j *job) leaseAddresses(ctx context.Context) error {
+// leaseForChanges adds what only the plan shows to be needed: the addresses of a segment, so that
+// two runs never pick the same free one, and everything behind a gateway that is to be changed.
+func (j *job) leaseForChanges(ctx context.Context) error {
 	var claims []lease.Claim
 	for _, d := range j.devices {
+		changed := d.assignment != nil || slices.ContainsFunc(d.blocks, func(b *blockGoal) bool { return len(b.plan.GetSteps()) > 0 })
+		if changed && d.node != nil && d.node.Kind() != topology.Device {
+			claims = append(claims, claimsWithAllBehind(d.node)...)
+		}
 		if d.assignment != nil && d.node != nil && d.node.Parent() != nil {
 			owner, channel := d.node.Parent(), d.node.Info().Channel
 			claims = append(claims, lease.Claim{Key: "addresses " + keyOf(owner) + "/" + channel, Name: "the addresses of the segment of " + d.Tag})

@@ -75,7 +75,7 @@ func (m *matching) survey(ctx context.Context) error {
 	for i := range m.file.Devices {
 		m.devices = append(m.devices, &deviceGoal{Device: &m.file.Devices[i]})
 	}
-	if err := m.addBuses(ctx); err != nil {
+	if err := errors.Join(m.addBuses(ctx), m.refuseMovedBuses()); err != nil {
 		return err
 	}
 	listed, err := m.list(ctx, nil)

@@ -20,6 +20,7 @@ func (e *Engine) Plan(ctx context.Context, caller Caller, request *api.PlanReque
 	if err := j.load(ctx, request.GetWanted()); err != nil {
 		return nil, err
 	}
+	defer j.leaveCopy()
 	if err := j.prepare(ctx); err != nil {
 		return nil, err
 	}
@@ -33,14 +34,14 @@ func (e *Engine) Plan(ctx context.Context, caller Caller, request *api.PlanReque
 }
 
 func (j *job) compare(ctx context.Context) error {
-	specimens := j.plant.NewSpecimens()
-	defer specimens.Close(context.WithoutCancel(ctx))
+	standIns := j.plant.NewStandIns()
+	defer standIns.Close(context.WithoutCancel(ctx))
 	done := j.progress.counter("comparing", len(j.devices))
 	j.eachGoal(ctx, func(ctx context.Context, d *deviceGoal) {
 		switch {
 		case ctx.Err() != nil:
 		case d.node == nil || d.node.Identity().GetUnassigned():
-			d.preview(ctx, specimens)
+			d.preview(ctx, standIns)
 		case d.err == nil:
 			d.err = j.compareThroughRestart(ctx, d)
 		}
@@ -74,9 +75,10 @@ func (j *job) compareDevice(ctx context.Context, d *deviceGoal) error {
 			b.err = b.makePlan(ctx, !j.full)
 		}
 		// Its other blocks would each wait out the same time-out.
-		if unreachable(b.err) {
+		if txn.Passing(b.err) {
 			return b.err
 		}
+		b.reviseRecord(ctx)
 		b.note(b.plan.GetProblems(), &d.problems)
 		b.checkUnits(&d.problems)
 	}
@@ -86,6 +88,10 @@ func (j *job) compareDevice(ctx context.Context, d *deviceGoal) error {
 func (j *job) summary() *api.Plan {
 	plan := &api.Plan{Warnings: slices.Clone(j.warnings)}
 	digest := newDigest()
+	for _, bus := range j.buses.changes {
+		plan.Changes = append(plan.Changes, bus.change())
+		digest.add(nil, bus.change(), fingerprint(bus.change(), true))
+	}
 	for _, d := range j.devices {
 		plan.Warnings = append(plan.Warnings, d.remarks()...)
 		if d.err != nil {

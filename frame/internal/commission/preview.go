@@ -14,9 +14,9 @@ import (
 
 // preview checks the values of a device whose blocks cannot be read yet. It asks
 // the BTMs that could stand at each place, and is content if one of them is.
-func (d *deviceGoal) preview(ctx context.Context, specimens *topology.Specimens) {
+func (d *deviceGoal) preview(ctx context.Context, standIns *topology.StandIns) {
 	for _, block := range d.Blocks {
-		best, fewest := d.tryOnBest(ctx, specimens.AtPlace(placePrefix(block.Name)), block)
+		best, fewest := d.tryOnBest(ctx, standIns.AtPlace(placePrefix(block.Name)), block)
 		d.problems = append(d.problems, fewest...)
 		if best == nil {
 			d.expect(d.Tag+"/"+block.Name, block.Settings)
@@ -33,10 +33,10 @@ func (d *deviceGoal) preview(ctx context.Context, specimens *topology.Specimens)
 // placePrefix returns AI for AI1.
 func placePrefix(block string) string { return strings.TrimRight(block, "0123456789") }
 
-// tryOnBest returns the block's goal on the specimen that objects least, or nil if none could be asked.
-func (d *deviceGoal) tryOnBest(ctx context.Context, specimens []*topology.Node, block plantfile.Block) (best *blockGoal, fewest plantfile.Problems) {
-	for _, specimen := range specimens {
-		goal, problems := d.tryOn(ctx, specimen, block)
+// tryOnBest returns the block's goal on the stand-in that objects least, or nil if none could be asked.
+func (d *deviceGoal) tryOnBest(ctx context.Context, standIns []*topology.Node, block plantfile.Block) (best *blockGoal, fewest plantfile.Problems) {
+	for _, standIn := range standIns {
+		goal, problems := d.tryOn(ctx, standIn, block)
 		if goal != nil && (best == nil || len(problems) < len(fewest)) {
 			best, fewest = goal, problems
 		}
@@ -47,14 +47,14 @@ func (d *deviceGoal) tryOnBest(ctx context.Context, specimens []*topology.Node, 
 // isAddress reports whether a setting names a place in the device, which only the device can confirm.
 func isAddress(s plantfile.Setting) bool { return strings.Contains(s.Item, ":") }
 
-func (d *deviceGoal) tryOn(ctx context.Context, specimen *topology.Node, block plantfile.Block) (*blockGoal, plantfile.Problems) {
-	goal := &blockGoal{node: specimen, path: strings.TrimSuffix(d.Tag+"/"+strings.ToUpper(block.Name), "/")}
+func (d *deviceGoal) tryOn(ctx context.Context, standIn *topology.Node, block plantfile.Block) (*blockGoal, plantfile.Problems) {
+	goal := &blockGoal{node: standIn, path: strings.TrimSuffix(d.Tag+"/"+strings.ToUpper(block.Name), "/")}
 	block.Settings = slices.DeleteFunc(slices.Clone(block.Settings), isAddress)
 	var problems plantfile.Problems
 	if goal.take(ctx, block, &problems) != nil {
 		return nil, nil
 	}
-	if objections, err := specimen.Validate(ctx, goal.settings(nil)); err == nil {
+	if objections, err := standIn.Validate(ctx, goal.settings(nil)); err == nil {
 		goal.note(objections, &problems)
 	}
 	return goal, problems

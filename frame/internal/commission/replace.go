@@ -8,7 +8,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/fdtframe/fdtframe/frame/internal/lease"
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
@@ -53,11 +52,15 @@ func (e *Engine) Replace(ctx context.Context, caller Caller, request *api.Replac
 		}
 		defer j.lease.Release()
 	}
-	spare, err := j.prepareReplacement(ctx, request)
+	spare, known, err := j.prepareReplacement(ctx, request)
 	if err != nil {
 		return err
 	}
-	if send(&api.ReplaceResponse{Plan: j.summary(), Spare: spare.Identity()}); request.GetDryRun() {
+	// Most of what the spare is expected to need, it has already.
+	j.devices[0].expected = nil
+	plan := j.summary()
+	send(&api.ReplaceResponse{Plan: plan, Spare: spare.Identity(), Known: known.summary})
+	if request.GetDryRun() {
 		return nil
 	}
 	// The spare has no part in the process until it has the old device's configuration.
@@ -65,28 +68,36 @@ func (e *Engine) Replace(ctx context.Context, caller Caller, request *api.Replac
 	if err != nil {
 		return err
 	}
-	if outcome.GetDevicesDone() == outcome.GetDevices() {
-		if err := j.retire(context.WithoutCancel(ctx), spare, outcome.GetRun()); err != nil {
-			outcome.Warnings = append(outcome.Warnings, "the project still holds the old device: "+err.Error())
-		}
+	if outcome.GetDevicesDone() != outcome.GetDevices() {
+		outcome.Warnings = append(outcome.Warnings, "the replacement is not complete: mend the cause, and replace "+request.GetTag()+" again")
+	} else if err := j.retire(context.WithoutCancel(ctx), spare, outcome.GetRun()); err != nil {
+		outcome.Warnings = append(outcome.Warnings, "the project still holds the old device: "+err.Error())
 	}
-	send(&api.ReplaceResponse{Outcome: outcome, Spare: spare.Identity()})
+	needed := &api.Plan{}
+	for _, unit := range outcome.GetUnits() {
+		needed.Changes = append(needed.Changes, unit.GetChanges()...)
+	}
+	needed.Warnings = slices.DeleteFunc(slices.Clone(plan.GetWarnings()), func(w string) bool { return slices.Contains(outcome.GetWarnings(), w) })
+	send(&api.ReplaceResponse{Outcome: outcome, Plan: needed, Spare: spare.Identity(), Known: known.summary})
 	return nil
 }
 
-func (j *job) prepareReplacement(ctx context.Context, request *api.ReplaceRequest) (spare *topology.Node, err error) {
+func (j *job) prepareReplacement(ctx context.Context, request *api.ReplaceRequest) (spare *topology.Node, known *lastKnown, err error) {
 	if _, err := j.list(ctx, nil); err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	var values configuration
-	if j.replacing, values, err = j.goneDevice(ctx, request.GetTag()); err != nil {
-		return nil, err
+	if j.replacing, known, err = j.goneDevice(ctx, request.GetTag(), request.GetKeepModes()); err != nil {
+		return nil, nil, err
 	}
+	if err := known.checkGaps(request.GetTag(), request.GetPartial()); err != nil {
+		return nil, nil, err
+	}
+	j.warnings, j.lastingWarnings = append(j.warnings, known.warnings...), known.warnings
 	old := j.replacing.Identity()
 	if spare, err = j.findSpare(request.GetSpare()); err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	device := values.asFileDevice(ctx, old.GetTag(), "last known configuration")
+	device := known.values.asFileDevice(ctx, old.GetTag(), "last known configuration")
 	device.ID, device.Address = spare.Identity().GetSerial(), old.GetAddress()
 	j.file, j.only = &plantfile.File{Devices: []plantfile.Device{device}}, nil
 	j.pickDevices()
@@ -100,15 +111,15 @@ func (j *job) prepareReplacement(ctx context.Context, request *api.ReplaceReques
 		return checkRevision(old, spare.Identity())
 	}
 	if err := j.inheritOn(ctx, d); err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	if err := errors.Join(j.checkAssignments(ctx), j.compare(ctx), j.invalid(), d.err); err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	return spare, nil
+	return spare, known, nil
 }
 
-func (j *job) goneDevice(ctx context.Context, tag string) (*topology.Node, configuration, error) {
+func (j *job) goneDevice(ctx context.Context, tag string, keepModes bool) (*topology.Node, *lastKnown, error) {
 	tagged := slices.DeleteFunc(j.plant.Tagged(tag), (*topology.Node).Planned)
 	if len(tagged) == 0 {
 		_, err := j.plant.Find(tag)
@@ -119,8 +130,8 @@ func (j *job) goneDevice(ctx context.Context, tag string) (*topology.Node, confi
 		return nil, nil, fault.New(fault.Conflict, "%s is still there (%s); take it off the bus first", tag, tagged[0].Where())
 	}
 	for _, n := range slices.Backward(gone) {
-		if values, err := rememberedConfiguration(ctx, n, time.Time{}); err != nil || len(values) > 0 {
-			return n, values, err
+		if known, err := lastKnownOf(ctx, n, keepModes); err != nil || len(known.values) > 0 {
+			return n, known, err
 		}
 	}
 	return nil, nil, fault.New(fault.NotFound,

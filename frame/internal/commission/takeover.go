@@ -97,7 +97,7 @@ func (j *job) goalFor(u *openEntry) *deviceGoal {
 	if d := j.goalOn(device); d != nil {
 		return d
 	}
-	d := &deviceGoal{Device: &plantfile.Device{Tag: u.tag(), Pos: plantfile.Position{File: fmt.Sprintf("run %d", u.Run)}}, node: device, leftBy: u.Run}
+	d := &deviceGoal{Device: &plantfile.Device{Tag: u.tag(), Pos: plantfile.Position{File: fmt.Sprintf("run %d", u.listedAs)}}, node: device, leftBy: u.listedAs}
 	// A device that the file names but that is away has its failure already.
 	if !j.only.Tag(d.Tag) || slices.ContainsFunc(j.devices, func(other *deviceGoal) bool { return other.Tag == d.Tag && other.node == nil }) {
 		return nil
@@ -162,7 +162,7 @@ func (d *deviceGoal) takeOver(ctx context.Context) {
 				b.err = b.resume(ctx, d, resumptions[i])
 			}
 		}
-		if unreachable(err) {
+		if txn.Passing(err) {
 			return
 		}
 	}
@@ -171,7 +171,7 @@ func (d *deviceGoal) takeOver(ctx context.Context) {
 func (b *blockGoal) resume(ctx context.Context, d *deviceGoal, resumption txn.Resumption) error {
 	u := b.inherited
 	if resumption.Obstacle != "" {
-		d.warnings = append(d.warnings, fmt.Sprintf("%s: run %d was cut off here, but %s, and that run is not resumed for it", b.path, u.Run, resumption.Obstacle))
+		d.warnings = append(d.warnings, fmt.Sprintf("%s: run %d was cut off here, but %s, and that run is not resumed for it", b.path, u.listedAs, resumption.Obstacle))
 		b.inherited, b.superseded = nil, u
 		return nil
 	}
@@ -184,12 +184,12 @@ func (b *blockGoal) resume(ctx context.Context, d *deviceGoal, resumption txn.Re
 			b.wanted = append(b.wanted, wantedFor(target, setting.Value, b.pos))
 		}
 	}
-	warning := fmt.Sprintf("%s: what run %d left unfinished is rolled back", b.path, u.Run)
+	warning := fmt.Sprintf("%s: what run %d left unfinished is rolled back", b.path, u.listedAs)
 	switch {
 	case u.Procedure != "":
-		warning = fmt.Sprintf("%s: run %d was cut off in the procedure %s, which is not repeated; only the block's mode is put back", b.path, u.Run, u.Procedure)
+		warning = fmt.Sprintf("%s: run %d was cut off in the procedure %s, which is not repeated; only the block's mode is put back", b.path, u.listedAs, u.Procedure)
 	case u.Completes():
-		warning = fmt.Sprintf("%s: what run %d left unfinished is completed", b.path, u.Run)
+		warning = fmt.Sprintf("%s: what run %d left unfinished is completed", b.path, u.listedAs)
 	}
 	d.warnings = append(d.warnings, warning)
 	return nil

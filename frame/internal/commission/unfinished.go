@@ -1,9 +1,11 @@
 package commission
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
+	"strings"
 
 	"github.com/fdtframe/fdtframe/frame/internal/store"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
@@ -17,6 +19,8 @@ import (
 type openEntry struct {
 	*txn.Entry
 	node *topology.Node
+	// listedAs is the number under which users see its run: for one call of a script, the script's.
+	listedAs int64
 }
 
 // entry is nil for a nil openEntry.
@@ -73,7 +77,11 @@ func (e *Engine) openEntries(ctx context.Context) (open []*openEntry, _ error) {
 				return nil, err
 			}
 			if node := e.plant.Node(unit.Node); node != nil && node.Device().Identity().GetSerial() == entry.Serial {
-				open = append(open, &openEntry{entry, node})
+				run, err := e.store.Run(ctx, entry.Run)
+				if err != nil {
+					return nil, err
+				}
+				open = append(open, &openEntry{entry, node, cmp.Or(run.Parent, run.ID)})
 			}
 		}
 	}
@@ -116,9 +124,14 @@ func (e *Engine) Unfinished(ctx context.Context) ([]UnfinishedRun, error) {
 }
 
 // markInterrupted ends the runs that are listed as running but have no process.
-// Apply calls it once it has taken over their blocks.
-func (e *Engine) markInterrupted(ctx context.Context) error {
+// Apply calls it once it has taken over their blocks. Only replace can complete a
+// replacement, so that stays listed until its device is the one being replaced, or is gone.
+func (e *Engine) markInterrupted(ctx context.Context, replacing *topology.Node) error {
 	cutOff, _, err := e.leftovers(ctx)
+	cutOff = slices.DeleteFunc(cutOff, func(run store.Run) bool {
+		kind, tag, _ := strings.Cut(run.Source, " ")
+		return kind == actionReplace && slices.ContainsFunc(e.plant.Tagged(tag), func(n *topology.Node) bool { return !n.Present() && n != replacing })
+	})
 	if err != nil || len(cutOff) == 0 {
 		return err
 	}
@@ -145,7 +158,7 @@ func (e *Engine) guardUnfinished(ctx context.Context, b *blockGoal) error {
 		case u.State == txn.Stranded || u.Procedure != "":
 			b.superseded = u
 		case u.HeldIn != nil:
-			return fault.New(fault.Conflict, "run %d left %s half configured; apply completes it and restores its mode", u.Run, b.path)
+			return fault.New(fault.Conflict, "run %d left %s half configured; apply completes it and restores its mode", u.listedAs, b.path)
 		}
 	}
 	return err

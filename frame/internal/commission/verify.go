@@ -103,11 +103,14 @@ func (b *blockGoal) readMode(ctx context.Context) (*missedMode, error) {
 		return nil, err
 	}
 	findings, err := b.node.Diagnose(ctx)
-	if unreachable(err) {
+	if txn.Passing(err) {
 		return nil, err
 	}
 	neverLeft := slices.ContainsFunc(b.ran, func(s txn.Step) bool { return s.Role == txn.FinalMode && !s.Interrupts && s.Old.Equal(actual) })
 	stuck, reasons := judgeMode(findings, actualID, neverLeft)
+	if described, err := b.node.Item(ctx, actualID); err == nil && actual.Equal(described.Idle) {
+		stuck = true
+	}
 	text := fmt.Sprintf("in %s instead of %s", actual, target)
 	for i, reason := range reasons {
 		reasons[i] = strings.TrimPrefix(reason, text+": ") // only so that it is not said twice
@@ -120,7 +123,7 @@ func (b *blockGoal) readMode(ctx context.Context) (*missedMode, error) {
 
 // judgeMode decides whether a block that misses its target mode is out of service. Findings
 // about the mode decide by their status. From a DTM that gives none, any failure or function
-// check counts against the block, as does its never having left the mode it was written in.
+// check counts against the block, as do no findings at all, and never having left the mode it was written in.
 func judgeMode(findings []*data.Finding, actualItem string, neverLeft bool) (stuck bool, reasons []string) {
 	for _, f := range findings {
 		if f.GetExplainsMode() || f.GetItem() == actualItem {
@@ -135,7 +138,7 @@ func judgeMode(findings []*data.Finding, actualItem string, neverLeft bool) (stu
 			reasons = append(reasons, f.GetText())
 		}
 	}
-	return neverLeft || len(reasons) > 0, reasons
+	return neverLeft || len(reasons) > 0 || len(findings) == 0, reasons
 }
 
 // confirmValues reports whether the device as left has the wanted configuration,

@@ -59,7 +59,7 @@ func (e *Engine) write(ctx context.Context, caller Caller, request *api.WriteReq
 	}
 	defer held.Release()
 	found, unrecorded := b.takeSnapshot(ctx)
-	if unreachable(unrecorded) {
+	if txn.Passing(unrecorded) {
 		return nil, b.unreadable(errors.Unwrap(unrecorded))
 	}
 	response, err := e.planWrite(ctx, b, target, request)

@@ -58,7 +58,9 @@ type DTM struct {
 
 	gate     sync.Mutex // held while the instance changes its state
 	instance atomic.Pointer[instance]
-	usage    usage // of a device and its blocks
+	// lastRevised is a hash of the values that Revise was last given.
+	lastRevised atomic.Uint64
+	usage       usage // of a device and its blocks
 }
 
 // NewDTM returns the DTM of a node, which is not opened yet. The id is the node's

@@ -59,6 +59,7 @@ func (d *DTM) EditOffline(ctx context.Context, edit func(old []item.Setting) ([]
 
 // Remember records the configuration that was just read from the node.
 func (d *DTM) Remember(values []item.Setting) error {
+	d.lastRevised.Store(0)
 	content, err := encodeValues(pbconv.Map(values, pbconv.SettingTo))
 	if err != nil {
 		return err

@@ -12,12 +12,12 @@ import (
 )
 
 // WatchKind is what a subscription delivers.
-type WatchKind = pluginpb.WatchKind
+type WatchKind int32
 
 const (
-	WatchValues = pluginpb.WatchKind_WATCH_KIND_UNSPECIFIED // that the device publishes
-	WatchTrend  = pluginpb.WatchKind_WATCH_KIND_TREND
-	WatchEvents = pluginpb.WatchKind_WATCH_KIND_EVENTS
+	WatchValues = WatchKind(pluginpb.WatchKind_WATCH_KIND_UNSPECIFIED) // that the device publishes
+	WatchTrend  = WatchKind(pluginpb.WatchKind_WATCH_KIND_TREND)
+	WatchEvents = WatchKind(pluginpb.WatchKind_WATCH_KIND_EVENTS)
 )
 
 // Update is one delivery of a subscription.
@@ -38,7 +38,7 @@ func (d *DTM) Watch(ctx context.Context, kind WatchKind, items []string, interva
 	if !in.Can(pluginpb.Capability_CAPABILITY_WATCH) {
 		return fault.New(fault.Unsupported, "its DTM, %s, takes no subscriptions", in.dtmType.GetName())
 	}
-	stream, err := in.client.Watch(ctx, &pluginpb.WatchRequest{Instance: in.ID, Kind: kind, Items: items, IntervalMs: uint32(interval.Milliseconds())})
+	stream, err := in.client.Watch(ctx, &pluginpb.WatchRequest{Instance: in.ID, Kind: pluginpb.WatchKind(kind), Items: items, IntervalMs: uint32(interval.Milliseconds())})
 	for err == nil {
 		var update *pluginpb.WatchResponse
 		if update, err = stream.Recv(); err == nil {

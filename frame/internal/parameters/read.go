@@ -29,7 +29,7 @@ func Read(ctx context.Context, plant *topology.Plant, wanted []Parameter) []*dat
 		lists[at].IDs = append(lists[at].IDs, p.Item.ID)
 	}
 	results := plant.Instances.Read(ctx, lists, false)
-	return pbconv.Map(wanted, func(p Parameter) *data.Reading {
+	readings := pbconv.Map(wanted, func(p Parameter) *data.Reading {
 		if p.Err != nil {
 			return instances.FailedReading(p.Path, p.Err)
 		}
@@ -38,6 +38,30 @@ func Read(ctx context.Context, plant *topology.Plant, wanted []Parameter) []*dat
 		*rest, reading.Item = (*rest)[1:], p.Path
 		return reading
 	})
+	reviseRecords(ctx, wanted, readings)
+	return readings
+}
+
+// reviseRecords keeps what the project knows of each node as new as the configuration that was read.
+func reviseRecords(ctx context.Context, wanted []Parameter, readings []*data.Reading) {
+	var read map[*topology.Node][]item.Setting
+	for i, p := range wanted {
+		r := readings[i]
+		if p.Err != nil || r.GetError() != nil || r.GetQuality() != data.Quality_QUALITY_UNSPECIFIED || !holdsConfiguration(p.Item) {
+			continue
+		}
+		if read == nil {
+			read = map[*topology.Node][]item.Setting{}
+		}
+		read[p.Node] = append(read[p.Node], item.Setting{Item: p.Item.ID, Value: pbconv.ValueFrom(r.GetValue())})
+	}
+	for node, values := range read {
+		_ = node.Revise(ctx, values) // the readings are true all the same
+	}
+}
+
+func holdsConfiguration(it item.Item) bool {
+	return it.Access == item.Config || slices.ContainsFunc(it.Type.Members, holdsConfiguration)
 }
 
 // ReadOffline reads data sets. It leaves out the parameters that have no value, unless they were asked for by name.

@@ -129,6 +129,9 @@ func (s *Service) admit(ctx context.Context, method string, request any) error {
 	if err := s.takePurpose(ctx, request); err != nil {
 		return err
 	}
+	if err := refuseUnknownFields(request); err != nil {
+		return err
+	}
 	var path string
 	if r, ok := request.(interface{ GetPath() string }); ok {
 		path = r.GetPath()

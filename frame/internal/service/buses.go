@@ -24,29 +24,11 @@ func (s *Service) ListBuses(context.Context, *api.ListBusesRequest) (*api.ListBu
 }
 
 func (s *Service) AddBus(ctx context.Context, r *api.AddBusRequest) (*api.AddBusResponse, error) {
-	// A run would lose its devices with their blocks half written.
-	if bus, err := s.plant.Bus(r.GetBus().GetName()); err == nil && bus.Identity().GetAddress() != r.GetBus().GetUrl() && !s.store.ReadOnly() {
-		held, err := s.lease(ctx, "change-bus "+bus.Name(), bus)
-		if err != nil {
-			return nil, err
-		}
-		defer held.Release()
-	}
-	before := map[*topology.Node]string{}
-	for _, bus := range s.plant.Buses() {
-		before[bus] = bus.Identity().GetAddress()
-	}
-	bus, err := s.plant.AddBus(ctx, r.GetBus().GetName(), r.GetBus().GetUrl())
+	bus, err := s.engine.SetBus(ctx, s.commissioner(ctx), r.GetBus().GetName(), r.GetBus().GetUrl())
 	if err != nil {
 		return nil, err
 	}
-	// A new URL leads the bus's tags to other devices, or its options enable outputs.
-	if old, known := before[bus]; known && old != bus.Identity().GetAddress() && !s.store.ReadOnly() {
-		entry := entryFor("change-bus", bus, "")
-		entry.Old, entry.New, entry.Outcome = store.AuditText(item.Text(old)), store.AuditText(item.Text(bus.Identity().GetAddress())), store.Done
-		_, err = s.record(ctx, entry)
-	}
-	return &api.AddBusResponse{Bus: busOf(bus)}, err
+	return &api.AddBusResponse{Bus: busOf(bus)}, nil
 }
 
 func (s *Service) RemoveBus(ctx context.Context, r *api.RemoveBusRequest) (*api.RemoveBusResponse, error) {

@@ -125,6 +125,11 @@ func (r *reporter) addOutcome(ctx context.Context, run store.Run) error {
 			outcome.MissedModes = append(outcome.MissedModes, report.MissedMode{MissedMode: missed, DeviceID: id, Run: outcome.Run})
 		}
 	}
+	for _, caution := range account.GetCautions() {
+		if path := caution.GetItem(); r.wants(r.identify(ids[report.DeviceOf(path)], path, run.Ended), path) {
+			outcome.Warnings = append(outcome.Warnings, path+": "+caution.GetText())
+		}
+	}
 	r.in.AddEarlierOutcome(outcome)
 	return nil
 }

@@ -74,7 +74,7 @@ func New(config Config) *Service {
 // Handler serves the API to requests whose context has a caller. Observers see
 // each call's end, even if it is refused.
 func (s *Service) Handler(observers ...connect.Interceptor) http.Handler {
-	_, handler := apirpc.NewFrameServiceHandler(s,
+	_, handler := apirpc.NewFrameServiceHandler(s, strictJSON(),
 		connect.WithInterceptors(observers...), connect.WithInterceptors(guard{s}), connect.WithReadMaxBytes(maxRequestSize))
 	refuser := connect.NewErrorWriter()
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

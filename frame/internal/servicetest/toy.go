@@ -1,9 +1,12 @@
 package servicetest
 
 import (
+	"cmp"
 	"context"
 	"strconv"
+	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
@@ -15,6 +18,10 @@ import (
 // procedures "trim" and "test", which is read-only. Its id is "ID-" and its place in the list, from 1.
 type Device struct {
 	Tag string
+	// Address is its place in the list unless it is given.
+	Address string
+	// Unplugged keeps it out of scans.
+	Unplugged atomic.Bool
 	// Before, if set, is called with each request, such as "read SP", "write SP",
 	// "acknowledge HI", "invoke trim" or "diagnose". Its error is the device's answer.
 	Before func(request string) error
@@ -98,8 +105,9 @@ func (bus) Channels(context.Context) ([]dtm.Channel, error) {
 
 func (b bus) Scan(context.Context, dtm.ScanRequest) (found []dtm.Found, _ error) {
 	for i, d := range b {
-		address := strconv.Itoa(i + 1)
-		found = append(found, dtm.Found{Identity: dtm.Identity{Tag: d.Tag, Serial: "ID-" + address, Address: address}})
+		if place := strconv.Itoa(i + 1); !d.Unplugged.Load() {
+			found = append(found, dtm.Found{Identity: dtm.Identity{Tag: d.Tag, Serial: "ID-" + place, Address: cmp.Or(d.Address, place)}})
+		}
 	}
 	return found, nil
 }
@@ -113,11 +121,11 @@ func toyPlugin(devices bus) dtm.Plugin {
 		{
 			Name: "device", Requires: category, Matches: []dtm.Match{{Support: dtm.Generic}},
 			New: func(_ context.Context, env *dtm.Env) (dtm.Instance, error) {
-				address, err := strconv.Atoi(env.Identity().Address)
+				place, err := strconv.Atoi(strings.TrimPrefix(env.Identity().Serial, "ID-"))
 				if err != nil {
 					return &Device{}, nil // one that was added offline
 				}
-				return devices[address-1], nil
+				return devices[place-1], nil
 			},
 		},
 	}}

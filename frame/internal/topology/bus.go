@@ -80,6 +80,19 @@ func (p *Plant) AddBus(ctx context.Context, name, url string) (*Node, error) {
 	return bus, nil
 }
 
+// BusMeant returns the bus that AddBus would return or change, or nil if it would add one.
+func (p *Plant) BusMeant(name, url string) *Node {
+	name, url = strings.TrimSpace(name), strings.TrimSpace(url)
+	if bus, err := p.Bus(url); err == nil {
+		return bus
+	}
+	if scheme := busScheme.FindStringSubmatch(url); name == "" && scheme != nil {
+		name = p.freeBusName(strings.ToLower(scheme[1]), url)
+	}
+	bus, _ := p.Bus(name)
+	return bus
+}
+
 // busDTM returns the communication DTM for a URL.
 func (p *Plant) busDTM(url string) (*catalog.Type, error) {
 	scheme := busScheme.FindStringSubmatch(url)

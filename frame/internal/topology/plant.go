@@ -38,6 +38,7 @@ type Plant struct {
 	// Instances runs the nodes' DTMs, and has the calls that concern no single node.
 	Instances *instances.Host
 
+	config  Config
 	store   *store.Store
 	catalog *catalog.Catalog
 	changes signal
@@ -57,7 +58,7 @@ type Plant struct {
 // Open loads the topology. It starts no plugin.
 func Open(ctx context.Context, config Config) (_ *Plant, err error) {
 	log := cmp.Or(config.Log, slog.New(slog.DiscardHandler))
-	p := &Plant{store: config.Store, catalog: config.Catalog, scanning: wait.NewTurn()}
+	p := &Plant{config: config, store: config.Store, catalog: config.Catalog, scanning: wait.NewTurn()}
 	p.Instances, err = instances.Open(ctx, instances.Config{
 		Store: config.Store, Catalog: config.Catalog, Settings: config.Settings, Supervisor: config.Supervisor, Log: log,
 		Changed: p.changes.raise, ChannelChanged: func(node uint64) { p.changedChannels.Store(node, nil) },

@@ -148,15 +148,32 @@ func (t *transaction) isComplete(ctx context.Context) bool {
 	})
 }
 
+// ownValues returns what this transaction, or the one that it resumes, may have written to a node.
+func (t *transaction) ownValues(p *part) (own []item.Setting) {
+	var steps []Step
+	if p.Resumes != nil {
+		steps = slices.Clone(p.Resumes.Steps)
+	}
+	for _, a := range t.done {
+		if a.part == p {
+			steps = append(steps, a.Step)
+		}
+	}
+	for _, step := range steps {
+		if !step.setsMode() {
+			own = append(own, step.Setting)
+		}
+	}
+	return own
+}
+
 // keepOutOfService holds a block again that has gone back into service with some of our
 // values. It reports whether anything of the transaction is left in the node, or may be.
 func (t *transaction) keepOutOfService(ctx context.Context, p *part) (left bool) {
-	for _, a := range t.done {
-		if a.part == p && !a.setsMode() && !left {
-			now, err := t.readOne(ctx, p.Device, a.Item)
-			left = err != nil || now.Includes(a.Value)
-		}
-	}
+	left = slices.ContainsFunc(t.ownValues(p), func(own item.Setting) bool {
+		now, err := t.readOne(ctx, p.Device, own.Item)
+		return err != nil || now.Includes(own.Value)
+	})
 	hold := p.entry.HeldIn
 	if back := p.returnStep(); hold == nil && back != nil && t.wrote(p, FinalMode) {
 		hold = &item.Setting{Item: back.Item, Value: back.Old}

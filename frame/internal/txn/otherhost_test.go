@@ -78,3 +78,29 @@ func TestTwoHostsNeverLeaveAMixtureRunning(t *testing.T) {
 		t.Errorf("the seeds miss an outcome: %v", outcomes)
 	}
 }
+
+func TestResumedBlockThatAnotherHostPutsBackIsHeldAgain(t *testing.T) {
+	w := newWorld(t, 1)
+	b := w.blocks[0]
+	w.inject(map[int]writeFault{2: crashAfter, 3: func(_ *world, _ *block, _ item.Setting, arrive func() error) error {
+		_, _ = b.set("LO", item.Int(9)), b.set("TARGET", auto)
+		return arrive()
+	}})
+	w.apply(reRange)
+	result, _ := w.resume()
+	expect(t, result, Mixed, "another host has set LO to 9")
+	b.expect("TARGET", oos)
+}
+
+func TestModeThatCannotBeComparedIsLeftToTheOperator(t *testing.T) {
+	w := newWorld(t, 1)
+	b := w.blocks[0]
+	part := b.part(reRange.settings())
+	part.Plan.Steps[0].Old = item.Int(0x0A) // Auto with a retained bit, as a DTM gives it
+	w.inject(map[int]writeFault{2: crashAfter})
+	w.run(Transaction{Parts: []Part{part}})
+	b.values["TARGET"] = item.Text("Man")
+	if resumptions, err := Resume(t.Context(), w.open()); err != nil || resumptions[0].Obstacle != "the block is in Man" {
+		t.Errorf("got %+v, %v", resumptions, err)
+	}
+}

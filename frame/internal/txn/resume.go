@@ -138,6 +138,8 @@ func (u Unfinished) locateHeld(ctx context.Context) (position, string, error) {
 	switch {
 	case err != nil:
 		return 0, "", err
+	case valueIn(now, u.HeldIn.Item).IsZero():
+		return elsewhere, reason, nil // without the old mode to compare with, this one may be an operator's
 	case holds(now, Overlay(stages[0], u.Restore...)):
 		return atStart, reason, nil
 	case holds(now, stages[len(stages)-1]):

@@ -34,14 +34,14 @@ func (r *Runner) Patiently(ctx context.Context, try func() error) error {
 	for tries := 1; ; tries++ {
 		err := try()
 		r.warnOfCrash(err)
-		if !passing(err) || tries > 1 && r.Clock.Now().Sub(began) > patience || r.Clock.Sleep(ctx, pauses.Next(0)) != nil {
+		if !Passing(err) || tries > 1 && r.Clock.Now().Sub(began) > patience || r.Clock.Sleep(ctx, pauses.Next(0)) != nil {
 			return err
 		}
 	}
 }
 
-// passing reports whether a later try may fare better: the device is away, or was busy.
-func passing(err error) bool { return fault.Away(err) || fault.KindOf(err) == fault.Busy }
+// Passing reports whether a later try may fare better: the device is away, or was busy.
+func Passing(err error) bool { return fault.Away(err) || fault.KindOf(err) == fault.Busy }
 
 func (r *Runner) warnOfCrash(err error) {
 	if crash, ok := errors.AsType[*fault.Error](err); ok && crash.Plugin != "" {
@@ -84,7 +84,7 @@ func (t *transaction) send(ctx context.Context, a action) sending {
 	command := a.items[a.Item].Access == item.Command
 	switch {
 	case fault.HadNoEffect(writeErr):
-		return sending{again: passing(writeErr) && !command, err: writeErr}
+		return sending{again: Passing(writeErr) && !command, err: writeErr}
 	case writeErr == nil && a.Unverified:
 		return sending{touched: true}
 	case writeErr != nil && (command || a.Unverified && a.Old.IsZero()):
@@ -101,7 +101,7 @@ func (t *transaction) send(ctx context.Context, a action) sending {
 	}
 	// A late write could still land, so a rollback must undo this step too.
 	err = fault.New(fault.KindOf(writeErr), "it did not arrive, and the device holds %s: %w", got, writeErr)
-	return sending{touched: true, again: passing(writeErr), err: err}
+	return sending{touched: true, again: Passing(writeErr), err: err}
 }
 
 // readBack gives a value that the device has accepted a little time to show.

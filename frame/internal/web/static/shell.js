@@ -90,11 +90,12 @@ function banners() {
   const element = h('div', { class: 'banners' });
   function draw() {
     const unfinished = (session.info.unfinishedRuns ?? []).map(({ id, kind, source, started, units = [] }) =>
-      `Run ${id} (${kind} ${source}, ${dateTime(started)})${units.length > 0 ? ` left ${units.map((unit) => unit.path).join(', ')} half done` : ''}`);
+      `Run ${id} (${kind} ${source}, ${dateTime(started)})${units.length > 0 ? ` left ${units.map((unit) => unit.path).join(', ')} half done` : ''}. ${
+        kind === 'replace' ? `Replace ${source} again to complete it.` : 'The next apply completes it.'}`);
     document.body.classList.toggle('lost', presence.lostAt > 0);
     fill(element,
       presence.lostAt > 0 && notice('bad', h('strong', {}, `No connection to the server since ${clock(presence.lostAt)}.`), ' All that is shown is stale. Trying again…'),
-      listNotice('warn', 'Runs were cut off. The next apply completes them.', unfinished));
+      listNotice('warn', 'Runs were cut off.', unfinished));
   }
   presence.changed.on(() => {
     draw();

@@ -2,6 +2,8 @@ package acceptance
 
 import (
 	"encoding/json"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -34,6 +36,10 @@ func TestARerangeNamesTheValuesThatChangeTheirMeaning(t *testing.T) {
 	// The suggested value trips where the old one did.
 	s.must(s.Device("PT-1").Set("AI1/HI_PRI", "7"))
 	s.must(s.Device("PT-1").Hold(1, 79))
+	s.run(0, "report", "--run", "last", "--offline", "--out", "report.html")
+	if page, err := os.ReadFile(filepath.Join(s.dir, "report.html")); err != nil || !strings.Contains(string(page), advice) {
+		t.Errorf("the report lacks the advice: %v", err)
+	}
 	s.run(0, "write", "PT-1/AI1/HI_LIM", dryRun.Cautions[0].Suggested.String(), "--yes")
 	s.holds("PT-1", "AI1/ALARM_SUM.CURRENT", "[]")
 	s.must(s.Device("PT-1").Hold(1, 81))

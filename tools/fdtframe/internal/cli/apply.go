@@ -72,7 +72,8 @@ func followRun[R apiclient.RunResponse](ctx context.Context, s *session, shown b
 		if response.GetPlan() != nil {
 			bar.clear()
 			plan, bar.title = response.GetPlan(), "Writing"
-			s.showRunPlan(plan, shown)
+			// A plan that comes with the outcome has what could not be known before.
+			s.showRunPlan(plan, shown && response.GetOutcome() == nil)
 		}
 		bar.update(response.GetProgress())
 	}, func() {

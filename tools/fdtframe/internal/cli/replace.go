@@ -1,15 +1,15 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"iter"
 
 	"github.com/spf13/cobra"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/fdtframe/fdtframe/internal/apiclient"
+	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
-	"github.com/fdtframe/fdtframe/proto/data"
 )
 
 func replaceCommand(a *app) *cobra.Command {
@@ -31,38 +31,56 @@ and address, restore the last known configuration and verify it.`,
 	yesFlag(cmd, &yes)
 	cmd.Flags().StringVar(&request.Spare, "spare", "", "the spare's device `ID`, if more than one fits")
 	cmd.Flags().BoolVar(&request.DryRun, "dry-run", false, "only show what would change")
+	cmd.Flags().BoolVar(&request.Partial, "partial", false, "go on although the configuration of some blocks is not known")
+	cmd.Flags().BoolVar(&request.KeepModes, "keep-modes", false, "leave a block out of service that was put so just before the device went")
 	cmd.Flags().Bool("allow-mode-change", false, "implied: a spare is not yet running")
 	cmd.Flags().Lookup("allow-mode-change").Hidden = true
 	return cmd
 }
 
 func (s *session) replace(ctx context.Context, request *api.ReplaceRequest, yes bool) error {
-	if !yes || request.DryRun {
-		plan, spare, err := s.planReplacement(ctx, request)
-		if err != nil {
-			return err
-		}
-		s.noteWarnings(plan)
-		s.forPeople().printf("The spare is %s at %s.", spare.GetSerial(), spare.GetAddress())
-		if request.DryRun {
-			return s.result(apiclient.PlanOf(plan), func() { s.printPlan(plan) })
-		}
-		if err := s.confirmPlan(ctx, plan, true); err != nil {
-			return err
-		}
-		request.Spare = spare.GetSerial()
+	shown, err := s.planReplacement(ctx, request)
+	if err != nil {
+		return err
 	}
-	return followRun(ctx, s, !yes, func(ctx context.Context) iter.Seq2[*api.ReplaceResponse, error] {
+	spare, known := shown.GetSpare(), shown.GetKnown()
+	read := pbconv.TimeFrom(known.GetRead())
+	s.forPeople().printf("The spare is %s at %s.", spare.GetSerial(), spare.GetAddress())
+	s.forPeople().printf("The project knows %s of %s, all read at %s or later. Those that differ in the spare are written.",
+		count(known.GetValues(), "value"), request.Tag, localTime(read))
+	if request.DryRun || !yes {
+		s.noteWarnings(shown.GetPlan())
+	}
+	if request.DryRun {
+		view := struct {
+			apiclient.PlanView
+			Known object `json:"known"`
+		}{apiclient.PlanOf(shown.GetPlan()), object{"read": read, "values": known.GetValues(), "gaps": append([]string{}, known.GetGaps()...)}}
+		return s.result(view, func() { s.printPlan(shown.GetPlan()) })
+	}
+	if !yes {
+		s.forPeople().printPlan(shown.GetPlan())
+		if err := s.confirm(ctx, "Replace "+request.Tag+"?"); err != nil {
+			return err
+		}
+	}
+	request.Spare = spare.GetSerial()
+	return followRun(ctx, s, true, func(ctx context.Context) iter.Seq2[*api.ReplaceResponse, error] {
 		return apiclient.Responses(s.client.Replace(ctx, request))
 	})
 }
 
-func (s *session) planReplacement(ctx context.Context, request *api.ReplaceRequest) (plan *api.Plan, spare *data.Identity, _ error) {
-	for response, err := range apiclient.Responses(s.client.Replace(ctx, &api.ReplaceRequest{Tag: request.Tag, Spare: request.Spare, DryRun: true})) {
+// planReplacement returns the response of a dry run that has the plan.
+func (s *session) planReplacement(ctx context.Context, request *api.ReplaceRequest) (shown *api.ReplaceResponse, _ error) {
+	dryRun := proto.CloneOf(request)
+	dryRun.DryRun = true
+	for response, err := range apiclient.Responses(s.client.Replace(ctx, dryRun)) {
 		if err != nil {
-			return nil, nil, err
+			return nil, err
 		}
-		plan, spare = cmp.Or(response.GetPlan(), plan), cmp.Or(response.GetSpare(), spare)
+		if response.GetPlan() != nil {
+			shown = response
+		}
 	}
-	return plan, spare, nil
+	return shown, nil
 }

@@ -79,8 +79,12 @@ func (a *app) inSession(ctx context.Context, act action, args []string) (err err
 
 func (s *session) nameUnfinishedRuns() {
 	for _, run := range s.unfinished {
-		s.notef("warning: run %d (%s, by %s at %s) is unfinished; the next apply completes it",
-			run.GetId(), runTitle(run), run.GetUser(), localTime(pbconv.TimeFrom(run.GetStarted())))
+		advice := "the next apply completes it"
+		if run.GetKind() == "replace" {
+			advice = "'fdtframe replace " + run.GetSource() + "' completes it"
+		}
+		s.notef("warning: run %d (%s, by %s at %s) is unfinished; %s",
+			run.GetId(), runTitle(run), run.GetUser(), localTime(pbconv.TimeFrom(run.GetStarted())), advice)
 		for _, unit := range run.GetUnits() {
 			s.notef("  %s may be half configured or out of its mode", unit.GetPath())
 		}

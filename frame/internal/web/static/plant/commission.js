@@ -1,11 +1,11 @@
 // Commissioning, replacing, uploading and downloading one device.
 import { call, stream } from '../core/api.js';
 import { readFile } from '../core/files.js';
-import { count } from '../core/format.js';
+import { count, dateTime } from '../core/format.js';
 import { runJob } from '../core/jobs.js';
 import { followRun, makePlan } from '../core/runs.js';
 import { childrenOf, nameOf } from '../core/topology.js';
-import { field, select, textInput } from '../ui/controls.js';
+import { checkbox, field, select, textInput } from '../ui/controls.js';
 import { Dialog } from '../ui/dialog.js';
 import { h } from '../ui/dom.js';
 import { failureNotice, leftOutNotice, notice } from '../ui/notices.js';
@@ -59,15 +59,23 @@ export function replace(node) {
   const { tag } = node.identity;
   const spares = childrenOf(node.parent ?? '').filter((other) => other.present && other.channel === node.channel && other.identity.unassigned);
   const spare = select([['', 'The one that fits'], ...spares.map(({ identity: { serial = '' } }) => /** @type {[string, string]} */ ([serial, serial]))]);
+  const partial = checkbox('Go on if the configuration of some blocks is not known');
+  const keepModes = checkbox('Leave blocks out of service that were put so for the removal');
   const dialog = new Dialog(`Replace ${nameOf(node)}`, true);
   dialog.show([
     h('p', {}, 'Take the old device off the bus and connect the spare. It gets the tag, the address and the configuration that the project last read.'),
     field('Spare', spare),
+    partial.label,
+    keepModes.label,
   ], {
     label: 'Review',
     action: () => runJob('Looking for the spare', async () => {
-      for await (const { plan, spare: chosen } of stream('Replace', { tag, spare: spare.value, dryRun: true }, dialog.signal)) {
-        if (plan) review(dialog, plan, `Replace by ${chosen?.serial}`, (_, reason) => stream('Replace', { tag, reason, spare: chosen?.serial }));
+      const request = { tag, partial: partial.input.checked, keepModes: keepModes.input.checked };
+      for await (const { plan, spare: chosen, known } of stream('Replace', { ...request, spare: spare.value, dryRun: true }, dialog.signal)) {
+        if (!plan) continue;
+        const record = `The project knows ${count(known?.values ?? 0, 'value')}, all read at ${dateTime(known?.read)} or later. Those that differ in the spare are written.`;
+        review(dialog, { ...plan, warnings: [record, ...(plan.warnings ?? [])] }, `Replace by ${chosen?.serial}`,
+          (_, reason) => stream('Replace', { ...request, reason, spare: chosen?.serial }));
       }
     }),
   });

@@ -110,8 +110,9 @@ export function editOffline(edit) {
   dialog.show([content, reason.element, clear], {
     label: 'Save in project',
     async action() {
-      const { value, expected = seen.value ? undefined : {} } = await entered();
-      await save({ value, expected });
+      // The server refuses if a member has been set that this user saw empty.
+      const { value, expected } = await entered();
+      await save({ value, expected: expected ?? (seen.value?.record ? { record: {} } : {}) });
     },
   });
 }

@@ -10,9 +10,9 @@ import (
 	"github.com/fdtframe/fdtframe/proto/data"
 )
 
-// Specimens are DTM instances outside the topology. They list items and check
+// StandIns are DTM instances outside the topology. They list items and check
 // values for devices and blocks that cannot be reached yet.
-type Specimens struct {
+type StandIns struct {
 	plant   *Plant
 	mu      sync.Mutex
 	byPlace map[string][]*Node
@@ -20,11 +20,11 @@ type Specimens struct {
 	others []*Node
 }
 
-// NewSpecimens returns an empty set, which the caller closes.
-func (p *Plant) NewSpecimens() *Specimens { return &Specimens{plant: p, byPlace: map[string][]*Node{}} }
+// NewStandIns returns an empty set, which the caller closes.
+func (p *Plant) NewStandIns() *StandIns { return &StandIns{plant: p, byPlace: map[string][]*Node{}} }
 
 // AtPlace returns one instance of each BTM whose blocks' places begin with prefix, such as AI.
-func (s *Specimens) AtPlace(prefix string) []*Node {
+func (s *StandIns) AtPlace(prefix string) []*Node {
 	prefix = strings.ToUpper(prefix)
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -44,7 +44,7 @@ func (s *Specimens) AtPlace(prefix string) []*Node {
 }
 
 // Close releases the instances.
-func (s *Specimens) Close(ctx context.Context) {
+func (s *StandIns) Close(ctx context.Context) {
 	for _, nodes := range s.byPlace {
 		instances.Release(ctx, dtmsOf(nodes)...)
 	}

@@ -13,8 +13,8 @@ import (
 	"github.com/fdtframe/fdtframe/proto/data"
 )
 
-// keep makes a specimen, to be released with the others.
-func (s *Specimens) keep(info *Info) *Node {
+// keep makes a stand-in, to be released with the others.
+func (s *StandIns) keep(info *Info) *Node {
 	n := s.plant.newTemporaryNode(info)
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -23,7 +23,7 @@ func (s *Specimens) keep(info *Info) *Node {
 }
 
 // OfType returns a device of a type with its blocks, as AddDevice would make it.
-func (s *Specimens) OfType(ctx context.Context, t instances.DeviceType) (*Node, error) {
+func (s *StandIns) OfType(ctx context.Context, t instances.DeviceType) (*Node, error) {
 	info := &Info{Presence: store.Planned, Identity: proto.CloneOf(t.Identity)}
 	info.use(t.DTM)
 	if s.plant.choose(info, t.DTM.GetRequires()); info.DTM == nil {
@@ -51,7 +51,7 @@ func (s *Specimens) OfType(ctx context.Context, t instances.DeviceType) (*Node, 
 }
 
 // Bus returns a bus whose DTM has accepted the URL. Nothing is contacted.
-func (s *Specimens) Bus(ctx context.Context, url string) (*Node, error) {
+func (s *StandIns) Bus(ctx context.Context, url string) (*Node, error) {
 	dtm, err := s.plant.busDTM(strings.TrimSpace(url))
 	if err != nil {
 		return nil, err
@@ -63,13 +63,13 @@ func (s *Specimens) Bus(ctx context.Context, url string) (*Node, error) {
 }
 
 // Beneath returns a device beneath each of the buses, and each kind of gateway, that could carry
-// a specimen or its device. They serve to check a tag and address.
-func (s *Specimens) Beneath(specimen *Node, buses []*Node) (devices []*Node) {
+// a stand-in or its device. They serve to check a tag and address.
+func (s *StandIns) Beneath(standIn *Node, buses []*Node) (devices []*Node) {
 	types := s.plant.catalog.Types()
-	kinds := []*catalog.Type{specimen.Info().DTM}
-	if specimen.Kind() == Block {
+	kinds := []*catalog.Type{standIn.Info().DTM}
+	if standIn.Kind() == Block {
 		kinds = slices.DeleteFunc(slices.Clone(types), func(t *catalog.Type) bool {
-			return instances.KindOf(t) != Device || !specimen.Info().DTM.Attaches(t.GetOffers())
+			return instances.KindOf(t) != Device || !standIn.Info().DTM.Attaches(t.GetOffers())
 		})
 	}
 	carries := func(parent *catalog.Type) bool {
