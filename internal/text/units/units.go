@@ -101,9 +101,15 @@ func Symbol(text string) (symbol string, ok bool) {
 	return alike[0].symbol, true
 }
 
-// CaseMatters reports whether text, which is symbol in another letter case, begins
-// with a prefix that symbol lacks: mL/d is not ML/d, and pA is not Pa.
+// CaseMatters reports whether text, which is symbol in another letter case, may be
+// another unit: mL/d is not ML/d, pA is not Pa, nm is not Nm, and µs is not µS.
 func CaseMatters(text, symbol string) bool {
+	switch typed, proper := plain(text), plain(symbol); {
+	case proper == "Nm" || proper == "uS":
+		return typed != proper
+	case strings.HasPrefix(proper, "NL") && strings.HasPrefix(typed, "n"): // nanolitres
+		return true
+	}
 	typed, _ := utf8.DecodeRuneInString(text)
 	proper, _ := utf8.DecodeRuneInString(symbol)
 	return unicode.IsLower(typed) && unicode.IsUpper(proper) && (typed == 'm' || text != strings.ToLower(text))
@@ -118,7 +124,8 @@ func Same(a, b string) bool {
 		return symbolA == symbolB
 	}
 	a, b = plain(a), plain(b)
-	return strings.EqualFold(a, b) && strings.HasPrefix(a, "m") == strings.HasPrefix(b, "m")
+	return strings.EqualFold(a, b) && strings.HasPrefix(a, "m") == strings.HasPrefix(b, "m") &&
+		(!knownB || !CaseMatters(a, b)) && (!knownA || !CaseMatters(b, a))
 }
 
 // Refines reports whether exact is the pressure unit loose, said to be gauge or absolute: barg refines bar.

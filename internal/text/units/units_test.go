@@ -9,7 +9,9 @@ func TestSymbol(t *testing.T) {
 		"uS/cm": "µS/cm", "\u03BCS/cm": "µS/cm", "mS/cm": "mS/cm", "MΩ·cm": "MOhm-cm", "℃": "°C", "deg. C": "°C", "ºC": "°C", "DEGF": "°F",
 		"mmWG": "mmH2O", "mm H₂O": "mmH2O", "in. w.c.": "inH2O", "mmHg": "mmHg", "kgf/cm2(g)": "kg/cm²g",
 		"mPa": "mPa", "MPa": "MPa", "mpa": "MPa", "mW": "mW", "MW": "MW", "ms": "ms", "mS": "mS", "MBAR": "mbar",
+		"Nm": "N-m", "N·m": "N-m", "uS": "µS", "µS": "µS", "us/cm": "µS/cm", "nm3/h": "Nm³/h", "Nl/min": "NL/min",
 		// Each of these is another unit than the one that it looks like, or could be either of two.
+		"nm": "", "NM": "", "µs": "", "us": "", "US": "", "nl/min": "",
 		"mw": "", "MS": "", "mL/d": "", "mΩ·cm": "", "mPag": "", "pA": "", "nL": "", "k": "", "mbara": "", "mg/L": "", "": "", "-": "",
 	} {
 		if got, _ := Symbol(text); got != want {
@@ -34,5 +36,13 @@ func TestGaugeAndAbsoluteStayApart(t *testing.T) {
 	}
 	if !Refines("bar(g)", "BAR") || !Refines("psia", "psi") || !Same("NTU", "ntu") {
 		t.Error("one unit was taken for two")
+	}
+}
+
+func TestCaseTellsUnitsApart(t *testing.T) {
+	for text, symbol := range map[string]string{"nm": "N-m", "µs": "µS", "us": "µS", "nl/h": "NL/h", "pA": "Pa"} {
+		if Same(text, symbol) || Same(symbol, text) || !CaseMatters(text, symbol) {
+			t.Errorf("%s is taken for %s", text, symbol)
+		}
 	}
 }
