@@ -143,7 +143,7 @@ func (im *importer) contentFits(t *table, c *column) bool {
 	switch meaning := c.meanings[0]; {
 	case meaning == meansRange:
 		fits = func(text string) bool {
-			return c.rank == rankIs && hasDigit(text) || rangeCell.MatchString(plainTypography(text))
+			return c.rank == rankIs && hasDigit(text) || looksLikeRange(plainTypography(text))
 		}
 	case c.rank == rankIs:
 		return true
@@ -178,8 +178,11 @@ func (im *importer) contentFits(t *table, c *column) bool {
 
 func hasDigit(text string) bool { return strings.ContainsFunc(text, unicode.IsDigit) }
 
-// warnOfColumn speaks of an ignored column that the user may believe to count.
+// warnOfColumn speaks of an ignored column that the user may believe to count, and of a limit that may be another alarm's.
 func (im *importer) warnOfColumn(t *table, c *column) {
+	if c.rank == rankWildcard && slices.Contains(alarms, c.meaning) {
+		im.warnings.addf(t.titleOf(c), "%q is taken for %s, though not all its words are known; confirm or ignore it in a map", short(c.title), c.meaning)
+	}
 	if c.meaning != "" || c.rank == rankChosen || strings.HasPrefix(c.note, "could be") {
 		return
 	}

@@ -58,8 +58,8 @@ templates:
 # which stands for one or two more words.
 titles:
   tag:
-    is: [tag, tag name, tag id, instrument tag, device tag, field tag, physical device tag, pd tag, messstelle, kks, repere]
-    maybe: [instrument, instrument id, instrument name, device, device name, name, point name, etiqueta, "* tag", "* tag name"]
+    is: [tag, tag name, tag id, instrument tag, device tag, dev tag, field tag, physical device tag, pd tag, messstelle, kks, repere]
+    maybe: [instrument, instrument id, instrument name, device, device name, dev name, name, point name, etiqueta, "* tag", "* tag name"]
   service:
     is: [service, service description]
     maybe: [description, tag description, instrument description, descriptor, "* service", "* service description"]
@@ -80,7 +80,7 @@ titles:
   alarm unit:
     is: [alarm unit, alarm eng unit, alarm uom]
   hh:
-    is: [hh, alarm hh, hh limit, alarm hh limit, hh lim, hh sp, alarm hh sp, ahh]
+    is: [hh, alarm hh, hh limit, alarm hh limit, hh lim, hh sp, alarm hh sp, ahh, alarm very high, alarm extra high]
     maybe: [trip hh, alarm trip hh, "* alarm hh", "* alarm trip hh"]
   h:
     is: [h, alarm h, alarm high, alarm h limit, alarm high limit, high lim, alarm h sp, alarm high sp, ah]
@@ -89,7 +89,7 @@ titles:
     is: [l, alarm l, alarm low, alarm l limit, alarm low limit, low lim, alarm l sp, alarm low sp, al]
     maybe: [low, low limit, l limit, l sp, low sp, alarm min, alarm trip l, alarm trip low, "* alarm l", "* alarm low"]
   ll:
-    is: [ll, alarm ll, ll limit, alarm ll limit, ll lim, ll sp, alarm ll sp]
+    is: [ll, alarm ll, ll limit, alarm ll limit, ll lim, ll sp, alarm ll sp, alarm very low, alarm extra low]
     maybe: [trip ll, alarm trip ll, "* alarm ll", "* alarm trip ll"]
   damping:
     is: [damping, damping time, damping constant, filter time, ftime]
@@ -98,13 +98,13 @@ titles:
     is: [segment, segment name, segment id, segment tag]
     maybe: [link, link id, "* segment"]
   address:
-    is: [node address, device address]
+    is: [node address, device address, dev address]
     maybe: [address, node, bus address]
   model:
-    is: [model, model name, device model, instrument model]
-    maybe: [device type]
+    is: [model, model name, device model, dev model, instrument model]
+    maybe: [device type, dev type]
   id:
-    is: [device id, unique id, unique device id]
+    is: [device id, dev id, unique id, unique device id]
     maybe: [id]
   template:
     is: [template, template name]
@@ -135,13 +135,13 @@ words:
     damping: [damp, dampening, dampfung, daempfung]
     segment: [seg, segmento]
     address: [addr, adresse]
-    device: [dev]
   # Words that do not count.
   filler: ["no", nr, num, number, value, val, of, at, the, setting, settings, control, pv, ff, h1, fieldbus, ai]
   # A * does not stand for these: "Operating range" is not the range.
   other: [operating, operation, normal, design, old, previous, raw, signal, input, output, ambient, supply, power, voltage, current, sensor, test,
     found, left, actual, priority, pri, delay, deadband, hysteresis, deviation, rate, enable, enabled, message, text, action, date, due, status, error,
-    tolerance, accuracy, certificate, interval, cable, line, loop, equipment, parent, jb, junction, panel, alarm, ctrl, in, out, ma]
+    tolerance, accuracy, certificate, interval, cable, line, loop, equipment, parent, jb, junction, panel, alarm, ctrl, in, out, ma,
+    dev, dv, devn, roc, change, gradient, slope, delta, discrepancy, very, extra, critical, high, low, h, l, hh, ll, "%", percent, pct]
 
 cells:
   # Cells that mean that there is no value.
@@ -151,7 +151,7 @@ cells:
   # Values that are still to come. They are left out, with a warning.
   undecided: [tbd, tba, tbc, hold, later, "?", "??", "???", by vendor, vendor, vta]
   # In the tag column, these mark a row that is no device.
-  no_device: ["spare*", "*(spare)", "reserve*", future, free, unused, total, "total *", "total:*", totals, subtotal, grand total, sum, summe]
+  no_device: ["spare*", "*(spare)", "reserve*", future, free, unused, total, "total *", "total:*", totals, subtotal, grand total, sum, summe, "```*", "~~~*"]
   # In any column, these mark a row that no longer counts.
   deleted: [deleted, cancelled, canceled, void, removed]
   # In any column, these get a warning that the instrument may be on no fieldbus.

@@ -209,48 +209,54 @@ func (m *measurement) has(meaning string) bool {
 	return given
 }
 
-// settleUnit finds the one unit that the row's cells and titles state.
+// settleUnit checks that the row's cells and titles agree on one unit. Only
+// the unit column and the range's ends can give the device its unit.
 func (im *importer) settleUnit(d *device, m *measurement) {
-	unit := m.values[meansUnit]
-	isStated := unit.text != ""
 	if stated, given := m.values[meansAlarmUnit]; given && slices.ContainsFunc(alarms, m.has) {
 		stated.unit = stated.text
 		m.values[meansAlarmUnit] = stated
 	}
-	measures := slices.Concat([]string{meansLow, meansHigh, meansAlarmUnit}, alarms)
-	for _, meaning := range measures {
-		v := m.values[meaning]
-		both, ok := agreed(unit.text, v.unit)
-		if !ok {
-			im.problems.rowf(v.pos, "%s is in %s here, but in %s at %s; values are not converted", d.tag.text, v.unit, unit.text, place(unit.pos))
-		} else if both != unit.text {
-			unit = value{text: both, pos: v.pos}
-			isStated = isStated || meaning == meansLow || meaning == meansHigh
-		}
+	ends := []string{meansLow, meansHigh}
+	unit := im.commonUnit(d, m, m.values[meansUnit], ends)
+	limitUnit := im.commonUnit(d, m, unit, append([]string{meansAlarmUnit}, alarms...))
+	if _, known := units.Symbol(limitUnit.text); limitUnit.text != "" && !known {
+		im.warnings.rowf(limitUnit.pos, `the unit %q is not known, so the device's DTM may refuse it; a map's "values" can translate it to a known one or to its code`, short(limitUnit.text))
 	}
-	hasRange := m.has(meansLow) || m.has(meansHigh)
-	if _, known := units.Symbol(unit.text); unit.text != "" && !known {
-		im.warnings.rowf(unit.pos, `the unit %q is not known, so the device's DTM may refuse it; a map's "values" can translate it to a known one or to its code`, short(unit.text))
-	}
+	hasRange := slices.ContainsFunc(ends, m.has)
+	isZeroToHundred := m.values[meansLow].text == "0" && m.values[meansHigh].text == "100"
 	switch {
+	case hasRange && unit.text == "" && strings.Contains(limitUnit.text, "%") && !isZeroToHundred:
+		im.problems.rowf(limitUnit.pos, "the limit of %s may be a percentage of the range, which has no unit; state the range's unit, and give the limit in it", d.tag.text)
 	case hasRange && unit.text == "":
 		im.warnings.rowf(m.pos, "%s has a range but no unit, so the range is in whatever unit the device has", d.tag.text)
-	case isStated && !hasRange:
+	case unit.text != "" && !hasRange:
 		im.warnings.rowf(unit.pos, "%s has a unit but no range, so the numbers of the device's range stay as they are", d.tag.text)
 	}
-	// Limits alone do not change the device's unit. They keep theirs, for plan to compare.
-	isWritten := isStated || hasRange && unit.text != ""
-	for _, meaning := range measures {
+	for _, meaning := range slices.Concat(ends, alarms) {
 		if v, given := m.values[meaning]; given {
-			if v.unit = unit.text; isWritten || math.IsInf(v.number, 0) {
+			// Where the device keeps its unit, limits keep theirs, for plan to compare.
+			if v.unit = limitUnit.text; unit.text != "" || slices.Contains(ends, meaning) || math.IsInf(v.number, 0) {
 				v.unit = ""
 			}
 			m.values[meaning] = v
 		}
 	}
-	if isWritten {
+	if unit.text != "" {
 		m.values[meansUnit] = unit
 	}
+}
+
+// commonUnit returns what unit and the units of the meanings come to, and reports each that contradicts it.
+func (im *importer) commonUnit(d *device, m *measurement, unit value, meanings []string) value {
+	for _, meaning := range meanings {
+		v := m.values[meaning]
+		if both, ok := agreed(unit.text, v.unit); !ok {
+			im.problems.rowf(v.pos, "%s is in %s here, but in %s at %s; values are not converted", d.tag.text, v.unit, unit.text, place(unit.pos))
+		} else if both != unit.text {
+			unit = value{text: both, pos: v.pos}
+		}
+	}
+	return unit
 }
 
 func (im *importer) checkNumbers(d *device, m *measurement) {

@@ -49,6 +49,8 @@ func (im *importer) guessHeader(s sheet.Sheet) {
 }
 
 func (im *importer) workbookTables(data []byte) (tables []*table) {
+	// A text cell is as its author typed it, and a workbook does not say in which country.
+	im.marks.PointInDoubt = true
 	var names []string
 	for worksheet, err := range sheet.Worksheets(data) {
 		pos := plantfile.Position{File: im.file, Sheet: worksheet.Name}
@@ -107,7 +109,8 @@ func (im *importer) csvTables(data []byte) []*table {
 		im.problems.addf(im.whole(), "the index has more than the limit of %d cells", sheet.MaxCells)
 		return nil
 	}
-	im.marks.PointInDoubt = separator == ';'
+	// Only commas between the cells show that the author's decimal mark is the point.
+	im.marks.PointInDoubt = separator != ','
 	rows, broken := csvRows(text.Content, separator, asciiOnly, sheet.MaxCells)
 	for _, fault := range broken {
 		if fault.row > best.headerRow {

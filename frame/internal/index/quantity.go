@@ -17,17 +17,13 @@ const (
 	// numberPattern takes any marks inside a number, and leaves them to sheet.DecimalMarks.
 	numberPattern = `[+-]? ?(?:\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?|\d+(?:[.,]\d+)*\.?|[.,]\d+)(?:[eE][+-]?\d+)?`
 	unitPattern   = `[\pL°%"(\[℃℉].*?`
-	toPattern     = `(?i:-|to|bis|a|à|~|÷|\.{2,3}|/)`
 )
 
 var (
 	startsWithNumber = regexp.MustCompile(`^[+−–±-]? ?[.,]?\d`)
 	numberCell       = regexp.MustCompile(`^(` + numberPattern + `) ?(` + unitPattern + `)?$`)
-	// rangeCell gives the low end, its unit, the word between, the high end and its unit.
-	rangeCell     = regexp.MustCompile(`^\(?(` + numberPattern + `)\)? ?(` + unitPattern + `)?? ?(` + toPattern + `) ?\(?(` + numberPattern + `)\)? ?(` + unitPattern + `)?$`)
-	plusMinusCell = regexp.MustCompile(`^(?:±|\+/?-) ?([\d.,].*)$`)
-	infinity      = regexp.MustCompile(`^(?i)([+-]?)(inf|infinity|∞)$`)
-	numbers       = regexp.MustCompile(`\d+(?:[.,]\d+)*`)
+	infinity         = regexp.MustCompile(`^(?i)([+-]?)(inf|infinity|∞)$`)
+	numbers          = regexp.MustCompile(`\d+(?:[.,]\d+)*`)
 	// moreThanUnit finds a second number, a sum or a factor in what follows a number.
 	moreThanUnit = regexp.MustCompile(`[ =@x×:;(\[-]\d|^k$|^[eE]$`)
 
@@ -96,7 +92,7 @@ func (im *importer) single(cell sheet.Cell) (q quantity, ok bool, err error) {
 		}
 		return q, err == nil, nil
 	}
-	if parts == nil || rangeCell.MatchString(text) {
+	if parts == nil || looksLikeRange(text) {
 		return q, false, nil
 	}
 	return im.quantityOf(parts[1], parts[2])
@@ -116,35 +112,3 @@ func (im *importer) limit(cell sheet.Cell, isHigh bool) (q quantity, ok bool, er
 	}
 	return im.single(cell)
 }
-
-// span reads "0 to 600", "-50...150 °C" or "±25 Pa".
-func (im *importer) span(cell sheet.Cell) (low, high quantity, ok bool, err error) {
-	text := plainTypography(cell.Text)
-	if cell.Number != "" {
-		return low, high, false, nil
-	}
-	if parts := plusMinusCell.FindStringSubmatch(text); parts != nil {
-		high, ok, err = im.single(sheet.Cell{Text: parts[1]})
-		return quantity{-high.number, high.unit}, high, ok, err
-	}
-	// Without this, "0...10" would end in ".10".
-	parts := rangeCell.FindStringSubmatch(dots.ReplaceAllString(text, " to "))
-	if parts == nil {
-		return low, high, false, nil
-	}
-	if low, ok, err = im.quantityOf(parts[1], parts[2]); !ok {
-		return low, high, false, err
-	}
-	high, ok, err = im.quantityOf(parts[4], parts[5])
-	switch between := parts[3]; {
-	case between == "/" && low.number > 0: // a fraction or a date
-		ok = false
-	case between == "-" && high.number > 0 && high.number <= low.number: // a date, or a minus sign with nothing before it
-		ok = false
-	case between == "-" && strings.Contains(text, " -"+parts[4]) && !strings.HasPrefix(parts[4], " ") && low.number < -high.number:
-		ok = false // "-50 -10" may end at 10 or at -10
-	}
-	return low, high, ok, err
-}
-
-var dots = regexp.MustCompile(` ?\.{2,} ?`)

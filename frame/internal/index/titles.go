@@ -117,8 +117,8 @@ func (t *titles) words(title string) (words []string) {
 	parts := splitWords(title)
 	for i := 0; i < len(parts); i++ {
 		part := parts[i]
-		// UoM, H1 and mA are one word each, though they look like two.
-		if i+1 < len(parts) && t.vocabulary[part+parts[i+1]] {
+		// UoM, H1 and RoC are one word each, though they look like two.
+		if i+1 < len(parts) && (t.vocabulary[part+parts[i+1]] || t.isOther(part+parts[i+1])) {
 			i++
 			part += parts[i]
 		}
@@ -133,7 +133,7 @@ func (t *titles) words(title string) (words []string) {
 	return words
 }
 
-var doubled = map[string]string{"high": "hh", "low": "ll"}
+var doubled = map[string]string{"high": "hh", "low": "ll", "h": "hh", "l": "ll"}
 
 func (t *titles) appendWord(words []string, word string) []string {
 	if usual, ok := t.same[word]; ok {
@@ -200,8 +200,8 @@ func (t *titles) recognise(title string) recognition {
 		found = t.withOtherWords(words)
 	}
 	if _, known := units.Symbol(unit); unit != "" && !known {
-		// "Range (design)" is not the range, and "Tag (ISA)" only perhaps the tag.
-		if slices.ContainsFunc(t.words(unit), t.isOther) {
+		// "Range (design)" is not the range, and "Tag (ISA)" only perhaps the tag. A single letter is part of a unit, as in mg/l.
+		if slices.ContainsFunc(t.words(unit), func(word string) bool { return len(word) > 1 && t.isOther(word) }) {
 			return recognition{}
 		}
 		found.rank = min(found.rank, rankMaybe)

@@ -68,12 +68,18 @@ func (b *builder) readSheet(rows []row) bool {
 	if len(rows) > 0 && h.readUnits(rows[0]) {
 		rows = rows[1:]
 	}
+	fenceRow := 0
 	for _, r := range rows {
 		if len(b.problems) > maxProblems {
 			break
 		}
 		switch {
 		case h.skips(r):
+		case fenceRow > 0:
+			b.problems.Addf(r.pos, "the row follows the Markdown fence in row %d; delete the fence, or all that follows it", fenceRow)
+			return true
+		case isFence(r):
+			fenceRow = r.pos.Row
 		case h.isTotal(r):
 			b.warnings.Addf(r.pos, "the row %q is taken for a sum, and ignored", trim(r.cell(h.column(columnDevice)).text))
 		default:
@@ -81,6 +87,13 @@ func (b *builder) readSheet(rows []row) bool {
 		}
 	}
 	return true
+}
+
+// isFence is true for the line that closes a Markdown code block, which is often pasted with a table.
+func isFence(r row) bool {
+	text := trim(r.cell(0).text)
+	return len(text) >= len("```") && (strings.Trim(text, "`") == "" || strings.Trim(text, "~") == "") &&
+		!slices.ContainsFunc(r.cells[1:], func(cell raw) bool { return !cell.isEmpty() })
 }
 
 // skips is true for a blank row, a comment, and the header repeated on a new page.

@@ -14,7 +14,7 @@ type DecimalMarks struct {
 	comma, point bool
 	// bothMarks says that some number has a decimal mark and the other mark between its thousands.
 	bothMarks bool
-	// PointInDoubt is set for a file with semicolons between its cells.
+	// PointInDoubt says that 1.500 may be 1500, unless another number shows a decimal point.
 	PointInDoubt bool
 	// Stated is "." or "," if the user has said which it is.
 	Stated string

@@ -57,7 +57,7 @@ type Cell struct {
 	Span int32
 	// Continued marks the copy of a cell that is merged down into this row.
 	Continued bool
-	// Struck marks a cell whose font is struck through.
+	// Struck marks a cell whose whole text is struck through.
 	Struck bool
 }
 

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"iter"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -105,7 +106,11 @@ func (w *worksheet) rows() (_ []Row, err error) {
 			if grid[y][x], err = w.cell(name, text); err != nil {
 				return nil, err
 			}
-			grid[y][x].Struck = w.strikes && text != "" && w.isStruck(name)
+			if w.strikes && text != "" {
+				if err := w.markStruck(name, &grid[y][x]); err != nil {
+					return nil, err
+				}
+			}
 		}
 	}
 	if err := w.fillMergedCells(grid); err != nil {
@@ -137,6 +142,31 @@ func (w *worksheet) fillMergedCells(grid [][]Cell) error {
 		}
 	}
 	return err
+}
+
+// markStruck gives a fault to a cell with a struck run of text, such as an old value before the new one.
+func (w *worksheet) markStruck(name string, cell *Cell) error {
+	cell.Struck = w.isStruck(name)
+	runs, err := w.GetCellRichText(w.name, name)
+	if err != nil || !slices.ContainsFunc(runs, func(run excelize.RichTextRun) bool { return run.Font != nil }) {
+		return err
+	}
+	var struck, left string
+	for _, run := range runs {
+		// A run with no font of its own has the cell's.
+		if run.Font == nil && cell.Struck || run.Font != nil && run.Font.Strike {
+			struck += run.Text
+		} else {
+			left += run.Text
+		}
+	}
+	if cell.Struck = Trim(left) == ""; Trim(struck) != "" {
+		cell.Fault = "the cell has text that is struck through; delete that text"
+		if !cell.Struck {
+			cell.Text = left // for a title, whose fault nobody asks for
+		}
+	}
+	return nil
 }
 
 func (w *worksheet) isStruck(cell string) bool {
