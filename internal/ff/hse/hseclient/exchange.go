@@ -75,7 +75,11 @@ func (e *endpoint) exchange(ctx context.Context, w *wire, request hsewire.Messag
 	if err := x.transmit(); fault.KindOf(err) == fault.Invalid {
 		return hsewire.Message{}, err
 	}
-	return x.await(ctx, life)
+	answer, err := x.await(ctx, life)
+	if x.service == hsewire.Initiate {
+		e.session.gate.sent(&x, answer.Kind != hsewire.Request, ctx.Err() != nil)
+	}
+	return answer, err
 }
 
 func (x *exchange) await(ctx, life context.Context) (hsewire.Message, error) {

@@ -49,6 +49,9 @@ func (v *VCR) connect(ctx context.Context) (*wire, error) {
 			return nil, err
 		}
 		w, err := v.initiate(ctx)
+		if errors.Is(err, errSilence) {
+			c.pool.endRetest(s)
+		}
 		if mayBeFull(ctx, err) && trials < maxTrials && c.pool.crowded(s) {
 			if w, err = v.experiment(ctx, s, err); errors.Is(err, errRequeue) {
 				continue
@@ -241,12 +244,21 @@ func (v *VCR) initiate(ctx context.Context) (w *wire, err error) {
 		c.pool.settle(v, nil)
 		return nil, finalError{err}
 	}
+	p := newPass(v)
+	p.initiate, p.alone = true, v.careful
+	if err := s.gate.enter(ctx, p); err != nil {
+		c.pool.settle(v, nil)
+		return nil, finalError{err}
+	}
+	defer func() { v.pass = s.gate.initiated(p, w) }()
 	s.mu.Lock()
 	s.initiating++
 	s.mu.Unlock()
 	defer s.abortOrphans()
 	answer, sentTo, err := v.tryForms(ctx)
-	if RefusedWith(err, hsewire.UnrecognizedAddress) {
+	if err == nil {
+		s.gate.accepted(p, answer.Address, sentTo)
+	} else if RefusedWith(err, hsewire.UnrecognizedAddress) {
 		s.check(ctx, true)
 	}
 
@@ -262,7 +274,7 @@ func (v *VCR) initiate(ctx context.Context) (w *wire, err error) {
 	}
 	if err == nil {
 		v.latest = *answer.Body.(*hsewire.Initiated)
-		w = &wire{vcr: v, address: answer.Address, sentTo: sentTo}
+		w = &wire{vcr: v, address: answer.Address, sentTo: sentTo, invokeID: answer.InvokeID}
 		w.life, w.end = context.WithCancelCause(v.life)
 	}
 	c.pool.settle(v, w)

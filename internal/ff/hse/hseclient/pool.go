@@ -29,6 +29,7 @@ type wire struct {
 	vcr *VCR
 	// address is the connection's, and sentTo that of its Initiate.
 	address, sentTo hsewire.Address
+	invokeID        uint32 // of its Initiate
 	life            context.Context
 	end             context.CancelCauseFunc
 	// unsettled means that an earlier request or its repeat may still occupy the peer. The VCR's turn guards it.
@@ -40,7 +41,8 @@ type wire struct {
 	busy         bool
 	wanted       bool // it gives way when its request ends
 	closing      bool
-	resends      int // of its Abort; the admission guards it
+	doubted      bool // its address may lead to another device
+	resends      int  // of its Abort; the admission guards it
 	// worked says that it has had an answer. seen and asked are the pool's count of accepted connections
 	// when its last answered request began, and when its last request did.
 	worked      bool
@@ -65,9 +67,11 @@ type pool struct {
 	most, accepted int
 	// limit is the device's as far as it is known, or 0. lessons counts the times that it was lowered.
 	limit, lessons int
-	retestAt       time.Duration
-	retestAfter    time.Duration
-	growth         int
+	// learnt is the limit before any retest raised it.
+	learnt      int
+	retestAt    time.Duration
+	retestAfter time.Duration
+	growth      int
 	// onePerDevice says that a second connection to a device has failed until the first was closed.
 	onePerDevice bool
 	// lastFreed and lastAccepted are when a connection last went and came.
@@ -215,9 +219,20 @@ func (p *pool) full() bool {
 // learn lowers the limit.
 func (p *pool) learn(limit int, retestAfter time.Duration) {
 	p.limit, p.growth = max(min(limit, cmp.Or(p.limit, limit)), 1), 1
+	p.learnt = p.limit
 	p.lessons++
 	p.retestAfter = min(max(retestAfter, 2*p.retestAfter), lastRetest)
 	p.retestAt = p.client.now() + p.retestAfter
+}
+
+// endRetest lowers the limit again when an Initiate past the learnt one has met silence. An experiment
+// would come only after all who wait have tried, and each of those holds up the open connections.
+func (p *pool) endRetest(s seat) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.learnt > 0 && s.others >= p.learnt && s.lessons == p.lessons {
+		p.learn(s.others, notForRoomTime)
+	}
 }
 
 // victim picks the connection that has been unused longest, for the caller to hang up. If all are in use it
@@ -258,6 +273,9 @@ func (p *pool) settle(v *VCR, w *wire) {
 		// Its requests would now reach another device.
 		stale.end(errDisplaced)
 		p.remove(stale)
+		if !stale.closing && w.address != w.sentTo {
+			p.learn(len(p.wires)+1, notForRoomTime)
+		}
 	}
 	p.closed = slices.DeleteFunc(p.closed, sameAddress)
 	now := p.client.now()

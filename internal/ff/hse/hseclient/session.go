@@ -33,6 +33,7 @@ type Session struct {
 	endpoint *endpoint
 	tag      string
 	granted  hsewire.Session
+	gate     gate
 	doubt    chan struct{} // asks for a keep-alive now
 	// answersIdle says that the device has answered a keep-alive, and so is gone when it does not.
 	answersIdle atomic.Bool
@@ -52,7 +53,7 @@ func (c *Client) openSession(ctx context.Context, request SessionRequest) (*Sess
 		tag: request.Tag, doubt: make(chan struct{}, 1), users: 1, vcrs: map[*VCR]struct{}{},
 		fresh: map[hsewire.Address]*hsewire.AbortReason{}, orphans: map[hsewire.Address]struct{}{}, listeners: map[source]*listener{},
 	}
-	s.endpoint = c.newEndpoint(s)
+	s.endpoint, s.gate = c.newEndpoint(s), newGate(&c.pool)
 	if err := s.endpoint.dial(ctx, hsewire.PortFMS); err != nil {
 		return nil, err
 	}
@@ -228,6 +229,7 @@ func (s *Session) checkSoon() {
 func (s *Session) unasked(m *hsewire.Message) {
 	switch body := m.Body.(type) {
 	case *hsewire.Initiated:
+		s.gate.strayed(s, m)
 		s.adoptOrphan(m.Address)
 	case *hsewire.AbortReason:
 		s.aborted(m.Address, body)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"sync"
 	"time"
 
@@ -38,11 +39,15 @@ type VCR struct {
 	end      context.CancelCauseFunc
 	closing  sync.Once
 
-	// turn guards device and latest.
+	// turn guards device, latest, careful and pass.
 	turn turn
 	// device is the H1 device that it was opened to.
 	device identity
 	latest hsewire.Initiated
+	// careful says that the request has lost a connection already, and now keeps Initiates away even if it is a read.
+	careful bool
+	// pass is the request's leave from the gate, if it has one.
+	pass *pass
 
 	// The pool guards these.
 	wire        *wire
@@ -138,8 +143,10 @@ func (v *VCR) Exchange(ctx context.Context, service hsewire.Service, body hsewir
 	p := &e.client.pool
 	wasIgnored := false
 	for reopenings := 0; ; reopenings++ {
+		v.careful = reopenings > 0
 		w, err := v.open(ctx)
 		if err != nil {
+			v.leaveGate(0)
 			return nil, err
 		}
 		began := e.client.now()
@@ -164,9 +171,8 @@ func (v *VCR) Exchange(ctx context.Context, service hsewire.Service, body hsewir
 }
 
 func (v *VCR) callOn(ctx context.Context, w *wire, request hsewire.Message) (*hsewire.Message, error) {
-	e := v.session.endpoint
-	c := e.client
-	answer, err := e.call(ctx, w, request)
+	c := v.session.endpoint.client
+	answer, err := v.callSafely(ctx, w, request)
 	switch request.Service {
 	case hsewire.GenericInitiateDownload, hsewire.GenericDownloadSegment, hsewire.InitiateUpload, hsewire.UploadSegment:
 		if err == nil {
@@ -178,7 +184,7 @@ func (v *VCR) callOn(ctx context.Context, w *wire, request hsewire.Message) (*hs
 	var hold time.Duration
 	if errors.Is(err, fault.OutcomeUnknown) {
 		hold = c.config.Timeout
-	} else if !request.Service.Repeatable() {
+	} else if !request.Service.Repeatable() && !errors.Is(err, errDisplaced) {
 		hold = commandHold
 	}
 	defer c.pool.rest(w, hold)
@@ -197,6 +203,67 @@ func (v *VCR) callOn(ctx context.Context, w *wire, request hsewire.Message) (*hs
 		c.pool.worked(w)
 	}
 	return &answer, err
+}
+
+// callSafely runs a request so that no other device can get it or answer it. It returns errDisplaced if it is to be tried again.
+func (v *VCR) callSafely(ctx context.Context, w *wire, request hsewire.Message) (answer hsewire.Message, err error) {
+	e, g, command := v.session.endpoint, &v.session.gate, !request.Service.Repeatable()
+	if v.pass == nil && (command || v.careful) {
+		p := newPass(v)
+		if err := g.enter(ctx, p); err != nil {
+			return answer, err
+		}
+		v.pass = p
+	}
+	doubted, before, reuses := g.state(w)
+	if doubted && !continuesSequence(request.Service) {
+		v.leaveGate(0)
+		return answer, v.discard(w)
+	}
+	answer, err = e.call(ctx, w, request)
+	// A command, or a copy that the network has made, may still be under way.
+	switch {
+	case errors.Is(err, fault.OutcomeUnknown) && (reuses || ctx.Err() != nil):
+		v.leaveGate(e.client.config.Timeout)
+	case errors.Is(err, fault.OutcomeUnknown), command && reuses && e.client.timers.lossy():
+		v.leaveGate(commandHold)
+	case v.pass != nil:
+		v.leaveGate(0)
+	case answer.Kind != hsewire.Request:
+		if err := g.vouch(ctx, w, before); errors.Is(err, errDisplaced) {
+			return hsewire.Message{}, v.discard(w)
+		} else if err != nil {
+			return hsewire.Message{}, err
+		}
+	}
+	return answer, err
+}
+
+// continuesSequence has the services that need the connection on which their sequence began. Any other refuses them.
+func continuesSequence(service hsewire.Service) bool {
+	return slices.Contains([]hsewire.Service{
+		hsewire.GenericDownloadSegment, hsewire.GenericTerminateDownload, hsewire.UploadSegment, hsewire.TerminateUpload,
+	}, service)
+}
+
+func (v *VCR) leaveGate(after time.Duration) {
+	if v.pass != nil {
+		v.session.gate.leave(v.pass, after)
+		v.pass = nil
+	}
+}
+
+// discard closes a connection whose address may lead to another device, and returns the request's error.
+func (v *VCR) discard(w *wire) error {
+	c := v.session.endpoint.client
+	if v.target.Link() != 0 && v.device.id == "" {
+		v.abort(hsewire.AbortReason{}, fault.New(fault.Aborted, "the connection to %s may have been given to another device", c.Describe(v.target)))
+		return context.Cause(v.life)
+	}
+	for _, w := range c.pool.take(func(other *wire) bool { return other == w && w.life.Err() == nil }) {
+		c.pool.hangUp(w, hsewire.AbortReason{})
+	}
+	return errDisplaced
 }
 
 // open returns the VCR's connection as busy, and opens it again if it was closed.
