@@ -6,6 +6,7 @@ import (
 
 	"github.com/fdtframe/fdtframe/internal/ff/ffod"
 	"github.com/fdtframe/fdtframe/internal/ff/h1/h1wire"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
@@ -51,15 +52,17 @@ func newScheduler(l *Link) *scheduler {
 }
 
 func (s *scheduler) run() error {
-	for pause := shortestPause; ; {
+	idle := wait.Backoff{First: 2 * shortestPause, Longest: longestPause}
+	for pauses := idle; ; {
 		closing := s.closing.Load()
 		s.busy, s.urgent = false, false
 		if err := s.rotate(); err != nil {
 			return err
 		}
 		s.rotated()
-		if pause = min(2*pause, longestPause); s.busy {
-			pause = shortestPause
+		pause := pauses.Next(0)
+		if s.busy {
+			pause, pauses = shortestPause, idle
 		}
 		switch {
 		case s.urgent:

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
@@ -67,30 +68,26 @@ type Client struct {
 
 // slot holds something that is opened on first need, by one caller at a time.
 type slot[T any] struct {
-	turn  turn
+	turn  wait.Turn
 	value T
 }
 
-// turn is a lock that is handed on in order of arrival, and that a waiter can give up on.
-type turn chan struct{}
-
-func (t turn) take(ctx, life context.Context) error {
-	select {
-	case t <- struct{}{}:
+// take waits for a turn until the caller gives up, or the life of what the turn guards ends.
+func take(ctx, life context.Context, t wait.Turn) error {
+	if t.TryTake() {
 		return nil
-	default:
 	}
-	select {
-	case t <- struct{}{}:
+	either, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(life, cancel)()
+	switch {
+	case t.Take(either) == nil:
 		return nil
-	case <-ctx.Done():
+	case ctx.Err() != nil:
 		return unsent(ctx)
-	case <-life.Done():
-		return context.Cause(life)
 	}
+	return context.Cause(life)
 }
-
-func (t turn) release() { <-t }
 
 func unsent(ctx context.Context) error {
 	return fault.New(fault.KindOf(ctx.Err()), "gave up before the request was sent: %w", ctx.Err())
@@ -110,7 +107,7 @@ func New(config Config) *Client {
 	c.pool.init(c)
 	c.timers.calmFloor = min(maxCalmFloor, config.Timeout/repeatsPerTimeout)
 	c.life, c.end = context.WithCancelCause(context.Background())
-	c.management.turn, c.plain.turn, c.admin.turn = make(turn, 1), make(turn, 1), make(turn, 1)
+	c.management.turn, c.plain.turn, c.admin.turn = wait.NewTurn(), wait.NewTurn(), wait.NewTurn()
 	return c
 }
 
@@ -124,9 +121,9 @@ func (c *Client) Close() error {
 	}
 	c.end(fault.New(fault.Aborted, "the connection to %s is closed", c.config.Name))
 	// Whoever is opening something finishes first, so that no task starts after the wait.
-	for _, t := range []turn{c.management.turn, c.plain.turn, c.admin.turn} {
-		t <- struct{}{}
-		t.release()
+	for _, t := range []wait.Turn{c.management.turn, c.plain.turn, c.admin.turn} {
+		_ = t.Take(context.Background())
+		t.Release()
 	}
 	c.tasks.Wait()
 	return nil
@@ -165,10 +162,10 @@ func (c *Client) Identify(ctx context.Context, address hsewire.Address) (*hsewir
 
 func (c *Client) managementEndpoint(ctx context.Context) (*endpoint, error) {
 	s := &c.management
-	if err := s.turn.take(ctx, c.life); err != nil {
+	if err := take(ctx, c.life, s.turn); err != nil {
 		return nil, err
 	}
-	defer s.turn.release()
+	defer s.turn.Release()
 	if s.value == nil || s.value.life.Err() != nil {
 		e := c.newEndpoint(nil)
 		if err := e.dial(ctx, hsewire.PortSM); err != nil {
@@ -200,10 +197,10 @@ func (c *Client) Session(ctx context.Context, request SessionRequest) (*Session,
 	if request.Configure {
 		s = &c.admin
 	}
-	if err := s.turn.take(ctx, c.life); err != nil {
+	if err := take(ctx, c.life, s.turn); err != nil {
 		return nil, err
 	}
-	defer s.turn.release()
+	defer s.turn.Release()
 	if s.value == nil || !s.value.Retain() {
 		session, err := c.openSession(ctx, request)
 		if err != nil {

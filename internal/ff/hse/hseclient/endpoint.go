@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
@@ -52,7 +53,7 @@ func (c *Client) newEndpoint(session *Session) *endpoint {
 		e.dialect = &c.smDialect
 	}
 	e.life, e.end = context.WithCancelCause(c.life)
-	e.window.slots = make(turn, c.config.Window)
+	e.window.slots = make(wait.Turn, c.config.Window)
 	e.maxLength.Store(hsewire.MaxMessageSize)
 	// An answer meant for an earlier user of the same port then matches nothing.
 	e.invokeID.Store(rand.Uint32())

@@ -61,7 +61,7 @@ func (e *endpoint) exchange(ctx context.Context, w *wire, request hsewire.Messag
 	x := exchange{endpoint: e, wire: w, service: request.Service, dialect: d, request: request, answers: make(chan hsewire.Message, 4)}
 	// A keep-alive must not queue behind the requests whose session is in doubt.
 	if request.Service != hsewire.Idle {
-		if err := e.window.slots.take(ctx, life); err != nil {
+		if err := take(ctx, life, e.window.slots); err != nil {
 			return hsewire.Message{}, err
 		}
 		defer func() { e.window.leave(x.overflowed) }()

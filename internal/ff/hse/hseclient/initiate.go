@@ -120,10 +120,10 @@ func (p *pool) crowded(s seat) bool {
 func (v *VCR) experiment(ctx context.Context, s seat, failure error) (*wire, error) {
 	c := v.session.endpoint.client
 	p, arrived := &c.pool, c.now()
-	if err := p.admission.take(ctx, v.life); err != nil {
+	if err := take(ctx, v.life, p.admission); err != nil {
 		return nil, err
 	}
-	defer p.admission.release()
+	defer p.admission.Release()
 	management, refused := v.request.Option == hsewire.ConnectNMA, fault.KindOf(failure) == fault.Refused
 	var held int
 	var justFreed, sameDevice bool

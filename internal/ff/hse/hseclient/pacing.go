@@ -5,6 +5,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/fdtframe/fdtframe/internal/wait"
 )
 
 const (
@@ -117,7 +119,8 @@ func (t *timers) sawDuplicate(invokeID uint32) {
 // window limits the outstanding requests. FDA does not negotiate that limit, so
 // the window closes when the peer refuses one, and opens again slowly.
 type window struct {
-	slots    turn
+	// slots is a turn that as many can have as the window is wide.
+	slots    wait.Turn
 	answers  atomic.Uint32
 	mu       sync.Mutex
 	withheld int
@@ -127,20 +130,15 @@ type window struct {
 func (w *window) shrink() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	for w.withheld < cap(w.slots)-1 {
-		select {
-		case w.slots <- struct{}{}:
-			w.withheld++
-		default:
-			return
-		}
+	for w.withheld < cap(w.slots)-1 && w.slots.TryTake() {
+		w.withheld++
 	}
 }
 
 // leave ends a request. One that the peer had no room for takes its slot with it.
 func (w *window) leave(overflowed bool) {
 	if !overflowed && w.answers.Add(1)%answersToRegrow != 0 {
-		w.slots.release()
+		w.slots.Release()
 		return
 	}
 	w.mu.Lock()
@@ -149,9 +147,9 @@ func (w *window) leave(overflowed bool) {
 		w.withheld++
 		return
 	}
-	w.slots.release()
+	w.slots.Release()
 	if !overflowed && w.withheld > 0 {
 		w.withheld--
-		w.slots.release()
+		w.slots.Release()
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
@@ -56,7 +57,7 @@ type wire struct {
 type pool struct {
 	client *Client
 	// admission is the queue. Only its holder waits for a change.
-	admission turn
+	admission wait.Turn
 	changed   chan struct{}
 
 	mu      sync.Mutex
@@ -81,7 +82,7 @@ type pool struct {
 }
 
 func (p *pool) init(c *Client) {
-	p.client, p.admission, p.changed = c, make(turn, 1), make(chan struct{}, 1)
+	p.client, p.admission, p.changed = c, wait.NewTurn(), make(chan struct{}, 1)
 	p.notForRoom = map[hsewire.ErrorCode]time.Duration{}
 }
 
@@ -140,10 +141,10 @@ type seat struct{ others, lessons int }
 // reserve waits in the queue until there is room for a VCR's connection. It must be followed by settle.
 func (p *pool) reserve(ctx context.Context, v *VCR) (s seat, err error) {
 	arrived := p.client.now()
-	if err := p.admission.take(ctx, v.life); err != nil {
+	if err := take(ctx, v.life, p.admission); err != nil {
 		return s, err
 	}
-	defer p.admission.release()
+	defer p.admission.Release()
 	err = p.await(ctx, v, arrived, func() (bool, *wire) {
 		sameNode := func(other *VCR) bool { return nodeOf(other.target) == nodeOf(v.target) }
 		if slices.ContainsFunc(p.opening, sameNode) {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/fdtframe/fdtframe/internal/ff/hse/hsewire"
+	"github.com/fdtframe/fdtframe/internal/wait"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
 
@@ -40,7 +41,7 @@ type VCR struct {
 	closing  sync.Once
 
 	// turn guards device, latest, careful and pass.
-	turn turn
+	turn wait.Turn
 	// device is the H1 device that it was opened to.
 	device identity
 	latest hsewire.Initiated
@@ -88,7 +89,7 @@ func (s *Session) Initiate(ctx context.Context, target hsewire.Address, request 
 		return nil, context.Cause(s.Context())
 	}
 	c := s.endpoint.client
-	v := &VCR{session: s, target: target, request: request, turn: make(turn, 1)}
+	v := &VCR{session: s, target: target, request: request, turn: wait.NewTurn()}
 	v.life, v.end = context.WithCancelCause(s.Context())
 	w, err := v.connect(ctx)
 	if err != nil {
@@ -135,10 +136,10 @@ func (v *VCR) Call(ctx context.Context, service hsewire.Service, body hsewire.Bo
 
 // Exchange is Call that returns the whole response.
 func (v *VCR) Exchange(ctx context.Context, service hsewire.Service, body hsewire.Body) (*hsewire.Message, error) {
-	if err := v.turn.take(ctx, v.life); err != nil {
+	if err := take(ctx, v.life, v.turn); err != nil {
 		return nil, err
 	}
-	defer v.turn.release()
+	defer v.turn.Release()
 	e := v.session.endpoint
 	p := &e.client.pool
 	wasIgnored := false
