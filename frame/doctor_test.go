@@ -6,11 +6,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/fdtframe/fdtframe/dtm"
+	"github.com/fdtframe/fdtframe/frame/internal/lease"
 	"github.com/fdtframe/fdtframe/internal/apiclient"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -34,8 +38,15 @@ func fussyPlugin() dtm.Plugin {
 
 func (f fussy) Examination() dtm.Examination {
 	needs := func(name, option string) dtm.Probe {
-		return dtm.Probe{Name: name, Run: func(context.Context) (string, error) {
+		return dtm.Probe{Name: name, Run: func(ctx context.Context) (string, error) {
 			f.note("probe " + name)
+			// With hold=NAME, the probe lasts until the file "go" is there.
+			for strings.Contains(f.env.Identity().Address, "hold="+name) && ctx.Err() == nil {
+				if _, err := os.Stat(filepath.Join(string(f.wire), "go")); err == nil {
+					break
+				}
+				time.Sleep(5 * time.Millisecond)
+			}
 			if !strings.Contains(f.env.Identity().Address, option) {
 				return "", errors.New("it wants " + option)
 			}
@@ -94,6 +105,31 @@ func TestDoctorCombinesAVendorsAlternatives(t *testing.T) {
 	e := r.examined(url+"?KEY=7&other=x", "other-url", "wake, talk, live list, directory, read")
 	if e.URL != url+"?other=x&key=2&gear=low" || len(e.Attempts) != 4 || e.Steps[0].Detail != "read-only is true" {
 		t.Errorf("got %+v", e)
+	}
+}
+
+func TestDoctorMakesWayForARunThatBegins(t *testing.T) {
+	for options, steps := range map[string]string{"hold=wake": "wake!, stopped!", "hold=talk&key=2&gear=low": "wake, talk, stopped!"} {
+		t.Run(options, func(t *testing.T) {
+			r := emptyRig(t, "fussy", "meter")
+			r.plug(device("LT-1", "a", "1"))
+			r.reopen()
+			done := make(chan apiclient.Examination, 1)
+			go func() {
+				defer close(done)
+				done <- r.examined("fussy://"+r.dir+"?"+options, "stopped", steps)
+			}()
+			r.eventually("the probe begins", func() bool { return slices.Contains(r.wireLog(), "probe "+options[len("hold="):][:4]) })
+			run, err := lease.NewGate(r.options.Project).Take(r.ctx, lease.Holder{User: "fitter", Source: "apply plant.yaml"}, lease.Claim{Key: "a", Name: "LT-1"})
+			r.must(err)
+			defer run.Release()
+			r.must(os.WriteFile(filepath.Join(r.dir, "go"), nil, 0o600))
+			e := <-done
+			if text := strings.Join(e.Lines(), "\n"); len(e.Attempts) > 0 || e.URL != "" ||
+				!strings.Contains(text, `fitter is running "apply plant.yaml"`) || strings.Contains(text, "does not work") {
+				t.Errorf("got:\n%s", text)
+			}
+		})
 	}
 }
 

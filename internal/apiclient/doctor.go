@@ -82,6 +82,8 @@ func (e Examination) Lines() []string {
 	}
 	lines = append(lines, e.Notes...)
 	switch {
+	case e.Verdict == "stopped":
+		return append(lines, "The examination was stopped before it had a verdict.")
 	case e.URL == "":
 		return append(lines, "The bus does not work. Failed: "+strings.Join(failed, ", ")+".")
 	case e.URL != e.Bus:

@@ -34,6 +34,8 @@ const (
 	DoctorVerdict_DOCTOR_VERDICT_DEVICES_FAIL DoctorVerdict = 2
 	// The bus works only with other options.
 	DoctorVerdict_DOCTOR_VERDICT_OTHER_URL DoctorVerdict = 3
+	// A run began, and the examination made way for it. The last step says which.
+	DoctorVerdict_DOCTOR_VERDICT_STOPPED DoctorVerdict = 4
 )
 
 // Enum value maps for DoctorVerdict.
@@ -43,12 +45,14 @@ var (
 		1: "DOCTOR_VERDICT_WORKS",
 		2: "DOCTOR_VERDICT_DEVICES_FAIL",
 		3: "DOCTOR_VERDICT_OTHER_URL",
+		4: "DOCTOR_VERDICT_STOPPED",
 	}
 	DoctorVerdict_value = map[string]int32{
 		"DOCTOR_VERDICT_UNSPECIFIED":  0,
 		"DOCTOR_VERDICT_WORKS":        1,
 		"DOCTOR_VERDICT_DEVICES_FAIL": 2,
 		"DOCTOR_VERDICT_OTHER_URL":    3,
+		"DOCTOR_VERDICT_STOPPED":      4,
 	}
 )
 
@@ -444,12 +448,13 @@ const file_fdtframe_api_v1_doctor_proto_rawDesc = "" +
 	"\x06detail\x18\x03 \x01(\tR\x06detail\"V\n" +
 	"\rDoctorAttempt\x12\x10\n" +
 	"\x03url\x18\x01 \x01(\tR\x03url\x123\n" +
-	"\x06failed\x18\x02 \x01(\v2\x1b.fdtframe.api.v1.DoctorStepR\x06failed*\x88\x01\n" +
+	"\x06failed\x18\x02 \x01(\v2\x1b.fdtframe.api.v1.DoctorStepR\x06failed*\xa4\x01\n" +
 	"\rDoctorVerdict\x12\x1e\n" +
 	"\x1aDOCTOR_VERDICT_UNSPECIFIED\x10\x00\x12\x18\n" +
 	"\x14DOCTOR_VERDICT_WORKS\x10\x01\x12\x1f\n" +
 	"\x1bDOCTOR_VERDICT_DEVICES_FAIL\x10\x02\x12\x1c\n" +
-	"\x18DOCTOR_VERDICT_OTHER_URL\x10\x03B(Z&github.com/fdtframe/fdtframe/proto/apib\x06proto3"
+	"\x18DOCTOR_VERDICT_OTHER_URL\x10\x03\x12\x1a\n" +
+	"\x16DOCTOR_VERDICT_STOPPED\x10\x04B(Z&github.com/fdtframe/fdtframe/proto/apib\x06proto3"
 
 var (
 	file_fdtframe_api_v1_doctor_proto_rawDescOnce sync.Once

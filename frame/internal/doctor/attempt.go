@@ -21,6 +21,9 @@ const (
 	stepRead      = "read"
 )
 
+// stepStopped is the last step of an examination that was stopped.
+const stepStopped = "stopped"
+
 const (
 	// stepTime leaves room for the search of a device's directories on a slow segment.
 	stepTime = 5 * time.Minute
@@ -102,13 +105,16 @@ func (a *attempt) do(ctx context.Context, what string, step func(context.Context
 
 func (a *attempt) run(ctx context.Context) {
 	for _, probe := range a.own.Probes {
+		if a.stopped() {
+			return
+		}
 		o := &outcome{name: probe}
 		detail, err := a.do(ctx, probe, func(ctx context.Context) (string, error) { return a.bus.RunProbe(ctx, probe) })
 		if o.add("", detail, err); !a.record(o) {
 			return
 		}
 	}
-	if a.own.Complete && len(a.own.Probes) > 0 {
+	if a.own.Complete && len(a.own.Probes) > 0 || a.stopped() {
 		return
 	}
 	live := &outcome{name: stepLiveList}
@@ -120,11 +126,18 @@ func (a *attempt) run(ctx context.Context) {
 	if err != nil {
 		live.add("", "", err)
 	}
+	if a.stop != nil {
+		return // the list is not whole
+	}
 	if len(live.passed)+len(live.failure) == 0 {
 		live.add("", "", errNoDevice)
 	}
-	if a.record(live) {
-		a.tryDevices(ctx, a.sample(devices))
+	if !a.record(live) {
+		return
+	}
+	picked := a.sample(devices)
+	if a.tryDevices(ctx, picked); a.stop == nil && len(picked) > 0 && len(picked) < len(devices) {
+		a.notes = append(a.notes, fmt.Sprintf("%d of %d devices were connected to and read.", len(picked), len(devices)))
 	}
 }
 
@@ -135,6 +148,9 @@ func (a *attempt) list(ctx context.Context, parent *node, via *instances.DTM, li
 		live.add(parent.Path(), "", err)
 	}
 	for _, channel := range channels {
+		if a.stopped() {
+			break
+		}
 		var segment string
 		if parent != a.bus {
 			segment = parent.Path() + "/" + channel.GetId()
@@ -170,6 +186,9 @@ func (a *attempt) list(ctx context.Context, parent *node, via *instances.DTM, li
 
 // listBehind lists what is behind a gateway. One that answers and has nothing there passes, and is said to be empty.
 func (a *attempt) listBehind(ctx context.Context, gateway *node, live *outcome, depth int) []*node {
+	if a.stopped() {
+		return nil
+	}
 	before := len(live.passed) + len(live.failure)
 	devices := a.list(ctx, gateway, gateway.DTM, live, depth)
 	if len(live.passed)+len(live.failure) == before {

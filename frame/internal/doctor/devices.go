@@ -37,8 +37,6 @@ func (a *attempt) sample(devices []*node) (picked []*node) {
 		a.record(&outcome{name: stepConnect, failure: []string{"none of the devices that were asked for is on the live list with a tag and an address"}})
 	case len(picked) == 0:
 		a.notes = append(a.notes, "No device was connected to or read, since none has a tag and an address.")
-	case len(picked) < len(devices):
-		a.notes = append(a.notes, fmt.Sprintf("%d of %d devices were connected to and read.", len(picked), len(devices)))
 	}
 	return picked
 }
@@ -53,7 +51,14 @@ type deviceStep struct {
 func (a *attempt) tryDevices(ctx context.Context, devices []*node) {
 	outcomes := []*outcome{{name: stepConnect}, {name: stepDirectory}, {name: stepRead}}
 	for _, d := range devices {
+		if a.stopped() {
+			a.notes = append(a.notes, d.Path()+" and the devices after it were not tried.")
+			break
+		}
 		for _, step := range a.stepsOf(ctx, d) {
+			if a.stopped() {
+				break
+			}
 			detail, err := a.do(ctx, step.name+" "+d.Path(), step.run)
 			if errors.Is(err, errNoSuchStep) {
 				continue

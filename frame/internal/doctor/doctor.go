@@ -32,6 +32,8 @@ type Request struct {
 	CaptureFile string
 	// Progress is told what is being tried.
 	Progress func(text string)
+	// MayGoOn is asked before each URL, step and device. Its error stops the examination.
+	MayGoOn func() error
 }
 
 // examiner is one examination.
@@ -41,6 +43,18 @@ type examiner struct {
 	// attempts are in the order in which they were made.
 	attempts []*attempt
 	notes    []string
+	// stop is the step that says why the examination was stopped, or nil.
+	stop *api.DoctorStep
+}
+
+// stopped tells whether the examination must leave the bus alone from now on.
+func (e *examiner) stopped() bool {
+	if e.stop == nil && e.MayGoOn != nil {
+		if err := e.MayGoOn(); err != nil {
+			e.stop = &api.DoctorStep{Name: stepStopped, Detail: err.Error()}
+		}
+	}
+	return e.stop != nil
 }
 
 // Examine returns an error only if it could not examine: for a bad URL, or when ctx ends.
@@ -59,7 +73,7 @@ func Examine(ctx context.Context, plant *topology.Plant, request Request) (*api.
 
 // improve tries the alternatives for the step that failed. One that gets further is kept, and improved in turn.
 func (e *examiner) improve(ctx context.Context, best *attempt) *attempt {
-	if best.failed == nil || len(best.alternatives()) == 0 {
+	if e.stop != nil || best.failed == nil || len(best.alternatives()) == 0 {
 		return best
 	}
 	if !strings.Contains(e.URL, "://") {
@@ -77,9 +91,15 @@ func (e *examiner) improve(ctx context.Context, best *attempt) *attempt {
 			e.notes = append(e.notes, fmt.Sprintf("The search stopped at its limit of %d URLs.", maxAttempts))
 			break
 		}
+		if e.stopped() {
+			break
+		}
 		next, err := e.try(ctx, url)
 		if ctx.Err() != nil {
 			e.notes = append(e.notes, fmt.Sprintf("The search stopped at its limit of %s, before it was done with %s.", alternativesTime, url))
+			break
+		}
+		if e.stop != nil {
 			break
 		}
 		// An alternative that the DTM refuses does not go with the user's other options.
@@ -104,7 +124,9 @@ func (e *examiner) try(ctx context.Context, url string) (*attempt, error) {
 	if err := a.shareLine(ctx); err != nil {
 		return nil, err
 	}
-	a.run(ctx)
+	if a.run(ctx); e.stop != nil {
+		a.failed = e.stop
+	}
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
@@ -143,6 +165,8 @@ func (e *examiner) result(best *attempt) *api.DoctorResult {
 	}
 	result := &api.DoctorResult{Url: e.URL, Steps: best.steps, Notes: slices.Concat(best.notes, e.notes)}
 	switch {
+	case e.stop != nil:
+		result.Verdict, result.Steps = api.DoctorVerdict_DOCTOR_VERDICT_STOPPED, append(result.Steps, e.stop)
 	case best.failed != nil:
 	case best != first:
 		result.Verdict, result.WorkingUrl = api.DoctorVerdict_DOCTOR_VERDICT_OTHER_URL, best.url

@@ -31,7 +31,7 @@ func (s *Service) Doctor(ctx context.Context, r *api.DoctorRequest, stream *conn
 	if err := s.engine.RefuseDuringRun(); err != nil {
 		return err
 	}
-	request := doctor.Request{URL: url, Only: topology.NewOnly(r.GetOnly()), Progress: func(text string) {
+	request := doctor.Request{URL: url, Only: topology.NewOnly(r.GetOnly()), MayGoOn: s.engine.RefuseDuringRun, Progress: func(text string) {
 		// A caller who has gone shows in ctx.
 		_ = stream.Send(&api.DoctorResponse{Progress: &data.Progress{Text: text}})
 	}}

@@ -26,7 +26,8 @@ func doctorCommand(a *app) *cobra.Command {
 		Long: `Try each bus step by step, and other options where a step fails. A bus is a URL or the name of one of the
 project's; without any, those of --bus or else all that the project knows. No device changes, and nothing is remembered.
 
-The exit status is 0 if all works, 3 if a bus needs another URL or some devices fail, and 1 if a bus does not work.`,
+The exit status is 0 if all works, 3 if a bus needs another URL or some devices fail, and 1 if a bus does not work
+or a run has stopped the examination.`,
 		Example: `  fdtframe doctor hse://192.0.2.10
   fdtframe doctor area1 --only PT-101
   fdtframe doctor --bus slmp://192.0.2.20:5007 --out report.zip`,

@@ -40,6 +40,8 @@ function verdictOf({ verdict, url, workingUrl = '' }) {
       return notice('warn', 'The bus works, but not every device does: ', h('code', {}, workingUrl));
     case 'DOCTOR_VERDICT_OTHER_URL':
       return notice('warn', `The bus does not work as ${url}. The URL that works is `, h('code', {}, workingUrl));
+    case 'DOCTOR_VERDICT_STOPPED':
+      return notice('warn', `The examination of ${url} was stopped before it had a verdict.`);
     default:
       return notice('bad', `The bus ${url} does not work.`);
   }
