@@ -67,6 +67,8 @@ func TestTheJobConvergesBehindAnotherMakersLinkingDevice(t *testing.T) {
 		"habits: {max_connections: 1, connection_address: initiate, padding: counted, align: 8, answer_address: device, management_held: reads}",
 		"habits: {max_connections: 3, when_full: abort-oldest, padding: aligned-if-needed, answer_address: next, management_held: abort}",
 		"habits: {max_connections: 2, limit_per: link, padding: aligned, align: 8, full_trailer: true, demands: no-number, initiate_tag: none}",
+		"habits: {max_connections: 3, when_full: abort-oldest, connection_address: reused}",
+		"habits: {max_connections: 3, when_full: forget-oldest, connection_address: reused}",
 	} {
 		t.Run(settings, func(t *testing.T) {
 			t.Parallel()
