@@ -85,6 +85,24 @@ func (p *evicting) use(vcr *VCR) bool {
 	return err == nil
 }
 
+// useOften uses a device at random times, on a new VCR when the last has ended, and counts the rounds that worked.
+func (p *evicting) useOften(client *Client, target hsewire.Address, rounds int, random *rand.Rand) (worked int) {
+	var vcr *VCR
+	for range rounds {
+		time.Sleep(time.Duration(random.IntN(60)) * time.Millisecond)
+		var err error
+		if vcr == nil || vcr.Context().Err() != nil {
+			vcr, err = client.Initiate(p.t.Context(), SessionRequest{}, target, hsewire.Initiation{})
+		}
+		if err != nil {
+			p.t.Log(err)
+		} else if p.use(vcr) {
+			worked++
+		}
+	}
+	return worked
+}
+
 // jitter reorders datagrams, and loses some in a hundred.
 func jitter(seed uint64, loss int) func(*hsewire.Message) []time.Duration {
 	random := rand.New(rand.NewPCG(seed, 0))
@@ -109,21 +127,9 @@ func TestNoRequestReachesTheDeviceThatTookOverItsAddress(t *testing.T) {
 				var users sync.WaitGroup
 				for device := range uint8(devices) {
 					users.Go(func() {
-						random := rand.New(rand.NewPCG(seed, uint64(device)))
-						var vcr *VCR
-						for range rounds {
-							time.Sleep(time.Duration(random.IntN(60)) * time.Millisecond)
-							if vcr == nil || vcr.Context().Err() != nil {
-								var err error
-								vcr, err = client.Initiate(t.Context(), SessionRequest{}, hsewire.NodeAddress(uint16(1+device%links), 0x20+device, 0xF8), hsewire.Initiation{})
-								if err != nil {
-									t.Log(err)
-								}
-							}
-							if vcr != nil && p.use(vcr) {
-								p.locked(func() { worked++ })
-							}
-						}
+						target := hsewire.NodeAddress(uint16(1+device%links), 0x20+device, 0xF8)
+						n := p.useOften(client, target, rounds, rand.New(rand.NewPCG(seed, uint64(device))))
+						p.locked(func() { worked += n })
 					})
 				}
 				users.Wait()
