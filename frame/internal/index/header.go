@@ -233,6 +233,9 @@ func (im *importer) tableOf(name string, rows []sheet.Row, start, end int) *tabl
 // entitle recognises a column by its group and its own title together, or else by one of them.
 func (im *importer) entitle(c *column, group, own string, isGuessed bool) {
 	recognise := im.m.titles.recognise
+	if _, unit := splitUnit(group); unit != "" && !im.needsGroup(own) && units.Same(unit, unbracketed(own)) {
+		own = "" // a row of units repeats the title's
+	}
 	c.title = clean(group + " " + own)
 	if c.recognition = recognise(c.title); c.rank > rankWildcard || group == "" || own == "" {
 		return

@@ -106,3 +106,7 @@ func TestOtherAlarmsAreNotTheLimits(t *testing.T) {
 func TestAMarkdownFenceIsNoDevice(t *testing.T) {
 	expect(t, "", plantOf(t, imported(t, "```csv\nTag,H\nA1,5\n```\n", "")), "A1 h=5")
 }
+
+func TestARowOfUnitsMayRepeatATitlesUnit(t *testing.T) {
+	expect(t, "", plantOf(t, imported(t, "Tag,H (bar),Damping (s)\n,[bar],s\nA1,5,2", "")), "A1 h=5 bar damping=2")
+}
