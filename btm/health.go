@@ -103,8 +103,8 @@ func (d *diagnosis) unused() bool {
 	if d.table.Class != ff.FunctionBlock || modes.Target.Main() != ff.ModeOOS {
 		return false
 	}
-	neverConfigured := d.dated && d.revision == 0 && !d.in.memory.wasInService()
-	return neverConfigured || modes.Normal.Main() == ff.ModeOOS || d.hasError(ff.BlockErrConfiguration) || d.hasError(ff.BlockErrPowerUp)
+	notSetUp := d.dated && d.revision == 0 || d.hasError(ff.BlockErrConfiguration) || d.hasError(ff.BlockErrPowerUp)
+	return notSetUp && !d.in.memory.wasInService() || modes.Normal.Main() == ff.ModeOOS
 }
 
 func (d *diagnosis) blockErrors() {

@@ -55,6 +55,9 @@ func (in *instance) Plan(ctx context.Context, request dtm.PlanRequest) (dtm.Plan
 	p.caution()
 	p.report()
 	p.order()
+	for i := range p.plan.Steps {
+		p.plan.Steps[i].Shared = p.table.Class != ff.FunctionBlock
+	}
 	if len(p.plan.Problems) > 0 {
 		p.plan.Steps = nil
 	}

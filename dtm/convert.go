@@ -94,7 +94,7 @@ func planTo(p Plan) *pluginpb.PlanResponse {
 		Steps: pbconv.Map(p.Steps, func(s Step) *data.Step {
 			return &data.Step{
 				Item: s.Item, Value: pbconv.ValueTo(s.Value), Old: pbconv.ValueTo(s.Old),
-				Role: data.StepRole(s.Role), Interrupts: s.Interrupts, Unverified: s.Unverified, Stops: interruptionTo(s.Stops),
+				Role: data.StepRole(s.Role), Interrupts: s.Interrupts, Unverified: s.Unverified, Stops: interruptionTo(s.Stops), Shared: s.Shared,
 			}
 		}),
 		Cautions: pbconv.Map(p.Cautions, func(c Caution) *data.Caution {

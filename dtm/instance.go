@@ -108,6 +108,9 @@ type Step struct {
 	Unverified bool
 	// Stops goes with Interrupts on a step that does not write a mode.
 	Stops *Interruption
+	// Shared says that other blocks of the device depend on what the step writes. The
+	// frame then checks that they go on running.
+	Shared bool
 }
 
 // Interruption is what a step such as a restart does to running blocks. The

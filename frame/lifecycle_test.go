@@ -194,7 +194,7 @@ func TestBackupOpensAsAProject(t *testing.T) {
 	r.must(os.WriteFile(r.options.Project, content, 0o600))
 	r.reopen()
 	r.expect("A/STATE", ".")
-	if verdict, err := r.VerifyAudit(r.ctx, &api.VerifyAuditRequest{}); err != nil || verdict.GetEntries() != 1 || verdict.GetProblem() != "" {
+	if verdict, err := r.VerifyAudit(r.ctx, &api.VerifyAuditRequest{}); err != nil || verdict.GetEntries() != 2 || verdict.GetProblem() != "" {
 		t.Errorf("verdict %v, %v", verdict, err)
 	}
 }

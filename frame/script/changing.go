@@ -90,9 +90,14 @@ func (r *runner) applyForReal(request *api.ApplyRequest) (apiclient.Outcome, err
 	}, func(response *api.ApplyResponse) { plan = cmp.Or(plan, response.GetPlan()) }, func() {
 		r.printf("Stopping: the blocks in hand are finished first.")
 	})
+	// The plan's warnings include its cautions, and the outcome has those that still hold.
+	warnings := slices.Concat(plan.GetWarnings(), outcome.GetWarnings())
 	for _, caution := range outcome.GetCautions() {
-		r.printf("warning: %s", apiclient.CautionOf(caution))
+		if text := apiclient.CautionOf(caution).String(); !slices.Contains(warnings, text) {
+			warnings = append(warnings, text)
+		}
 	}
+	r.printWarnings(warnings)
 	for _, missed := range outcome.GetMissedModes() {
 		r.printf("not in its target mode: %s is %s", missed.GetPath(), missed.GetText())
 	}

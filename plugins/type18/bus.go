@@ -23,7 +23,7 @@ func (b *bus) Procedures() []dtm.Procedure {
 	}
 	procedure := func(event wire.Event, label, help string, arguments ...dtm.Item) dtm.Procedure {
 		return dtm.Procedure{
-			Name: string(event), Label: label, Help: help, Arguments: arguments,
+			Name: string(event), Label: label, Help: help, Arguments: arguments, Interrupts: event == wire.Release || event == wire.Suspend,
 			Run: func(ctx context.Context, call dtm.Call) (dtm.Value, error) {
 				return dtm.Value{}, b.link.control(ctx, event, int(call.Arguments[station.ID].Int()))
 			},

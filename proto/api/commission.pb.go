@@ -1100,6 +1100,8 @@ type ReplaceRequest struct {
 	Partial bool `protobuf:"varint,10,opt,name=partial,proto3" json:"partial,omitempty"`
 	// Leave a block out of service that was put so just before the device went.
 	KeepModes bool `protobuf:"varint,11,opt,name=keep_modes,json=keepModes,proto3" json:"keep_modes,omitempty"`
+	// Needed only for a device that has the tag already, from someone else, and may be running.
+	AllowModeChange bool `protobuf:"varint,12,opt,name=allow_mode_change,json=allowModeChange,proto3" json:"allow_mode_change,omitempty"`
 	// Why, for the audit trail.
 	Reason        string `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -1167,6 +1169,13 @@ func (x *ReplaceRequest) GetPartial() bool {
 func (x *ReplaceRequest) GetKeepModes() bool {
 	if x != nil {
 		return x.KeepModes
+	}
+	return false
+}
+
+func (x *ReplaceRequest) GetAllowModeChange() bool {
+	if x != nil {
+		return x.AllowModeChange
 	}
 	return false
 }
@@ -1954,7 +1963,7 @@ const file_fdtframe_api_v1_commission_proto_rawDesc = "" +
 	"\rWriteResponse\x123\n" +
 	"\areading\x18\x01 \x01(\v2\x19.fdtframe.data.v1.ReadingR\areading\x12)\n" +
 	"\x04plan\x18\x02 \x01(\v2\x15.fdtframe.api.v1.PlanR\x04plan\x12\x18\n" +
-	"\askipped\x18\x14 \x01(\bR\askipped\"\xa2\x01\n" +
+	"\askipped\x18\x14 \x01(\bR\askipped\"\xce\x01\n" +
 	"\x0eReplaceRequest\x12\x10\n" +
 	"\x03tag\x18\x01 \x01(\tR\x03tag\x12\x14\n" +
 	"\x05spare\x18\x02 \x01(\tR\x05spare\x12\x17\n" +
@@ -1962,7 +1971,8 @@ const file_fdtframe_api_v1_commission_proto_rawDesc = "" +
 	"\apartial\x18\n" +
 	" \x01(\bR\apartial\x12\x1d\n" +
 	"\n" +
-	"keep_modes\x18\v \x01(\bR\tkeepModes\x12\x16\n" +
+	"keep_modes\x18\v \x01(\bR\tkeepModes\x12*\n" +
+	"\x11allow_mode_change\x18\f \x01(\bR\x0fallowModeChange\x12\x16\n" +
 	"\x06reason\x18\x1e \x01(\tR\x06reason\"p\n" +
 	"\x12KnownConfiguration\x12.\n" +
 	"\x04read\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04read\x12\x16\n" +

@@ -1614,6 +1614,8 @@ type InvokeRequest struct {
 	Arguments []*data.Setting        `protobuf:"bytes,3,rep,name=arguments,proto3" json:"arguments,omitempty"`
 	// Lets the procedure take a running block out of its mode.
 	AllowModeChange bool `protobuf:"varint,4,opt,name=allow_mode_change,json=allowModeChange,proto3" json:"allow_mode_change,omitempty"`
+	// The digest of its plan. If the device, its bus or the change of mode is another now, nothing runs.
+	Digest string `protobuf:"bytes,5,opt,name=digest,proto3" json:"digest,omitempty"`
 	// Why, for the audit trail.
 	Reason string `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
 	// The open script run that this call is part of; see RecordChecksRequest.
@@ -1678,6 +1680,13 @@ func (x *InvokeRequest) GetAllowModeChange() bool {
 		return x.AllowModeChange
 	}
 	return false
+}
+
+func (x *InvokeRequest) GetDigest() string {
+	if x != nil {
+		return x.Digest
+	}
+	return ""
 }
 
 func (x *InvokeRequest) GetReason() string {
@@ -2259,12 +2268,13 @@ const file_fdtframe_api_v1_device_proto_rawDesc = "" +
 	"\x16ListProceduresResponse\x12;\n" +
 	"\n" +
 	"procedures\x18\x01 \x03(\v2\x1b.fdtframe.data.v1.ProcedureR\n" +
-	"procedures\"\xdd\x01\n" +
+	"procedures\"\xf5\x01\n" +
 	"\rInvokeRequest\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x1c\n" +
 	"\tprocedure\x18\x02 \x01(\tR\tprocedure\x127\n" +
 	"\targuments\x18\x03 \x03(\v2\x19.fdtframe.data.v1.SettingR\targuments\x12*\n" +
 	"\x11allow_mode_change\x18\x04 \x01(\bR\x0fallowModeChange\x12\x16\n" +
+	"\x06digest\x18\x05 \x01(\tR\x06digest\x12\x16\n" +
 	"\x06reason\x18\x1e \x01(\tR\x06reason\x12\x1d\n" +
 	"\n" +
 	"script_run\x18\x1f \x01(\x04R\tscriptRun\"H\n" +

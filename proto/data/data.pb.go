@@ -2221,7 +2221,9 @@ type Step struct {
 	// The item does not read back as it was written.
 	Unverified bool `protobuf:"varint,6,opt,name=unverified,proto3" json:"unverified,omitempty"`
 	// With interrupts, on a step that does not write a mode: what it stops.
-	Stops         *Interruption `protobuf:"bytes,7,opt,name=stops,proto3" json:"stops,omitempty"`
+	Stops *Interruption `protobuf:"bytes,7,opt,name=stops,proto3" json:"stops,omitempty"`
+	// Other blocks of the device depend on what it writes, so the frame checks that they go on running.
+	Shared        bool `protobuf:"varint,8,opt,name=shared,proto3" json:"shared,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2303,6 +2305,13 @@ func (x *Step) GetStops() *Interruption {
 		return x.Stops
 	}
 	return nil
+}
+
+func (x *Step) GetShared() bool {
+	if x != nil {
+		return x.Shared
+	}
+	return false
 }
 
 // What a step such as a restart does to running blocks. Without any block it
@@ -2795,7 +2804,7 @@ const file_fdtframe_data_v1_data_proto_rawDesc = "" +
 	"\x04from\x18\x02 \x01(\v2\x17.fdtframe.data.v1.ValueR\x04from\x12'\n" +
 	"\x02to\x18\x03 \x01(\v2\x17.fdtframe.data.v1.ValueR\x02to\x12\x12\n" +
 	"\x04unit\x18\x04 \x01(\tR\x04unit\x12\x1b\n" +
-	"\tfrom_unit\x18\x05 \x01(\tR\bfromUnit\"\x9a\x02\n" +
+	"\tfrom_unit\x18\x05 \x01(\tR\bfromUnit\"\xb2\x02\n" +
 	"\x04Step\x12\x12\n" +
 	"\x04item\x18\x01 \x01(\tR\x04item\x12-\n" +
 	"\x05value\x18\x02 \x01(\v2\x17.fdtframe.data.v1.ValueR\x05value\x12)\n" +
@@ -2807,7 +2816,8 @@ const file_fdtframe_data_v1_data_proto_rawDesc = "" +
 	"\n" +
 	"unverified\x18\x06 \x01(\bR\n" +
 	"unverified\x124\n" +
-	"\x05stops\x18\a \x01(\v2\x1e.fdtframe.data.v1.InterruptionR\x05stops\"s\n" +
+	"\x05stops\x18\a \x01(\v2\x1e.fdtframe.data.v1.InterruptionR\x05stops\x12\x16\n" +
+	"\x06shared\x18\b \x01(\bR\x06shared\"s\n" +
 	"\fInterruption\x12\x16\n" +
 	"\x06blocks\x18\x01 \x03(\tR\x06blocks\x12\x1d\n" +
 	"\n" +

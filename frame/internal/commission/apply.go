@@ -107,6 +107,7 @@ func (j *job) applyDevice(ctx context.Context, r *run, d *deviceGoal, agreed con
 		}
 		agreed = consent{modeChange: agreed.modeChange || d.fresh}
 	}
+	r.watchDependents(ctx, d)
 	ok, away := r.applyBlocks(ctx, d, agreed)
 	ok = !away && r.confirmModes(ctx, d) && ok
 	if !ok || r.stopped() {

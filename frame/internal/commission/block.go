@@ -8,6 +8,7 @@ import (
 	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/txn"
 	"github.com/fdtframe/fdtframe/proto/data"
+	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
@@ -21,6 +22,9 @@ func (r *run) applyBlock(ctx context.Context, b *blockGoal, agreed consent) (txn
 	})
 	if err == nil {
 		err = b.checkConsent(plan, agreed)
+	}
+	if err == nil && agreed.reviewed && modeChange(b.path, plan.GetSteps()) != nil && modeChange(b.path, b.plan.GetSteps()) == nil {
+		err = fault.New(fault.Conflict, "it has been put in service since the plan was shown, and would now have to leave its mode: plan again")
 	}
 	if err != nil {
 		result := txn.Result{Outcome: txn.Untouched, Err: err}

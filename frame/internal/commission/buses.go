@@ -199,9 +199,38 @@ func (j *job) aimCopy(ctx context.Context) error {
 	}
 	j.buses.home, j.buses.discard = j.Engine, discard
 	j.Engine = &Engine{plant: plant, store: project, leases: j.leases}
+	if err := j.spareLinesInUse(ctx, moving); err != nil {
+		return err
+	}
 	for _, c := range moving {
 		if _, err := plant.AddBus(ctx, c.Name, c.URL); err != nil {
 			return fmt.Errorf("%s: %w", c.Pos, err)
+		}
+	}
+	return nil
+}
+
+// spareLinesInUse keeps the copy off each line that bears one master, and whose master
+// the project is now. It fails if the job needs such a line.
+func (j *job) spareLinesInUse(ctx context.Context, moving []busChange) error {
+	home := j.buses.home.plant
+	for _, bus := range home.Buses() {
+		if !bus.Communicates() {
+			continue
+		}
+		if line, err := bus.Examination(ctx); err == nil && !line.Exclusive {
+			continue
+		}
+		needed := slices.ContainsFunc(moving, func(c busChange) bool { return c.Name == bus.Name() }) ||
+			slices.ContainsFunc(j.devices, func(d *deviceGoal) bool {
+				return slices.ContainsFunc(home.Named(cmp.Or(d.ID, d.Tag)), func(n *topology.Node) bool { return n.Bus() == bus })
+			})
+		if needed {
+			return fault.New(fault.Conflict, "%s: the file changes a bus, and cannot be compared apart from the project: the line of %s bears one master, and is in use; "+
+				"change the project's bus first (--bus %s=URL)", moving[0].Pos, bus.Name(), moving[0].Name)
+		}
+		if err := j.plant.Remove(ctx, j.plant.Node(bus.ID)); err != nil {
+			return err
 		}
 	}
 	return nil

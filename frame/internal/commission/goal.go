@@ -81,6 +81,8 @@ type blockGoal struct {
 	resend bool
 	// ran are the steps of this run's transaction, if it ended with all new or all old values.
 	ran []txn.Step
+	// target is the target mode as it was last read.
+	target item.Setting
 	// failed says that the run has not given the block what is wanted.
 	failed bool
 	err    error

@@ -39,7 +39,22 @@ func (e *Engine) PlanProcedure(ctx context.Context, n *topology.Node, procedure 
 		plan.Warnings = append(plan.Warnings, fmt.Sprintf("%s is in %s, and %s does not say which mode it needs: it may take the block out of its mode, if mode changes are allowed",
 			b.path, b.wanted[0].Value, procedure.GetName()))
 	}
+	digest := newDigest()
+	digest.add(n, nil, n.Device().Identity().GetSerial(), n.Path(), procedure.GetName())
+	plan.Digest, _ = digest.sum(plan)
 	return plan, err
+}
+
+// CheckProcedure fails if a procedure's plan is no longer the one with this digest. Any plan has the empty one.
+func (e *Engine) CheckProcedure(ctx context.Context, n *topology.Node, procedure *data.Procedure, shown string) error {
+	if shown == "" {
+		return nil
+	}
+	plan, err := e.PlanProcedure(ctx, n, procedure)
+	if err == nil && plan.GetDigest() != shown {
+		err = fault.New(fault.Conflict, "%s is no longer as it was shown: its device, bus or mode has changed; nothing was run", n.Path())
+	}
+	return err
 }
 
 // stopOf describes a procedure that stops its node's work, which nothing starts again.

@@ -16,7 +16,7 @@ import (
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
-// removalTime is how long before a device was last seen a block may have been taken out of
+// removalTime is how long before the replacement a block may have been taken out of
 // service for the device's removal. One that has been out for longer is meant to be.
 const removalTime = 7 * 24 * time.Hour
 
@@ -26,11 +26,17 @@ type lastKnown struct {
 	// summary says how old and how complete that is.
 	summary  *api.KnownConfiguration
 	warnings []string
+	// open has the unfinished entries of the project.
+	open []*openEntry
 }
 
 // lastKnownOf collects the newest record of each of a device's blocks.
-func lastKnownOf(ctx context.Context, device *topology.Node, keepModes bool) (*lastKnown, error) {
-	known := &lastKnown{summary: &api.KnownConfiguration{}}
+func (e *Engine) lastKnownOf(ctx context.Context, device *topology.Node, keepModes bool) (*lastKnown, error) {
+	open, err := e.openEntries(ctx)
+	if err != nil {
+		return nil, err
+	}
+	known := &lastKnown{summary: &api.KnownConfiguration{}, open: open}
 	if !device.Info().Explored {
 		known.summary.Gaps = append(known.summary.Gaps, "its list of blocks")
 	}
@@ -52,6 +58,10 @@ func (k *lastKnown) add(ctx context.Context, node *topology.Node, keepModes bool
 		return nil
 	}
 	for record, err := range node.Records(ctx) {
+		if err == nil && (len(record.Values) == 0 || k.caughtMidway(node, record)) {
+			k.summary.Gaps = append(k.summary.Gaps, name)
+			return nil
+		}
 		if err == nil && !keepModes {
 			err = k.undoRemoval(ctx, node, record)
 		}
@@ -69,6 +79,13 @@ func (k *lastKnown) add(ctx context.Context, node *topology.Node, keepModes bool
 	return nil
 }
 
+// caughtMidway reports a record that was read while an unfinished run held the block, and so may mix old and new.
+func (k *lastKnown) caughtMidway(node *topology.Node, record instances.Record) bool {
+	return slices.ContainsFunc(k.open, func(u *openEntry) bool {
+		return u.node == node && u.HeldIn != nil && instances.ValueIn(record.Values, item.Item{ID: u.HeldIn.Item}).Equal(u.HeldIn.Value)
+	})
+}
+
 // undoRemoval gives a block that was taken out of service shortly before its device went the mode that it had before.
 func (k *lastKnown) undoRemoval(ctx context.Context, node *topology.Node, newest instances.Record) error {
 	id, _ := itemWithRole(ctx, node, item.TargetMode) // without its plugin the mode stays as recorded
@@ -81,15 +98,18 @@ func (k *lastKnown) undoRemoval(ctx context.Context, node *topology.Node, newest
 	since := newest.Taken
 	for record, err := range node.Records(ctx) {
 		mode := instances.ValueIn(record.Values, item.Item{ID: id})
-		if err != nil || mode.IsZero() {
+		if err != nil {
 			return err
+		}
+		if mode.IsZero() {
+			continue
 		}
 		if mode.Equal(actual.Idle) {
 			since = record.Taken
 			continue
 		}
 		said := fmt.Sprintf("%s went from %s to %s at %s", node.Path(), mode, actual.Idle, since.Local().Format(time.DateTime))
-		if newest.Confirmed.Sub(since) > removalTime {
+		if time.Since(since) > removalTime {
 			k.warnings = append(k.warnings, said+", and stays so in the spare")
 			return nil
 		}

@@ -63,8 +63,14 @@ func (e *Engine) Replace(ctx context.Context, caller Caller, request *api.Replac
 	if request.GetDryRun() {
 		return nil
 	}
-	// The spare has no part in the process until it has the old device's configuration.
-	outcome, err := j.execute(ctx, source, consent{modeChange: true}, events)
+	// A spare has no part in the process until it has the old device's configuration.
+	// One that has the tag from someone else may be running.
+	isSpare := spare.Identity().GetUnassigned() || j.wasBegun(ctx, source)
+	agreed := consent{modeChange: isSpare || request.GetAllowModeChange()}
+	if len(plan.GetModeChanges()) > 0 && !agreed.modeChange {
+		return refuseModeChanges(plan.GetModeChanges()...)
+	}
+	outcome, err := j.execute(ctx, source, agreed, events)
 	if err != nil {
 		return err
 	}
@@ -80,6 +86,17 @@ func (e *Engine) Replace(ctx context.Context, caller Caller, request *api.Replac
 	needed.Warnings = slices.DeleteFunc(slices.Clone(plan.GetWarnings()), func(w string) bool { return slices.Contains(outcome.GetWarnings(), w) })
 	send(&api.ReplaceResponse{Outcome: outcome, Plan: needed, Spare: spare.Identity(), Known: known.summary})
 	return nil
+}
+
+// wasBegun reports whether the latest run with this source did not come to a good end.
+func (e *Engine) wasBegun(ctx context.Context, source string) bool {
+	runs, _ := e.store.Runs(ctx, "") // without them the user is asked
+	for _, run := range slices.Backward(runs) {
+		if strings.EqualFold(run.Source, source) {
+			return run.State != runDone && run.State != runUnchanged
+		}
+	}
+	return false
 }
 
 func (j *job) prepareReplacement(ctx context.Context, request *api.ReplaceRequest) (spare *topology.Node, known *lastKnown, err error) {
@@ -130,7 +147,7 @@ func (j *job) goneDevice(ctx context.Context, tag string, keepModes bool) (*topo
 		return nil, nil, fault.New(fault.Conflict, "%s is still there (%s); take it off the bus first", tag, tagged[0].Where())
 	}
 	for _, n := range slices.Backward(gone) {
-		if known, err := lastKnownOf(ctx, n, keepModes); err != nil || len(known.values) > 0 {
+		if known, err := j.lastKnownOf(ctx, n, keepModes); err != nil || len(known.values) > 0 {
 			return n, known, err
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/fdtframe/fdtframe/frame/internal/instances"
@@ -148,8 +149,7 @@ func (r *run) afterStops(ctx context.Context, stops []stop) txn.Result {
 	if len(stops) == 0 {
 		return txn.Result{}
 	}
-	_ = wait.Sleep(ctx, stopDelay) // ctx does not end
-	if err := r.awaitDevice(ctx, stops[0].block.node); err != nil {
+	if err := r.awaitJournaled(ctx, stops); err != nil {
 		return txn.Result{Outcome: txn.Unknown, Err: fault.New(fault.OutcomeUnknown, "it was sent, but the device has not answered since, so its blocks may not be running: %w", err)}
 	}
 	var failed error
@@ -170,6 +170,22 @@ func (r *run) afterStops(ctx context.Context, stops []stop) txn.Result {
 		return txn.Result{Outcome: txn.Mixed, Err: fault.New(fault.Other, "it was sent, but %w", failed)}
 	}
 	return txn.Result{}
+}
+
+// awaitJournaled waits for the device with the modes that can be put back open in the journal,
+// so that the next apply puts them back if the frame dies meanwhile.
+func (r *run) awaitJournaled(ctx context.Context, stops []stop) error {
+	var parts []txn.Part
+	for _, s := range stops {
+		if state := r.stateOf(s.block.path); !s.lasting && state != api.UnitState_UNIT_STATE_STRANDED && state != api.UnitState_UNIT_STATE_UNKNOWN {
+			parts = append(parts, s.block.part(txn.Plan{}))
+		}
+	}
+	name, _, _ := strings.Cut(stops[0].cause, ": ") // for messages only
+	return r.Run(ctx, txn.Transaction{Parts: parts, Procedure: &txn.Procedure{Name: name, Run: func() error {
+		_ = wait.Sleep(ctx, stopDelay) // ctx does not end
+		return r.awaitDevice(ctx, stops[0].block.node)
+	}}}).Err
 }
 
 // awaitDevice outlasts a restart, unless the user stops the run.

@@ -187,7 +187,7 @@ func (b *blockGoal) resume(ctx context.Context, d *deviceGoal, resumption txn.Re
 	warning := fmt.Sprintf("%s: what run %d left unfinished is rolled back", b.path, u.listedAs)
 	switch {
 	case u.Procedure != "":
-		warning = fmt.Sprintf("%s: run %d was cut off in the procedure %s, which is not repeated; only the block's mode is put back", b.path, u.listedAs, u.Procedure)
+		warning = fmt.Sprintf("%s: run %d was cut off in %s, which is not repeated; only the block's mode is put back", b.path, u.listedAs, u.Procedure)
 	case u.Completes():
 		warning = fmt.Sprintf("%s: what run %d left unfinished is completed", b.path, u.listedAs)
 	}

@@ -40,6 +40,8 @@ func (r *run) confirmModes(ctx context.Context, d *deviceGoal) bool {
 		switch missed, err := r.awaitMode(ctx, b, written); {
 		case err != nil:
 			return r.report(b.path, api.UnitState_UNIT_STATE_UNKNOWN, nil, err) // the others would each wait out the same time-out
+		case b.lostTarget() != nil:
+			ok = r.report(b.path, api.UnitState_UNIT_STATE_FAILED, nil, b.lostTarget())
 		case missed == nil:
 		case missed.stuck:
 			ok = r.report(b.path, api.UnitState_UNIT_STATE_STRANDED, nil, missed.asError(b))
@@ -50,6 +52,46 @@ func (r *run) confirmModes(ctx context.Context, d *deviceGoal) bool {
 		}
 	}
 	return ok
+}
+
+// lostTarget fails if the target mode as last read is not the one that the file wants, or that the run gave back.
+func (b *blockGoal) lostTarget() error {
+	var wanted item.Value
+	for _, step := range b.ran {
+		if step.Role == txn.FinalMode && !step.Unverified {
+			wanted = step.Value
+		}
+	}
+	if w := b.find(b.target.Item); w != nil && wanted.IsZero() {
+		wanted = w.Value
+	}
+	if b.failed || wanted.IsZero() || wanted.Kind() != b.target.Value.Kind() || b.target.Value.Equal(wanted) {
+		return nil
+	}
+	return fault.New(fault.Conflict, "its target mode has become %s during the run, in place of %s: someone else has changed it", b.target.Value, wanted)
+}
+
+// watchDependents adds the device's other running blocks to its goals, if a step is about to
+// change what they depend on. Nothing is wanted of them but that they go on running.
+func (r *run) watchDependents(ctx context.Context, d *deviceGoal) {
+	if !slices.ContainsFunc(d.blocks, func(b *blockGoal) bool { return slices.ContainsFunc(b.plan.GetSteps(), (*data.Step).GetShared) }) {
+		return
+	}
+	running, err := runningBlocks(ctx, d.node, &data.Interruption{AllBlocks: true})
+	if err != nil {
+		r.warn("%s: only the blocks that the file names are checked afterwards: %v", d.Tag, err)
+	}
+	// The file may itself take the whole device out of service.
+	if slices.ContainsFunc(d.blocks, func(b *blockGoal) bool {
+		return slices.ContainsFunc(b.plan.GetSteps(), func(s *data.Step) bool {
+			return s.GetShared() && s.GetInterrupts() && s.GetRole() == data.StepRole_STEP_ROLE_FINAL_MODE
+		})
+	}) {
+		return
+	}
+	for _, b := range running {
+		d.block(b.node)
+	}
 }
 
 // missedMode is a block that is not in its target mode.
@@ -64,6 +106,8 @@ func (m *missedMode) asError(b *blockGoal) error {
 	switch {
 	case b.failed:
 		values = "it has its old values"
+	case len(b.wanted) == 0:
+		values = "nothing was written to it"
 	case len(b.ran) == 0:
 		values = "nothing differs"
 	}
@@ -99,6 +143,7 @@ func (b *blockGoal) readMode(ctx context.Context) (*missedMode, error) {
 	}
 	modes := b.node.Read(ctx, []string{targetID, actualID}, false)
 	target, actual := modes[0].Value, modes[1].Value
+	b.target = item.Setting{Item: targetID, Value: target}
 	if err := cmp.Or(modes[0].Err, modes[1].Err); err != nil || actual.Equal(target) {
 		return nil, err
 	}

@@ -42,8 +42,9 @@ func (d *DTM) Records(ctx context.Context) iter.Seq2[Record, error] {
 	}
 }
 
-// Revise brings the newest record up to date with some values that were just read, so that
-// a replacement never gets older ones. It adds nothing that the record lacks.
+// Revise is told of some values that were just read. If one differs from the node's record, it
+// reads all of the record again, since a value means nothing without the others of its time:
+// a limit goes with its scale. If that fails, an empty record says that the old one is outdated.
 func (d *DTM) Revise(ctx context.Context, read []item.Setting) error {
 	// Pages read the same values again and again, and that must not cost a look at the project.
 	sum := fnv.New64a()
@@ -51,30 +52,41 @@ func (d *DTM) Revise(ctx context.Context, read []item.Setting) error {
 	if len(read) == 0 || d.lastRevised.Swap(sum.Sum64()) == sum.Sum64() {
 		return nil
 	}
+	outdated := false
 	for record, err := range d.Records(ctx) {
-		if err != nil || !revise(record.Values, read) {
+		switch {
+		case err != nil:
 			return err
+		case len(record.Values) == 0:
+			outdated = true
+		case outdated || differs(record.Values, read):
+			return d.Remember(d.readAgain(context.WithoutCancel(ctx), record.Values))
+		default:
+			return nil
 		}
-		content, err := encodeValues(pbconv.Map(record.Values, pbconv.SettingTo))
-		if err != nil {
-			return err
-		}
-		return d.host.record(func(tx *store.Tx) error {
-			return tx.ReviseSnapshot(store.Snapshot{Node: d.id, Taken: time.Now(), Confirmed: record.Confirmed, Content: content})
-		})
 	}
 	return nil
 }
 
-// revise puts newer values in the place of those in values, and reports whether any differed.
-func revise(values, newer []item.Setting) (changed bool) {
+// readAgain returns the present values of the same items, or none unless all can be read.
+func (d *DTM) readAgain(ctx context.Context, old []item.Setting) (values []item.Setting) {
+	for i, reading := range d.Read(ctx, pbconv.Map(old, func(s item.Setting) string { return s.Item }), true) {
+		if reading.Err != nil || reading.Quality != item.Good {
+			return nil
+		}
+		values = append(values, item.Setting{Item: old[i].Item, Value: reading.Value})
+	}
+	return values
+}
+
+// differs reports whether any of newer is in values with another value.
+func differs(values, newer []item.Setting) bool {
 	for _, setting := range newer {
 		for _, leaf := range setting.Leaves() {
-			at := slices.IndexFunc(values, func(s item.Setting) bool { return s.Item == leaf.Item })
-			if at >= 0 && !leaf.Value.IsZero() && !values[at].Value.Equal(leaf.Value) {
-				values[at].Value, changed = leaf.Value, true
+			if !leaf.Value.IsZero() && slices.ContainsFunc(values, func(s item.Setting) bool { return s.Item == leaf.Item && !s.Value.Equal(leaf.Value) }) {
+				return true
 			}
 		}
 	}
-	return changed
+	return false
 }

@@ -102,7 +102,8 @@ func (in *Input) claimUnit(o Outcome, unit Unit) bool {
 	}
 	in.claimPath("unit", id, DeviceOf(path))
 	in.claimPath("mode", id, path)
-	return in.claimPath("unit", id, path) && valuesLeft
+	// A later run on the block settles only the values that it wrote.
+	return (in.claimPath("unit", id, path) || len(unit.GetChanges()) > 0) && valuesLeft
 }
 
 func (in *Input) nextRun() {

@@ -6,12 +6,14 @@ import (
 	"fmt"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/fdtframe/fdtframe/frame/internal/servicetest"
 	"github.com/fdtframe/fdtframe/internal/apiclient"
 	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/schemas/fault"
+	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
 func applyText(ctx context.Context, client apiclient.Client, text string) (outcome *api.Outcome, _ error) {
@@ -88,5 +90,29 @@ func TestReplaceGivesTheSpareWhatTheProjectKnows(t *testing.T) {
 	}
 	if !apiclient.Succeeded(last.GetOutcome()) || last.GetKnown().GetValues() != 1 || spare.Value("LIMIT") != 7 {
 		t.Errorf("the spare has %v after %v", spare.Value("LIMIT"), last)
+	}
+}
+
+func TestAReadOfOneChangedValueOutdatesARecordThatCannotBeReadAgain(t *testing.T) {
+	ctx, old, spare := t.Context(), &servicetest.Device{Tag: "LT-1"}, &servicetest.Device{Tag: "LT-1", Address: "1"}
+	spare.Unplugged.Store(true)
+	var readsLeft atomic.Int32
+	readsLeft.Store(1000)
+	old.Before = func(string) error { return map[bool]error{true: fault.Timeout}[readsLeft.Add(-1) < 0] }
+	r := servicetest.New(t, servicetest.Options{}, old, spare)
+	_, err := applyText(ctx, r, "devices: {LT-1: {items: {LIMIT: 7}}}")
+	r.Must(err)
+	r.Must(old.Write(ctx, "LIMIT", item.Float(8)))
+	readsLeft.Store(1)
+	_, err = r.Read(ctx, &api.ReadRequest{Paths: []string{"LT-1/LIMIT"}})
+	r.Must(err)
+	old.Unplugged.Store(true)
+	spare.Unplugged.Store(false)
+
+	for _, err = range apiclient.Responses(r.Replace(ctx, &api.ReplaceRequest{Tag: "LT-1"})) {
+		continue
+	}
+	if err == nil || spare.Value("LIMIT") != 0 {
+		t.Errorf("the spare has got %v from an outdated record: %v", spare.Value("LIMIT"), err)
 	}
 }

@@ -92,6 +92,9 @@ func (s *Service) invokeChanging(ctx context.Context, r *api.InvokeRequest, n *t
 	if err := s.require(ctx, maintain, "Invoke", r.GetPath()); err != nil {
 		return nil, err
 	}
+	if err := s.engine.CheckProcedure(ctx, n, procedure, r.GetDigest()); err != nil {
+		return nil, err
+	}
 	entry := entryFor("invoke", n, procedure.GetName())
 	entry.New = store.AuditText(item.Record(pbconv.Map(r.GetArguments(), func(argument *data.Setting) item.Field {
 		return item.Field{Name: argument.GetItem(), Value: forAudit(pbconv.ValueFrom(argument.GetValue()))}

@@ -79,7 +79,7 @@ func (tx *Tx) RetireDataSet(node uint64) error {
 type Snapshot struct {
 	Node      uint64
 	Taken     time.Time // when these values were first seen
-	Confirmed time.Time // when they were all last read
+	Confirmed time.Time // when they were last seen; set by the store
 	Content   []byte    // equal values must give equal bytes
 }
 
@@ -96,11 +96,6 @@ func (tx *Tx) AddSnapshot(s Snapshot) error {
 		return err
 	}
 	return tx.exec(`INSERT INTO snapshots VALUES (NULL, ?1, ?2, ?2, ?3)`, s.Node, nanos(s.Taken), s.Content)
-}
-
-// ReviseSnapshot records values of which only some were just read. The others date from s.Confirmed.
-func (tx *Tx) ReviseSnapshot(s Snapshot) error {
-	return tx.exec(`INSERT INTO snapshots VALUES (NULL, ?, ?, ?, ?)`, s.Node, nanos(s.Taken), nanos(s.Confirmed), s.Content)
 }
 
 // Snapshot returns what a node held at a time, or its latest snapshot for the

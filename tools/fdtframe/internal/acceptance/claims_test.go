@@ -152,3 +152,41 @@ func (st *station) planDigest(file string) string {
 	st.must(json.Unmarshal(content, &saved))
 	return saved.Consent
 }
+
+// whenWritten has another host set a value once fdtframe has written a path.
+func (s *site) whenWritten(written, path, value string) {
+	device := s.Device("PT-0001")
+	device.OnWrite(func(write ffsim.Write) {
+		if write.Path == written {
+			_ = device.Set(path, value)
+		}
+	})
+}
+
+func TestABlockThatAnotherHostStopsDuringTheRunIsNotDone(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, sim.Options{Devices: 1})
+	s.whenWritten("AI2/HI_PRI", "AI1/MODE_BLK.TARGET", "OOS")
+	s.file("plant.yaml", "devices: {PT-0001: {blocks: {AI1: {MODE_BLK.TARGET: Auto}, AI2: {HI_PRI: 3}}}}")
+	s.run(1, applyAll...).says("PT-0001/AI1", "has become OOS during the run")
+}
+
+func TestABlockThatAWriteToItsTransducerStopsIsNotDone(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, sim.Options{Devices: 1})
+	s.whenWritten("TB1/STRATEGY", "AI1/XD_SCALE.UNITS_INDEX", "degC")
+	s.file("plant.yaml", "devices: {PT-0001: {blocks: {TB1: {STRATEGY: 3}}}}")
+	s.run(1, applyAll...).says("LEFT OUT OF SERVICE: PT-0001/AI1", "nothing was written to it")
+	s.holds("PT-0001", "AI1/MODE_BLK.ACTUAL", "OOS")
+}
+
+func TestABlockThatIsStartedAfterTheReviewIsNotStopped(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, sim.Options{Devices: 1})
+	s.must(s.Device("PT-0001").Set("AI2/MODE_BLK.TARGET", "OOS"))
+	s.whenWritten("AI1/XD_SCALE", "AI2/MODE_BLK.TARGET", "Auto")
+	s.file("plant.yaml", "devices: {PT-0001: {blocks: {AI1: {XD_SCALE.EU_100: 50}, AI2: {XD_SCALE.EU_100: 50}}}}")
+	s.run(0, "plan", "plant.yaml", "--out", "saved.plan")
+	s.run(1, "apply", "saved.plan", "--yes", "--allow-mode-change").says("put in service since the plan was shown")
+	s.holds("PT-0001", "AI2/XD_SCALE.EU_100", "100", "AI2/MODE_BLK.TARGET", "Auto")
+}

@@ -38,6 +38,7 @@ func TestReplaceRestoresTheNewestKnowledgeAndListsRealChanges(t *testing.T) {
 	s, swap := spareSite(t)
 	old := s.Device(serial(1))
 	s.run(0, "upload")
+	s.must(old.Set("AI1/OUT_SCALE.UNITS_INDEX", "mbar"))
 	s.must(old.Set("AI1/HI_LIM", "70"))
 	s.run(0, "read", "PT-0001/AI1/HI_LIM")
 	s.must(old.Set("AI1/LO_LIM", "7"))
@@ -53,7 +54,7 @@ func TestReplaceRestoresTheNewestKnowledgeAndListsRealChanges(t *testing.T) {
 		}
 	}
 	s.run(0, "replace", "PT-0001", "--yes", "--json").decode(&outcome)
-	s.holds(serial(2), "AI1/HI_LIM", "70", "AI1/LO_LIM", "7", "AI2/LO_PRI", "6", "AI2/MODE_BLK.ACTUAL", "Auto")
+	s.holds(serial(2), "AI1/OUT_SCALE.UNITS_INDEX", "mbar", "AI1/HI_LIM", "70", "AI1/LO_LIM", "7", "AI2/LO_PRI", "6", "AI2/MODE_BLK.ACTUAL", "Auto")
 	var paths []string
 	for _, change := range outcome.Changes {
 		if paths = append(paths, change.Path); change.From == nil || fmt.Sprint(change.From) == fmt.Sprint(change.To) {
@@ -83,4 +84,18 @@ func TestACutOffReplaceSaysWhatCompletesIt(t *testing.T) {
 	s.run(0, "replace", "PT-0001", "--yes").says(advice)
 	s.holds(serial(2), "AI2/LO_PRI", "6", "AI1/MODE_BLK.ACTUAL", "Auto")
 	s.run(0, "bus", "list").omits("unfinished")
+}
+
+func TestReplaceStopsNoDeviceThatSomeoneElseHasPutInService(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, sim.Options{Text: `buses: {hse: {links: [{devices: [
+  {tag: PT-0001, serial: 1, blocks: {AI1: {XD_SCALE.EU_100: 50}}}, {tag: PT-0001, serial: 2, troubles: [unplugged]}]}]}}`})
+	s.run(0, "upload")
+	s.must(s.Device(serial(1)).Stage(ffsim.Unplugged))
+	s.must(s.Device(serial(2)).Clear(ffsim.Unplugged))
+	if s.run(2, "replace", "PT-0001", "--yes").says("--allow-mode-change"); s.writes() > 0 {
+		t.Fatalf("wrote %s", written(s.Device(serial(2))))
+	}
+	s.run(0, "replace", "PT-0001", "--yes", "--allow-mode-change")
+	s.holds(serial(2), "AI1/XD_SCALE.EU_100", "50")
 }

@@ -83,3 +83,14 @@ func TestADeviceThatWantsAStricterModeCanBeConfigured(t *testing.T) {
 	s.run(0, "write", "MF-1/INT1/PULSE_VAL1", "3", "--yes", "--allow-mode-change")
 	s.holds("MF-1", "INT1/PULSE_VAL1", "3", "INT1/MODE_BLK.ACTUAL", "Auto")
 }
+
+func TestClearingALinkWithConsentSaysWhatBecameOfTheBlock(t *testing.T) {
+	t.Parallel()
+	s := valveSite(t)
+	s.file("clear.star", `write("FV-201/LINK_STRUCTURE_1", "{LOCAL_INDEX: 0, REMOTE_INDEX: 0, SERVICE_OPERATION: 0}")`)
+	if s.run(1, "run", "clear.star", "--yes").says("--allow-mode-change"); s.writes() != 0 {
+		t.Fatalf("refused, but wrote %s", written(s.Device("FV-201")))
+	}
+	s.run(0, "run", "clear.star", "--yes", "--allow-mode-change").says("FV-201/PID1 was set to Auto and is now in Man")
+	s.holds("FV-201", "PID1/MODE_BLK.ACTUAL", "Man")
+}

@@ -22,7 +22,7 @@ type mix struct {
 var mixTags = []string{"PT-0001", "PT-0002"}
 
 // watched are the parameters that the commands and the second host change.
-var watched = []string{"AI1/XD_SCALE.EU_100", "AI1/OUT_SCALE.EU_100", "AI1/HI_PRI", "AI1/LO_PRI", "AI1/MODE_BLK.TARGET"}
+var watched = []string{"AI1/XD_SCALE.EU_100", "AI1/XD_SCALE.UNITS_INDEX", "AI1/OUT_SCALE.EU_100", "AI1/HI_PRI", "AI1/LO_PRI", "AI1/MODE_BLK.TARGET"}
 
 func TestWhatACommandSaysIsTrueOfTheDevice(t *testing.T) {
 	t.Parallel()
@@ -69,6 +69,10 @@ func (m *mix) plantFile(tag, buses string) (file string, wanted map[string]strin
 		top := fmt.Sprint(100 + 100*m.IntN(3))
 		wanted["AI1/XD_SCALE.EU_100"], wanted["AI1/OUT_SCALE.EU_100"], wanted["AI1/MODE_BLK.TARGET"] = top, top, "Auto"
 	}
+	wanted["AI1/XD_SCALE.UNITS_INDEX"] = "kPa"
+	if m.IntN(15) == 0 {
+		wanted["AI1/XD_SCALE.UNITS_INDEX"] = "°C" // which the channel does not have, so the block cannot run
+	}
 	var settings []string
 	for path, value := range wanted {
 		settings = append(settings, strings.TrimPrefix(path, "AI1/")+": "+value)
@@ -103,11 +107,12 @@ func (m *mix) disturb(tag string) (crossed *atomic.Bool, calm func()) {
 	case 2, 3:
 		// It re-ranges the block as a whole, with no regard for anyone else.
 		top, countdown := fmt.Sprint(400+m.IntN(100)), new(atomic.Int32)
+		end := []string{"Auto", "Auto", "OOS"}[m.IntN(3)]
 		countdown.Store(1 + m.Int32N(4))
 		device.OnWrite(func(ffsim.Write) {
 			if countdown.Add(-1) == 0 {
 				crossed.Store(true)
-				for _, write := range [][2]string{{"MODE_BLK.TARGET", "OOS"}, {"XD_SCALE.EU_100", top}, {"OUT_SCALE.EU_100", top}, {"MODE_BLK.TARGET", "Auto"}} {
+				for _, write := range [][2]string{{"MODE_BLK.TARGET", "OOS"}, {"XD_SCALE.EU_100", top}, {"OUT_SCALE.EU_100", top}, {"MODE_BLK.TARGET", end}} {
 					_ = device.Set("AI1/"+write[0], write[1])
 				}
 			}
@@ -143,6 +148,9 @@ func (m *mix) apply(tag string, crossed *atomic.Bool) {
 	running := m.value(tag, "AI1/MODE_BLK.TARGET") == "Auto"
 	if running && after["AI1/XD_SCALE.EU_100"] != after["AI1/OUT_SCALE.EU_100"] {
 		fail("a block runs with mixed scales")
+	}
+	if status == 0 && m.value(tag, "AI1/MODE_BLK.ACTUAL") != after["AI1/MODE_BLK.TARGET"] {
+		fail("the block is not in its target mode")
 	}
 	m.count(fmt.Sprintf("applies that exit with %d", status), 1)
 	if status == 2 {

@@ -142,7 +142,7 @@ func (a *app) printOutcome(outcome *api.Outcome) {
 		a.printf("Run %d: %s written and verified; %s.", outcome.GetRun(), count(written, "change"), summary)
 	}
 	if outcome.GetStopped() {
-		a.printf("Stopped on request. Apply again to do what is left.")
+		a.printf("Stopped on request. Give the command again to do what is left.")
 	}
 }
 

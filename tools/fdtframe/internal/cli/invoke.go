@@ -136,6 +136,7 @@ func (s *session) reviewProcedure(ctx context.Context, request *api.InvokeReques
 		})
 	}
 	show(s.forPeople())
+	request.Digest = response.GetPlan().GetDigest()
 	if len(view.ModeChanges) > 0 && !request.AllowModeChange {
 		return fault.New(fault.Denied, "nothing was changed: %s would have to leave its mode; allow that with --allow-mode-change", request.Path)
 	}

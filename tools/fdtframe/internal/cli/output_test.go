@@ -46,7 +46,7 @@ func TestStrandedBlocksComeFirst(t *testing.T) {
 	const want = `LEFT OUT OF SERVICE: C/AI1: no answer
 not started: B/AI1
 Run 4: 2 changes written and verified; 1 of 3 devices done.
-Stopped on request. Apply again to do what is left.
+Stopped on request. Give the command again to do what is left.
 `
 	if out.String() != want {
 		t.Errorf("got\n%s", &out)

@@ -33,8 +33,7 @@ and address, restore the last known configuration and verify it.`,
 	cmd.Flags().BoolVar(&request.DryRun, "dry-run", false, "only show what would change")
 	cmd.Flags().BoolVar(&request.Partial, "partial", false, "go on although the configuration of some blocks is not known")
 	cmd.Flags().BoolVar(&request.KeepModes, "keep-modes", false, "leave a block out of service that was put so just before the device went")
-	cmd.Flags().Bool("allow-mode-change", false, "implied: a spare is not yet running")
-	cmd.Flags().Lookup("allow-mode-change").Hidden = true
+	modeChangeFlag(cmd, &request.AllowModeChange)
 	return cmd
 }
 

@@ -75,7 +75,7 @@ export function replace(node) {
         if (!plan) continue;
         const record = `The project knows ${count(known?.values ?? 0, 'value')}, all read at ${dateTime(known?.read)} or later. Those that differ in the spare are written.`;
         review(dialog, { ...plan, warnings: [record, ...(plan.warnings ?? [])] }, `Replace by ${chosen?.serial}`,
-          (_, reason) => stream('Replace', { ...request, reason, spare: chosen?.serial }));
+          (allowModeChange, reason) => stream('Replace', { ...request, allowModeChange, reason, spare: chosen?.serial }));
       }
     }),
   });

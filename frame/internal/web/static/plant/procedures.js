@@ -59,7 +59,7 @@ async function ask(path, procedure) {
         if (value) settings.push({ item: item.id, value });
         else if (!item.defaultValue) throw new Error(`Give a value for ${item.label || item.id}.`);
       }
-      const request = { path, procedure: procedure.name, arguments: settings, allowModeChange: consent.given(), reason: reason.given() };
+      const request = { path, procedure: procedure.name, arguments: settings, digest: plan.digest, allowModeChange: consent.given(), reason: reason.given() };
       dialog.show([jobView(dialog.signal)]);
       const { result, warnings = [] } = await dialog.lockedDuring(invoke(titleOf(procedure), request));
       dialog.show([
