@@ -52,6 +52,9 @@ func (r *runner) write(c call) (starlark.Value, error) {
 		return given, nil
 	}
 	r.printWarnings(response.GetPlan().GetWarnings())
+	if block := response.GetOutOfService(); block != nil {
+		r.stopped[block.GetPath()] = block
+	}
 	return fromItem(pbconv.ValueFrom(response.GetReading().GetValue())), nil
 }
 

@@ -20,6 +20,7 @@ import (
 	"github.com/fdtframe/fdtframe/internal/apiclient"
 	"github.com/fdtframe/fdtframe/internal/text/nearest"
 	"github.com/fdtframe/fdtframe/internal/text/textfile"
+	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/api/apiconnect"
 	"github.com/fdtframe/fdtframe/proto/api/apirpc"
 	"github.com/fdtframe/fdtframe/schemas/fault"
@@ -95,6 +96,8 @@ type runner struct {
 	ctx      context.Context
 	result   *Result
 	deferred []func(*starlark.Thread) error
+	// stopped has the blocks that a write has left out of service, by path.
+	stopped map[string]*api.MissedMode
 	// asked is set once Confirm has been called, and refusal is its answer.
 	asked   bool
 	refusal error
@@ -110,7 +113,7 @@ var dialect = &syntax.FileOptions{Set: true, While: true, TopLevelControl: true,
 //
 // Give it a client of package apirpc: with one of apiconnect, the functions that need later methods fail.
 func Run(ctx context.Context, client apiconnect.FrameServiceClient, name string, source []byte, options Options) *Result {
-	r := &runner{Options: options, client: widen(client), result: &Result{Name: name, Started: time.Now()}}
+	r := &runner{Options: options, client: widen(client), stopped: map[string]*api.MissedMode{}, result: &Result{Name: name, Started: time.Now()}}
 	predeclared := r.predeclared()
 	program, err := compile(name, source, predeclared)
 	if err != nil {
@@ -125,6 +128,7 @@ func Run(ctx context.Context, client apiconnect.FrameServiceClient, name string,
 	if r.refusal == nil {
 		err = errors.Join(err, r.cleanUp(ctx))
 	}
+	r.checkModes(ctx)
 	r.result.Elapsed = time.Since(r.result.Started)
 	r.result.Err = errors.Join(err, r.record(ctx, err))
 	if r.refusal != nil {

@@ -753,7 +753,10 @@ type MissedMode struct {
 	Target string                 `protobuf:"bytes,2,opt,name=target,proto3" json:"target,omitempty"`
 	Actual string                 `protobuf:"bytes,3,opt,name=actual,proto3" json:"actual,omitempty"`
 	// For people, with the DTM's reason: "in Man instead of Auto: ...".
-	Text          string `protobuf:"bytes,4,opt,name=text,proto3" json:"text,omitempty"`
+	Text string `protobuf:"bytes,4,opt,name=text,proto3" json:"text,omitempty"`
+	// The block's items that hold the two modes.
+	TargetItem    string `protobuf:"bytes,5,opt,name=target_item,json=targetItem,proto3" json:"target_item,omitempty"`
+	ActualItem    string `protobuf:"bytes,6,opt,name=actual_item,json=actualItem,proto3" json:"actual_item,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -812,6 +815,20 @@ func (x *MissedMode) GetActual() string {
 func (x *MissedMode) GetText() string {
 	if x != nil {
 		return x.Text
+	}
+	return ""
+}
+
+func (x *MissedMode) GetTargetItem() string {
+	if x != nil {
+		return x.TargetItem
+	}
+	return ""
+}
+
+func (x *MissedMode) GetActualItem() string {
+	if x != nil {
+		return x.ActualItem
 	}
 	return ""
 }
@@ -1033,7 +1050,9 @@ type WriteResponse struct {
 	// No changes if the value was there already.
 	Plan *Plan `protobuf:"bytes,2,opt,name=plan,proto3" json:"plan,omitempty"`
 	// Nothing was sent, or in a dry run would be, since the device has the value already.
-	Skipped       bool `protobuf:"varint,20,opt,name=skipped,proto3" json:"skipped,omitempty"`
+	Skipped bool `protobuf:"varint,20,opt,name=skipped,proto3" json:"skipped,omitempty"`
+	// The value is written, but the block is now kept out of service. A further write may mend that.
+	OutOfService  *MissedMode `protobuf:"bytes,21,opt,name=out_of_service,json=outOfService,proto3" json:"out_of_service,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1087,6 +1106,13 @@ func (x *WriteResponse) GetSkipped() bool {
 		return x.Skipped
 	}
 	return false
+}
+
+func (x *WriteResponse) GetOutOfService() *MissedMode {
+	if x != nil {
+		return x.OutOfService
+	}
+	return nil
 }
 
 type ReplaceRequest struct {
@@ -1933,13 +1959,17 @@ const file_fdtframe_api_v1_commission_proto_rawDesc = "" +
 	"\bwarnings\x18\x06 \x03(\tR\bwarnings\x12>\n" +
 	"\fmissed_modes\x18\n" +
 	" \x03(\v2\x1b.fdtframe.api.v1.MissedModeR\vmissedModes\x125\n" +
-	"\bcautions\x18\x14 \x03(\v2\x19.fdtframe.data.v1.CautionR\bcautions\"d\n" +
+	"\bcautions\x18\x14 \x03(\v2\x19.fdtframe.data.v1.CautionR\bcautions\"\xa6\x01\n" +
 	"\n" +
 	"MissedMode\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x16\n" +
 	"\x06target\x18\x02 \x01(\tR\x06target\x12\x16\n" +
 	"\x06actual\x18\x03 \x01(\tR\x06actual\x12\x12\n" +
-	"\x04text\x18\x04 \x01(\tR\x04text\"\xf3\x01\n" +
+	"\x04text\x18\x04 \x01(\tR\x04text\x12\x1f\n" +
+	"\vtarget_item\x18\x05 \x01(\tR\n" +
+	"targetItem\x12\x1f\n" +
+	"\vactual_item\x18\x06 \x01(\tR\n" +
+	"actualItem\"\xf3\x01\n" +
 	"\vUnitOutcome\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x120\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x1a.fdtframe.api.v1.UnitStateR\x05state\x122\n" +
@@ -1959,11 +1989,12 @@ const file_fdtframe_api_v1_commission_proto_rawDesc = "" +
 	"\x06reason\x18\x1e \x01(\tR\x06reason\x12\x1d\n" +
 	"\n" +
 	"script_run\x18\x1f \x01(\x04R\tscriptRunB\x10\n" +
-	"\x0e_expected_unit\"\x89\x01\n" +
+	"\x0e_expected_unit\"\xcc\x01\n" +
 	"\rWriteResponse\x123\n" +
 	"\areading\x18\x01 \x01(\v2\x19.fdtframe.data.v1.ReadingR\areading\x12)\n" +
 	"\x04plan\x18\x02 \x01(\v2\x15.fdtframe.api.v1.PlanR\x04plan\x12\x18\n" +
-	"\askipped\x18\x14 \x01(\bR\askipped\"\xce\x01\n" +
+	"\askipped\x18\x14 \x01(\bR\askipped\x12A\n" +
+	"\x0eout_of_service\x18\x15 \x01(\v2\x1b.fdtframe.api.v1.MissedModeR\foutOfService\"\xce\x01\n" +
 	"\x0eReplaceRequest\x12\x10\n" +
 	"\x03tag\x18\x01 \x01(\tR\x03tag\x12\x14\n" +
 	"\x05spare\x18\x02 \x01(\tR\x05spare\x12\x17\n" +
@@ -2100,26 +2131,27 @@ var file_fdtframe_api_v1_commission_proto_depIdxs = []int32{
 	31, // 19: fdtframe.api.v1.WriteRequest.expected:type_name -> fdtframe.data.v1.Value
 	32, // 20: fdtframe.api.v1.WriteResponse.reading:type_name -> fdtframe.data.v1.Reading
 	2,  // 21: fdtframe.api.v1.WriteResponse.plan:type_name -> fdtframe.api.v1.Plan
-	33, // 22: fdtframe.api.v1.KnownConfiguration.read:type_name -> google.protobuf.Timestamp
-	2,  // 23: fdtframe.api.v1.ReplaceResponse.plan:type_name -> fdtframe.api.v1.Plan
-	29, // 24: fdtframe.api.v1.ReplaceResponse.progress:type_name -> fdtframe.data.v1.Progress
-	8,  // 25: fdtframe.api.v1.ReplaceResponse.outcome:type_name -> fdtframe.api.v1.Outcome
-	34, // 26: fdtframe.api.v1.ReplaceResponse.spare:type_name -> fdtframe.data.v1.Identity
-	14, // 27: fdtframe.api.v1.ReplaceResponse.known:type_name -> fdtframe.api.v1.KnownConfiguration
-	27, // 28: fdtframe.api.v1.ExportResponse.failures:type_name -> fdtframe.api.v1.Failure
-	27, // 29: fdtframe.api.v1.ExportResponse.left_out:type_name -> fdtframe.api.v1.Failure
-	27, // 30: fdtframe.api.v1.UploadResponse.failures:type_name -> fdtframe.api.v1.Failure
-	27, // 31: fdtframe.api.v1.UploadResponse.left_out:type_name -> fdtframe.api.v1.Failure
-	33, // 32: fdtframe.api.v1.Side.at:type_name -> google.protobuf.Timestamp
-	22, // 33: fdtframe.api.v1.DiffRequest.from:type_name -> fdtframe.api.v1.Side
-	22, // 34: fdtframe.api.v1.DiffRequest.to:type_name -> fdtframe.api.v1.Side
-	26, // 35: fdtframe.api.v1.DiffResponse.changes:type_name -> fdtframe.data.v1.Change
-	27, // 36: fdtframe.api.v1.DiffResponse.failures:type_name -> fdtframe.api.v1.Failure
-	37, // [37:37] is the sub-list for method output_type
-	37, // [37:37] is the sub-list for method input_type
-	37, // [37:37] is the sub-list for extension type_name
-	37, // [37:37] is the sub-list for extension extendee
-	0,  // [0:37] is the sub-list for field type_name
+	9,  // 22: fdtframe.api.v1.WriteResponse.out_of_service:type_name -> fdtframe.api.v1.MissedMode
+	33, // 23: fdtframe.api.v1.KnownConfiguration.read:type_name -> google.protobuf.Timestamp
+	2,  // 24: fdtframe.api.v1.ReplaceResponse.plan:type_name -> fdtframe.api.v1.Plan
+	29, // 25: fdtframe.api.v1.ReplaceResponse.progress:type_name -> fdtframe.data.v1.Progress
+	8,  // 26: fdtframe.api.v1.ReplaceResponse.outcome:type_name -> fdtframe.api.v1.Outcome
+	34, // 27: fdtframe.api.v1.ReplaceResponse.spare:type_name -> fdtframe.data.v1.Identity
+	14, // 28: fdtframe.api.v1.ReplaceResponse.known:type_name -> fdtframe.api.v1.KnownConfiguration
+	27, // 29: fdtframe.api.v1.ExportResponse.failures:type_name -> fdtframe.api.v1.Failure
+	27, // 30: fdtframe.api.v1.ExportResponse.left_out:type_name -> fdtframe.api.v1.Failure
+	27, // 31: fdtframe.api.v1.UploadResponse.failures:type_name -> fdtframe.api.v1.Failure
+	27, // 32: fdtframe.api.v1.UploadResponse.left_out:type_name -> fdtframe.api.v1.Failure
+	33, // 33: fdtframe.api.v1.Side.at:type_name -> google.protobuf.Timestamp
+	22, // 34: fdtframe.api.v1.DiffRequest.from:type_name -> fdtframe.api.v1.Side
+	22, // 35: fdtframe.api.v1.DiffRequest.to:type_name -> fdtframe.api.v1.Side
+	26, // 36: fdtframe.api.v1.DiffResponse.changes:type_name -> fdtframe.data.v1.Change
+	27, // 37: fdtframe.api.v1.DiffResponse.failures:type_name -> fdtframe.api.v1.Failure
+	38, // [38:38] is the sub-list for method output_type
+	38, // [38:38] is the sub-list for method input_type
+	38, // [38:38] is the sub-list for extension type_name
+	38, // [38:38] is the sub-list for extension extendee
+	0,  // [0:38] is the sub-list for field type_name
 }
 
 func init() { file_fdtframe_api_v1_commission_proto_init() }

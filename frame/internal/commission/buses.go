@@ -210,6 +210,14 @@ func (j *job) aimCopy(ctx context.Context) error {
 	return nil
 }
 
+// narrowBusChanges leaves the outputs of a bus as they are when --only selects none of its devices.
+func (j *job) narrowBusChanges(context.Context) error {
+	j.buses.changes = slices.DeleteFunc(j.buses.changes, func(c busChange) bool {
+		return j.only != nil && !c.moves() && !slices.ContainsFunc(j.devices, func(d *deviceGoal) bool { return d.node != nil && d.node.Bus() != nil && d.node.Bus().Name() == c.Name })
+	})
+	return nil
+}
+
 // spareLinesInUse keeps the copy off each line that bears one master, and whose master
 // the project is now. It fails if the job needs such a line.
 func (j *job) spareLinesInUse(ctx context.Context, moving []busChange) error {

@@ -50,7 +50,7 @@ func unitChanged(path, shown, now string) error {
 	return fault.New(fault.Conflict, "the unit of %s has changed from %q to %q since it was shown; nothing was written to it: look again", path, shown, now)
 }
 
-// digest sums up what consent covers: values, units, device ids, buses and modes.
+// digest sums up what consent covers: values, units, cautions, device ids, buses and modes.
 type digest struct {
 	all hash.Hash
 	// values leaves out units and buses. Saved plans of format 1 are compared by it.
@@ -75,6 +75,9 @@ func (d digest) add(node *topology.Node, change *data.Change, key ...any) {
 func (d digest) addBlock(b *blockGoal) {
 	for _, change := range b.plan.GetChanges() {
 		d.add(b.node, change, b.node.Device().Identity().GetSerial(), b.path, b.fingerprint(change))
+	}
+	for _, caution := range b.cautions(b.plan) {
+		fmt.Fprintf(d.all, "%q %q\n", caution.GetItem(), caution.GetText())
 	}
 }
 

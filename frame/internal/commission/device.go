@@ -36,7 +36,8 @@ func (d device) Plan(ctx context.Context, wanted []item.Setting) (txn.Plan, erro
 }
 
 func planFrom(path string, plan *instances.Plan) txn.Plan {
-	return txn.Plan{Changes: pbconv.Map(plan.GetChanges(), changeFrom), Steps: pbconv.Map(plan.GetSteps(), stepFrom), Problems: problemsOf(path, plan)}
+	return txn.Plan{Changes: pbconv.Map(plan.GetChanges(), changeFrom), Steps: pbconv.Map(plan.GetSteps(), stepFrom), Problems: problemsOf(path, plan),
+		Cautions: pbconv.Map(plan.GetCautions(), cautionFrom)}
 }
 
 // problemsOf returns a DTM's objections to a plan as one error, or nil.
@@ -48,6 +49,14 @@ func problemsOf(path string, plan *instances.Plan) error {
 
 func changeFrom(c *data.Change) txn.Change {
 	return txn.Change{Item: c.GetItem(), From: pbconv.ValueFrom(c.GetFrom()), To: pbconv.ValueFrom(c.GetTo()), Unit: c.GetUnit(), FromUnit: c.GetFromUnit()}
+}
+
+func cautionFrom(c *data.Caution) txn.Caution {
+	return txn.Caution{Item: c.GetItem(), Code: c.GetCode(), Text: c.GetText(), Suggested: pbconv.ValueFrom(c.GetSuggested()), Unit: c.GetUnit()}
+}
+
+func cautionTo(c txn.Caution) *data.Caution {
+	return &data.Caution{Item: c.Item, Code: c.Code, Text: c.Text, Suggested: pbconv.ValueTo(c.Suggested), Unit: c.Unit}
 }
 
 // stepRoles lists the protocol's roles by txn's.

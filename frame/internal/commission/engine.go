@@ -16,9 +16,10 @@ import (
 
 // Engine does all the writing of one open project.
 type Engine struct {
-	plant  *topology.Plant
-	store  *store.Store
-	leases *lease.Gate
+	plant   *topology.Plant
+	store   *store.Store
+	leases  *lease.Gate
+	dryRuns dryRuns
 	// underWay holds the runs under way, each a *run, by their ids in the journal.
 	underWay sync.Map
 }

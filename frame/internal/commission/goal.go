@@ -10,6 +10,7 @@ import (
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
 	"github.com/fdtframe/fdtframe/frame/internal/txn"
+	"github.com/fdtframe/fdtframe/proto/api"
 	"github.com/fdtframe/fdtframe/proto/data"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
@@ -72,6 +73,8 @@ type blockGoal struct {
 	wanted       []wantedValue
 	// inherited is what an earlier run left unfinished here.
 	inherited *openEntry
+	// earlierCautions are those of the inherited work that the file does not settle.
+	earlierCautions []*data.Caution
 	// superseded is unfinished work that no longer applies, and only has to be closed.
 	superseded *openEntry
 	plan       *instances.Plan
@@ -83,6 +86,8 @@ type blockGoal struct {
 	ran []txn.Step
 	// target is the target mode as it was last read.
 	target item.Setting
+	// stuck is set when a single write leaves the block out of service.
+	stuck *api.MissedMode
 	// failed says that the run has not given the block what is wanted.
 	failed bool
 	err    error
@@ -138,12 +143,15 @@ func (b *blockGoal) makePlan(ctx context.Context, cached bool) (err error) {
 	return err
 }
 
-// cautions returns a plan's cautions under their full paths.
+// cautions returns a plan's cautions, and those of the work that it completes, under their full paths.
 func (b *blockGoal) cautions(plan *instances.Plan) []*data.Caution {
-	cautions := make([]*data.Caution, len(plan.GetCautions()))
-	for i, c := range plan.GetCautions() {
-		cautions[i] = proto.CloneOf(c)
-		cautions[i].Item = b.path + "/" + c.GetItem()
+	var cautions []*data.Caution
+	for _, c := range slices.Concat(plan.GetCautions(), b.earlierCautions) {
+		c = proto.CloneOf(c)
+		c.Item = b.path + "/" + c.GetItem()
+		if !slices.ContainsFunc(cautions, func(have *data.Caution) bool { return have.GetItem() == c.GetItem() && have.GetCode() == c.GetCode() }) {
+			cautions = append(cautions, c)
+		}
 	}
 	return cautions
 }

@@ -103,7 +103,7 @@ func (j *job) prepare(ctx context.Context) error {
 		return j.invalid()
 	}
 	var err error
-	for _, stage := range []func(context.Context) error{j.addBuses, j.aimCopy, j.locate, j.inherit, j.checkAssignments, j.compare} {
+	for _, stage := range []func(context.Context) error{j.addBuses, j.aimCopy, j.locate, j.narrowBusChanges, j.inherit, j.checkAssignments, j.compare} {
 		if err = stage(ctx); err != nil {
 			break
 		}

@@ -31,7 +31,9 @@ func (j *job) inherit(ctx context.Context) error {
 		return err
 	}
 	for _, u := range open {
-		if d := j.goalFor(u); d != nil {
+		if u.Contested && j.goalOn(u.node.Device()) == nil {
+			j.warnings = append(j.warnings, u.contest())
+		} else if d := j.goalFor(u); d != nil {
 			d.inherit(u)
 		}
 	}
@@ -60,6 +62,11 @@ func (j *job) leaseLeftovers(ctx context.Context, open []*openEntry) ([]*openEnt
 	}
 	_, open, err := j.leftovers(ctx)
 	return slices.DeleteFunc(open, func(u *openEntry) bool { return !leased[u.node.Device()] }), err
+}
+
+// contest says why a block that two hosts have written is left as it is by a file that does not name it.
+func (u *openEntry) contest() string {
+	return fmt.Sprintf("%s is left as it is: another host was writing it during run %d. Apply a file that names the block, or write its mode", u.Path, u.listedAs)
 }
 
 // tag is the one that the entry's device has, or was being given.
@@ -142,7 +149,11 @@ func (d *deviceGoal) inherit(u *openEntry) {
 func (d *deviceGoal) takeOver(ctx context.Context) {
 	var waiting []*blockGoal
 	for _, b := range d.blocks {
-		if b.err = nil; b.inherited != nil {
+		b.err = nil
+		if u := b.inherited; u != nil && u.Contested && len(b.wanted) == 0 {
+			d.warnings, b.inherited = append(d.warnings, u.contest()), nil
+		}
+		if b.inherited != nil {
 			waiting = append(waiting, b)
 		}
 	}
@@ -174,6 +185,11 @@ func (b *blockGoal) resume(ctx context.Context, d *deviceGoal, resumption txn.Re
 		d.warnings = append(d.warnings, fmt.Sprintf("%s: run %d was cut off here, but %s, and that run is not resumed for it", b.path, u.listedAs, resumption.Obstacle))
 		b.inherited, b.superseded = nil, u
 		return nil
+	}
+	for _, caution := range u.Cautions {
+		if u.Completes() && b.find(caution.Item) == nil {
+			b.earlierCautions = append(b.earlierCautions, cautionTo(caution))
+		}
 	}
 	for _, setting := range resumption.Values {
 		target, err := b.node.Item(ctx, setting.Item)

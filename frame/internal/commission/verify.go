@@ -163,7 +163,7 @@ func (b *blockGoal) readMode(ctx context.Context) (*missedMode, error) {
 	if len(reasons) > 0 {
 		text += ": " + strings.Join(reasons, "; ")
 	}
-	return &missedMode{&api.MissedMode{Path: b.path, Target: target.String(), Actual: actual.String(), Text: text}, stuck}, nil
+	return &missedMode{&api.MissedMode{Path: b.path, Target: target.String(), Actual: actual.String(), Text: text, TargetItem: targetID, ActualItem: actualID}, stuck}, nil
 }
 
 // judgeMode decides whether a block that misses its target mode is out of service. Findings

@@ -50,7 +50,9 @@ func (e *Engine) write(ctx context.Context, caller Caller, request *api.WriteReq
 		return e.edit(ctx, caller, b, target, request)
 	}
 	if request.GetDryRun() {
-		return e.planWrite(ctx, b, target, request)
+		response, err := e.planWrite(ctx, b, target, request)
+		e.dryRuns.note(caller.User, response.GetPlan().GetChanges())
+		return response, err
 	}
 	source := actionWrite + " " + b.path + "/" + target.ID
 	held, err := e.takeLease(ctx, lease.Holder{User: caller.User, Source: source, Brief: true}, claimsWithAllBehind(b.node))
@@ -63,6 +65,9 @@ func (e *Engine) write(ctx context.Context, caller Caller, request *api.WriteReq
 		return nil, b.unreadable(errors.Unwrap(unrecorded))
 	}
 	response, err := e.planWrite(ctx, b, target, request)
+	if err == nil {
+		err = e.dryRuns.check(caller.User, response.GetPlan().GetChanges())
+	}
 	if err != nil {
 		return response, err
 	}
@@ -79,6 +84,7 @@ func (e *Engine) write(ctx context.Context, caller Caller, request *api.WriteReq
 		if result.Err != nil {
 			return nil, writeError(b.path, result)
 		}
+		response.OutOfService = b.stuck
 	}
 	if err := e.amendUnfinished(ctx, b); err != nil {
 		response.Plan.Warnings = append(response.Plan.Warnings, fmt.Sprintf("the journal was not brought up to date: %v", err))
@@ -108,6 +114,9 @@ func (r *run) writeOne(ctx context.Context, b *blockGoal, found *txn.Snapshot, a
 		r.warn("%s: %v", b.path, err)
 	} else if missed != nil {
 		r.warn("%s: %v", b.path, missed.asError(b))
+		if missed.stuck {
+			b.stuck = missed.MissedMode
+		}
 	}
 	return result
 }

@@ -42,7 +42,11 @@ type Unit struct {
 	// Shared by the units of one transaction over several nodes, and otherwise 0.
 	Group uint64 `protobuf:"varint,8,opt,name=group,proto3" json:"group,omitempty"`
 	// The procedure that ran, if any. Only the mode is journaled for it.
-	Procedure     string `protobuf:"bytes,9,opt,name=procedure,proto3" json:"procedure,omitempty"`
+	Procedure string `protobuf:"bytes,9,opt,name=procedure,proto3" json:"procedure,omitempty"`
+	// What the plan warned of. Half way through, a new plan can no longer see that.
+	Cautions []*data.Caution `protobuf:"bytes,10,rep,name=cautions,proto3" json:"cautions,omitempty"`
+	// Another host was at work on the block too.
+	Contested     bool `protobuf:"varint,11,opt,name=contested,proto3" json:"contested,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -140,11 +144,25 @@ func (x *Unit) GetProcedure() string {
 	return ""
 }
 
+func (x *Unit) GetCautions() []*data.Caution {
+	if x != nil {
+		return x.Cautions
+	}
+	return nil
+}
+
+func (x *Unit) GetContested() bool {
+	if x != nil {
+		return x.Contested
+	}
+	return false
+}
+
 var File_fdtframe_journal_v1_journal_proto protoreflect.FileDescriptor
 
 const file_fdtframe_journal_v1_journal_proto_rawDesc = "" +
 	"\n" +
-	"!fdtframe/journal/v1/journal.proto\x12\x13fdtframe.journal.v1\x1a\x1bfdtframe/data/v1/data.proto\"\xe4\x02\n" +
+	"!fdtframe/journal/v1/journal.proto\x12\x13fdtframe.journal.v1\x1a\x1bfdtframe/data/v1/data.proto\"\xb9\x03\n" +
 	"\x04Unit\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x16\n" +
 	"\x06serial\x18\x02 \x01(\tR\x06serial\x122\n" +
@@ -154,7 +172,10 @@ const file_fdtframe_journal_v1_journal_proto_rawDesc = "" +
 	"\arestore\x18\x06 \x03(\v2\x19.fdtframe.data.v1.SettingR\arestore\x122\n" +
 	"\aheld_in\x18\a \x01(\v2\x19.fdtframe.data.v1.SettingR\x06heldIn\x12\x14\n" +
 	"\x05group\x18\b \x01(\x04R\x05group\x12\x1c\n" +
-	"\tprocedure\x18\t \x01(\tR\tprocedureB7Z5github.com/fdtframe/fdtframe/frame/internal/journalpbb\x06proto3"
+	"\tprocedure\x18\t \x01(\tR\tprocedure\x125\n" +
+	"\bcautions\x18\n" +
+	" \x03(\v2\x19.fdtframe.data.v1.CautionR\bcautions\x12\x1c\n" +
+	"\tcontested\x18\v \x01(\bR\tcontestedB7Z5github.com/fdtframe/fdtframe/frame/internal/journalpbb\x06proto3"
 
 var (
 	file_fdtframe_journal_v1_journal_proto_rawDescOnce sync.Once
@@ -174,6 +195,7 @@ var file_fdtframe_journal_v1_journal_proto_goTypes = []any{
 	(*data.Change)(nil),  // 1: fdtframe.data.v1.Change
 	(*data.Step)(nil),    // 2: fdtframe.data.v1.Step
 	(*data.Setting)(nil), // 3: fdtframe.data.v1.Setting
+	(*data.Caution)(nil), // 4: fdtframe.data.v1.Caution
 }
 var file_fdtframe_journal_v1_journal_proto_depIdxs = []int32{
 	1, // 0: fdtframe.journal.v1.Unit.changes:type_name -> fdtframe.data.v1.Change
@@ -181,11 +203,12 @@ var file_fdtframe_journal_v1_journal_proto_depIdxs = []int32{
 	3, // 2: fdtframe.journal.v1.Unit.finish:type_name -> fdtframe.data.v1.Setting
 	3, // 3: fdtframe.journal.v1.Unit.restore:type_name -> fdtframe.data.v1.Setting
 	3, // 4: fdtframe.journal.v1.Unit.held_in:type_name -> fdtframe.data.v1.Setting
-	5, // [5:5] is the sub-list for method output_type
-	5, // [5:5] is the sub-list for method input_type
-	5, // [5:5] is the sub-list for extension type_name
-	5, // [5:5] is the sub-list for extension extendee
-	0, // [0:5] is the sub-list for field type_name
+	4, // 5: fdtframe.journal.v1.Unit.cautions:type_name -> fdtframe.data.v1.Caution
+	6, // [6:6] is the sub-list for method output_type
+	6, // [6:6] is the sub-list for method input_type
+	6, // [6:6] is the sub-list for extension type_name
+	6, // [6:6] is the sub-list for extension extendee
+	0, // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_fdtframe_journal_v1_journal_proto_init() }

@@ -23,11 +23,17 @@ type Entry struct {
 	HeldIn *item.Setting
 	// Procedure names the procedure that ran, if any.
 	Procedure string
+	// Cautions are those of the plan, and of the entry that it resumes.
+	Cautions []Caution
+	// Contested says that another host was at work on the block too. Only the values that
+	// are still the entry's own are undone, and the user says when that is to be.
+	Contested bool
 }
 
 // newEntry describes a part for the journal.
 func (t *transaction) newEntry(p *part) *Entry {
 	e := &Entry{Run: t.RunID, Node: p.Node, State: Writing, Path: p.Path, Serial: p.Serial, Changes: p.Plan.Changes, Steps: p.Plan.Steps}
+	e.Cautions = p.Plan.Cautions
 	if len(t.Parts) > 1 {
 		e.Group = t.Parts[0].Node
 	}
@@ -51,6 +57,7 @@ func (t *transaction) newEntry(p *part) *Entry {
 	if earlier := p.Resumes; earlier != nil {
 		// What the block held before the first attempt is what counts as old.
 		e.Restore = Overlay(e.Restore, earlier.Restore...)
+		e.Cautions = slices.Concat(e.Cautions, earlier.Cautions)
 		if e.HeldIn == nil {
 			e.HeldIn = earlier.HeldIn
 		}

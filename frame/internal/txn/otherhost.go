@@ -123,6 +123,9 @@ func (t *transaction) giveWay(ctx context.Context, cause error, valuesIntact boo
 		t.move(leftNothing, t.entries()...)
 		return Result{Outcome: Untouched, Err: fault.New(fault.Conflict, "%w; it is left as that host has set it%s", cause, modes)}
 	}
+	for _, p := range t.parts {
+		p.entry.Contested = true
+	}
 	t.move(gaveWay, t.entries()...)
 	err := fault.New(fault.Conflict, "it is left half configured%s: %w; agree with whoever that is, and apply again", modes, cause)
 	return Result{Outcome: Mixed, Err: err, InOwnMode: !held}

@@ -11,8 +11,17 @@ import (
 type Plan struct {
 	Changes []Change
 	Steps   []Step
+	// Cautions are journaled for the run that may have to complete the plan.
+	Cautions []Caution
 	// Problems, if not nil, is why the DTM refuses the wanted values.
 	Problems error
+}
+
+// Caution is a value that a plan leaves doubtful, such as a limit whose unit changes.
+type Caution struct {
+	Item, Code, Text string
+	Suggested        item.Value
+	Unit             string
 }
 
 // Change is one item that differs from what is wanted. A command has no From.

@@ -62,6 +62,15 @@ func (u Unfinished) values(ctx context.Context) (values []item.Setting, _ error)
 		if err != nil {
 			return nil, err
 		}
+		if u.Contested && it.Role != item.TargetMode {
+			now, err := readNow(ctx, u.Device, []string{setting.Item})
+			if err != nil {
+				return nil, err
+			}
+			if !holds(now, u.Finish) {
+				continue // it is the other host's, or was never written
+			}
+		}
 		// A block that was not held has gone on running, and its setpoints and outputs have moved on.
 		if u.HeldIn != nil || it.Access != item.Operating || it.Role == item.TargetMode {
 			values = append(values, setting)

@@ -62,8 +62,32 @@ func TestAWriteOfAnotherHostKeepsTheBlockFromService(t *testing.T) {
 	})
 	s.run(1, applyAll...).says("half configured and in OOS", "another host has set LOW_CUT to 3")
 	s.holds("PT-0001", "AI1/MODE_BLK.TARGET", "OOS", "AI1/LOW_CUT", "3")
+	s.run(0, "apply", s.file("other.yaml", "devices: {PT-0001: {blocks: {AI2: {HI_PRI: 3}}}}"), "--yes").says("PT-0001/AI1 is left as it is")
+	s.holds("PT-0001", "AI1/MODE_BLK.TARGET", "OOS")
+	// The other host has also set a value that the run had written, and that the next file does not give.
+	s.must(device.Set("AI1/PV_FTIME", "4"))
+	s.file("plant.yaml", strings.Replace(rerange, "PV_FTIME: 0.1", "", 1))
 	s.run(0, applyAll...)
-	s.holds("PT-0001", reranged...)
+	s.holds("PT-0001", append(reranged, "AI1/PV_FTIME", "4")...)
+}
+
+func TestTheRunThatCompletesARerangeRepeatsItsCautions(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, sim.Options{Devices: 1})
+	s.must(s.Device("PT-0001").Set("AI1/HI_LIM", "80"))
+	s.file("plant.yaml", "devices: {PT-0001: {blocks: {AI1: {OUT_SCALE: {EU_100: 100, UNITS_INDEX: bar}}}}}")
+	s.cutOff("AI1/OUT_SCALE", applyAll...)
+	s.run(0, applyAll...).prints("80 kPa becomes 80 bar")
+	s.holds("PT-0001", "AI1/MODE_BLK.TARGET", "Auto")
+}
+
+func TestAScriptThatLeavesABlockOutOfServiceFails(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, sim.Options{Devices: 1})
+	const stop = `write("PT-0001/AI1/XD_SCALE.UNITS_INDEX", "degC")` + "\n"
+	s.run(0, "run", s.file("mended.star", stop+`write("PT-0001/AI1/XD_SCALE.UNITS_INDEX", "kPa")`), "--yes", "--allow-mode-change")
+	s.run(1, "run", s.file("left.star", stop), "--yes", "--allow-mode-change").says("FAIL  PT-0001/AI1 is in service")
+	s.holds("PT-0001", "AI1/MODE_BLK.ACTUAL", "OOS")
 }
 
 func TestABlockThatAnotherHostPutsBackIsNotReportedAsInOOS(t *testing.T) {
@@ -126,8 +150,9 @@ func TestConsentCoversTheUnit(t *testing.T) {
 
 	s.must(s.Device("PT-0001").Set("AI1/OUT_SCALE.UNITS_INDEX", "bar"))
 	for name, consent := range map[string]object{
-		"digest": {"digest": shown.Plan.Digest},
-		"seen":   {"expected": object{"text": "+Inf"}, "expectedUnit": "kPa"},
+		"digest":  {"digest": shown.Plan.Digest},
+		"dry run": {},
+		"seen":    {"expected": object{"text": "+Inf"}, "expectedUnit": "kPa"},
 	} {
 		consent["path"], consent["value"] = "PT-0001/AI1/HI_LIM", object{"number": 45}
 		if status, text := st.post("Write", consent, nil); status == 200 || !strings.Contains(text, "unit") {
@@ -136,6 +161,12 @@ func TestConsentCoversTheUnit(t *testing.T) {
 	}
 	if st.planDigest("plant.yaml") == reviewed {
 		t.Error("a plan in bar has the digest of the one in kPa")
+	}
+	s.file("back.yaml", "devices: {PT-0001: {blocks: {AI1: {OUT_SCALE.UNITS_INDEX: kPa}}}}")
+	reviewed = st.planDigest("back.yaml")
+	s.must(s.Device("PT-0001").Set("AI1/LO_LIM", "1"))
+	if st.planDigest("back.yaml") == reviewed {
+		t.Error("a plan with a new caution has the digest of the one without")
 	}
 	s.run(1, "apply", "saved.plan", "--yes").says("has changed")
 	if s.holds("PT-0001", "AI1/HI_LIM", "+Inf"); plan.Changes[0].Unit != "kPa" {
