@@ -52,5 +52,9 @@ func (r *runner) saveImported(out string, content []byte) error {
 	if err := r.mayChange("the file " + out); err != nil {
 		return err
 	}
-	return apiclient.SaveImported(out, content)
+	backup, err := apiclient.SaveImported(out, content)
+	if backup != "" {
+		r.printf("kept the earlier %s as %s", out, backup)
+	}
+	return err
 }

@@ -35,10 +35,18 @@ func ImportRequest(index, mapFile, out string) (request *api.ImportIndexRequest,
 }
 
 // SaveImported writes a script's plant file. It takes only a plant file's name, so that a script can overwrite nothing else.
-func SaveImported(path string, content []byte) error {
+// backup names the copy of the file that it replaced, if any.
+func SaveImported(path string, content []byte) (backup string, err error) {
 	if !slices.Contains([]string{".yaml", ".yml", ".json", ".csv", ".xlsx"}, strings.ToLower(filepath.Ext(path))) {
-		return fault.New(fault.Invalid, "%s is not the name of a plant file: end it in .yaml, .json, .csv or .xlsx", path)
+		return "", fault.New(fault.Invalid, "%s is not the name of a plant file: end it in .yaml, .json, .csv or .xlsx", path)
 	}
+	if backup, err = BackUp(path, content); err != nil {
+		return "", err
+	}
+	return backup, replaceFile(path, content)
+}
+
+func replaceFile(path string, content []byte) error {
 	partial := fmt.Sprintf("%s.%d.partial", path, os.Getpid())
 	defer os.Remove(partial)
 	file, err := os.Create(partial)
@@ -61,6 +69,8 @@ type Import struct {
 	Warnings    []string      `json:"warnings"`
 	// Plant is the plant file's text, if it went to no file.
 	Plant string `json:"plant,omitempty"`
+	// Backup names the copy of the file that was replaced.
+	Backup string `json:"backup,omitempty"`
 }
 
 // IndexColumn says what a column was taken for. Meaning is empty for an ignored one.

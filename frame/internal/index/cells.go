@@ -2,6 +2,7 @@ package index
 
 import (
 	"cmp"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -88,7 +89,7 @@ func (r *rowReader) numbers(c *column) map[string]value {
 	}
 	values := map[string]value{}
 	for meaning, q := range found {
-		if q.unit, ok = agreed(q.unit, unitSymbol(c.unit)); !ok {
+		if q.unit, ok = agreed(r.unitOf(q.unit), r.unitOf(c.unit)); !ok {
 			r.problems.rowf(at, "%q contradicts the column's unit %s; values are not converted", short(cell.Text), c.unit)
 		}
 		values[meaning] = numberAt(q, at)
@@ -130,6 +131,8 @@ func agreed(a, b string) (unit string, ok bool) {
 	return a, units.Refines(a, b)
 }
 
+var mayBeText = regexp.MustCompile(`^\d+([eE]-?\d+)?$`)
+
 // parameterValue reads a column that goes to a parameter whose type only the device knows.
 func (r *rowReader) parameterValue(c *column) value {
 	cell, ok := r.cell(c)
@@ -137,8 +140,8 @@ func (r *rowReader) parameterValue(c *column) value {
 		return value{}
 	}
 	v := value{text: cell.Text, pos: r.table.at(r.row, c)}
-	// Digits alone stay as they are written, since 007 may be text.
-	if strings.Trim(cell.Text, "0123456789") == "" && cell.Number == "" && c.unit == "" {
+	// Digits alone stay as they are written, since 007 may be text. So may 10E-101.
+	if mayBeText.MatchString(cell.Text) && cell.Number == "" && c.unit == "" {
 		return v
 	}
 	q, ok, err := r.single(cell)

@@ -152,8 +152,8 @@ cells:
   undecided: [tbd, tba, tbc, hold, later, "?", "??", "???", by vendor, vendor, vta]
   # In the tag column, these mark a row that is no device.
   no_device: ["spare*", "*(spare)", "reserve*", future, free, unused, total, "total *", "total:*", totals, subtotal, grand total, sum, summe, "```*", "~~~*"]
-  # In any column, these mark a row that no longer counts.
-  deleted: [deleted, cancelled, canceled, void, removed]
+  # In any column, these mark a row that no longer counts, also with a remark: "Deleted in rev C".
+  deleted: [deleted, cancelled, canceled, void, voided, removed, demolished, decommissioned, entfällt, entfallen, gelöscht]
   # In any column, these get a warning that the instrument may be on no fieldbus.
   not_on_bus: ["4-20*", "4 - 20*", "4..20*", "4–20*", "hart", "dry contact", "24 vdc", "24vdc", hardwired]
   # In any column, these get a warning if the row goes to the usual block.

@@ -32,6 +32,9 @@ type measurement struct {
 	values     map[string]value
 	parameters []entry[value]
 	templates  []value
+	ignored    []ignoredRange
+	// isIncomplete says that a cell of its range or unit was refused, so what it lacks is no news.
+	isIncomplete bool
 }
 
 type block struct {
@@ -50,7 +53,7 @@ type setting struct {
 func (im *importer) addRow(r *rowReader) {
 	t := r.table
 	tagColumn := t.meaning(meansTag)
-	tag := r.textValue(tagColumn)
+	tag := r.tag(tagColumn)
 	if raw := r.row.Cell(tagColumn.index); raw.Fault == "" && r.saysNothing(raw.Text) {
 		im.problems.rowf(t.at(r.row, tagColumn), "the row has values but no tag")
 	} else if strings.Contains(sheet.Trim(raw.Text), "\n") {
@@ -70,7 +73,12 @@ func (im *importer) addRow(r *rowReader) {
 	}
 	m := r.measurement(d)
 	for _, c := range t.columns {
+		before := im.problems.count
 		r.readColumn(d, m, c)
+		if im.problems.count > before && (overlap(c.meaning, meansRange) || c.meaning == meansUnit) {
+			m.isIncomplete = true
+		}
+		r.noteIgnoredRange(m, c)
 	}
 }
 
@@ -114,7 +122,11 @@ func (r *rowReader) readColumn(d *device, m *measurement, c *column) {
 		}
 	case c.meaning == meansUnit || c.meaning == meansAlarmUnit:
 		v := r.textValue(c)
-		if v.text = unitSymbol(v.text); numberCell.MatchString(v.text) && !strings.HasPrefix(v.text, "1/") {
+		if v.text == r.text(c) {
+			v.text = r.unitOf(v.text)
+		}
+		isCode := isUnitCode(v.text) && v.text != unbracketed(r.text(c))
+		if v.text = unitSymbol(v.text); numberCell.MatchString(v.text) && !strings.HasPrefix(v.text, "1/") && !isCode {
 			r.problems.rowf(v.pos, "%q is not a unit", short(v.text))
 			return
 		}
@@ -176,6 +188,7 @@ func (im *importer) finish(d *device) {
 		}
 		im.settleUnit(d, m)
 		im.checkNumbers(d, m)
+		im.warnOfIgnoredRanges(d, m)
 		main := d.block(m.block)
 		for _, meaning := range blockMeanings {
 			if v, given := m.values[meaning]; given {
@@ -219,12 +232,13 @@ func (im *importer) settleUnit(d *device, m *measurement) {
 	ends := []string{meansLow, meansHigh}
 	unit := im.commonUnit(d, m, m.values[meansUnit], ends)
 	limitUnit := im.commonUnit(d, m, unit, append([]string{meansAlarmUnit}, alarms...))
-	if _, known := units.Symbol(limitUnit.text); limitUnit.text != "" && !known {
-		im.warnings.rowf(limitUnit.pos, `the unit %q is not known, so the device's DTM may refuse it; a map's "values" can translate it to a known one or to its code`, short(limitUnit.text))
+	if _, known := units.Symbol(limitUnit.text); limitUnit.text != "" && !known && !isUnitCode(limitUnit.text) {
+		im.warnings.rowf(limitUnit.pos, `the unit %q is not known, so the device's DTM may refuse it; a map can give its code from the device's manual, as in values: {unit: {%[1]q: CODE}}`, short(limitUnit.text))
 	}
 	hasRange := slices.ContainsFunc(ends, m.has)
 	isZeroToHundred := m.values[meansLow].text == "0" && m.values[meansHigh].text == "100"
 	switch {
+	case m.isIncomplete:
 	case hasRange && unit.text == "" && strings.Contains(limitUnit.text, "%") && !isZeroToHundred:
 		im.problems.rowf(limitUnit.pos, "the limit of %s may be a percentage of the range, which has no unit; state the range's unit, and give the limit in it", d.tag.text)
 	case hasRange && unit.text == "":
@@ -237,6 +251,9 @@ func (im *importer) settleUnit(d *device, m *measurement) {
 			// Where the device keeps its unit, limits keep theirs, for plan to compare.
 			if v.unit = limitUnit.text; unit.text != "" || slices.Contains(ends, meaning) || math.IsInf(v.number, 0) {
 				v.unit = ""
+			}
+			if isUnitCode(v.unit) {
+				im.problems.rowf(v.pos, "only a limit of %s has the unit %s; a unit that is given by its code must be the range's", d.tag.text, v.unit)
 			}
 			m.values[meaning] = v
 		}
@@ -262,6 +279,7 @@ func (im *importer) commonUnit(d *device, m *measurement, unit value, meanings [
 func (im *importer) checkNumbers(d *device, m *measurement) {
 	low, high := m.values[meansLow], m.values[meansHigh]
 	switch {
+	case m.isIncomplete:
 	case low.isNumber != high.isNumber:
 		im.warnings.rowf(m.pos, "%s has only one end of its range, so the other stays as the device has it", d.tag.text)
 	case low.isNumber && low.number == high.number:

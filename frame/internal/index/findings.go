@@ -12,6 +12,8 @@ import (
 type findings struct {
 	all    []*finding
 	byKind map[findingKind]*finding
+	// count includes each row of a finding that recurs.
+	count int
 }
 
 type findingKind struct {
@@ -29,6 +31,7 @@ func (f *findings) isEmpty() bool { return len(f.all) == 0 }
 
 // addf records a finding by itself.
 func (f *findings) addf(pos plantfile.Position, format string, args ...any) {
+	f.count++
 	f.all = append(f.all, &finding{Problem: plantfile.Problem{Pos: pos, Message: fmt.Sprintf(format, args...)}})
 }
 
@@ -36,6 +39,7 @@ func (f *findings) addf(pos plantfile.Position, format string, args ...any) {
 func (f *findings) rowf(pos plantfile.Position, format string, args ...any) {
 	kind := findingKind{pos.Sheet, format, pos.Column}
 	if first := f.byKind[kind]; first != nil {
+		f.count++
 		if n := len(first.moreRows); pos.Row != first.Pos.Row && (n == 0 || first.moreRows[n-1] != pos.Row) {
 			first.moreRows = append(first.moreRows, pos.Row)
 		}

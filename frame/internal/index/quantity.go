@@ -67,6 +67,25 @@ func unitSymbol(text string) string {
 	return text
 }
 
+// unitOf is unitSymbol, but lets a map's values for "unit" translate an unknown one, wherever it stands.
+func (im *importer) unitOf(text string) string {
+	if _, known := units.Symbol(unbracketed(text)); known || text == "" {
+		return unitSymbol(text)
+	}
+	for _, e := range im.m.values {
+		if fold(e.name) != meansUnit {
+			continue
+		}
+		if to, translated := translate(e.value, unbracketed(text)); translated {
+			return unitSymbol(to)
+		}
+	}
+	return unitSymbol(text)
+}
+
+// isUnitCode reports whether a unit is given by its number. Only a map can do so: in a cell, a number is a slip.
+func isUnitCode(unit string) bool { return unit != "" && strings.Trim(unit, "0123456789") == "" }
+
 // quantityOf reads a number and the unit after it. A doubt about its decimal mark is an error.
 func (im *importer) quantityOf(number, unit string) (q quantity, ok bool, err error) {
 	if _, known := units.Symbol(unbracketed(unit)); !known && moreThanUnit.MatchString(unit) {

@@ -43,7 +43,7 @@ func (im *importer) deviceRows(t *table) (rows []sheet.Row) {
 	tag := t.meaning(meansTag)
 	usual, fitting := 0, 0
 	for _, row := range t.rows {
-		if usualTag.MatchString(clean(row.Cell(tag.index).Text)) {
+		if usualTag.MatchString(withoutFootnote(clean(row.Cell(tag.index).Text))) {
 			usual++
 		}
 		if len(row.Cells) == len(t.columns) {
@@ -102,7 +102,7 @@ func (r *rowReader) hasValues() bool {
 // matches is false for a table that lacks the column.
 func (r *rowReader) matches(condition entry[patterns]) bool {
 	c := r.table.find(condition.name)
-	return c != nil && condition.value.match(r.text(c))
+	return c != nil && (condition.value.match(r.text(c)) || c.meaning == meansTag && condition.value.match(withoutFootnote(r.text(c))))
 }
 
 // isLeftOut reports whether the map or the index itself strikes the row out.
@@ -121,15 +121,7 @@ func (r *rowReader) isLeftOut() bool {
 		r.warnings.rowf(at, "%q is struck through, and is left out", name)
 		return true
 	}
-	for _, c := range r.table.columns {
-		if c.meaning == "" && c.rank != rankChosen || c.meaning == meansService {
-			if r.m.cells[cellDeleted].match(r.text(c)) {
-				r.warnings.rowf(r.table.at(r.row, c), "%q is marked %q, and is left out", name, r.text(c))
-				return true
-			}
-		}
-	}
-	return false
+	return r.isDeleted(name)
 }
 
 // deciding returns the columns that the map's conditions look at.
@@ -149,7 +141,7 @@ func (r *rowReader) deciding() (columns []*column) {
 // isNoDevice reports whether the row is a spare, a heading, a sum or a footnote.
 func (r *rowReader) isNoDevice(tagsAreUsual bool) bool {
 	tag := r.table.meaning(meansTag)
-	at, name := r.table.at(r.row, nil), r.text(tag)
+	at, name := r.table.at(r.row, nil), withoutFootnote(r.text(tag))
 	isSpare := func(c *column) bool { return r.m.cells[cellNoDevice].match(r.text(c)) }
 	switch isMissing := r.saysNothing(name); {
 	case r.row.Cell(tag.index).Fault != "" && r.filled() > 1:

@@ -43,7 +43,8 @@ type rangeText struct {
 
 func partedBy(pattern *regexp.Regexp, text string) *rangeText {
 	parts := pattern.FindStringSubmatch(text)
-	if parts == nil {
+	// The sign in 5E-04 parts nothing.
+	if parts == nil || strings.EqualFold(parts[4], "e") && strings.HasPrefix(text, parts[1]+parts[2]+parts[4]+"-") {
 		return nil
 	}
 	isClosed := parts[3] != "" || strings.Count(parts[4], ")") > strings.Count(parts[4], "(")
@@ -61,7 +62,7 @@ func spelledOut(text string) string {
 
 func looksLikeRange(text string) bool {
 	text = spelledOut(text)
-	return symbolRange.MatchString(text) || wordRange.MatchString(text)
+	return partedBy(symbolRange, text) != nil || wordRange.MatchString(text)
 }
 
 // splitRange returns nil for text that is no range, or could be either of two.

@@ -15,34 +15,6 @@ import (
 	"github.com/fdtframe/fdtframe/frame/internal/plantfile"
 )
 
-// KeepIDs takes over the ids that an earlier plant file has, so that importing a revised
-// index does not undo the matching. A device whose segment or model has changed loses its id.
-func (r *Result) KeepIDs(earlier *plantfile.File) (kept int) {
-	before := map[string]plantfile.Device{}
-	for _, d := range earlier.Devices {
-		before[plantfile.Fold(d.Tag)] = d
-	}
-	taken := map[string]bool{}
-	for _, d := range r.devices {
-		taken[d.own[meansID].text] = true
-	}
-	for _, d := range r.devices {
-		was := before[plantfile.Fold(d.tag.text)]
-		differs := func(meaning, text string) bool {
-			return d.own[meaning].text != "" && fold(d.own[meaning].text) != fold(text)
-		}
-		switch {
-		case was.ID == "" || d.own[meansID].text != "":
-		case taken[was.ID] || differs(meansSegment, was.Segment) || differs(meansModel, was.Model):
-			r.Warnings.Addf(d.tag.pos, "%s loses the id %s that it had at %s, since the index has changed", d.tag.text, was.ID, was.IDPos)
-		default:
-			d.own[meansID] = value{text: was.ID}
-			kept++
-		}
-	}
-	return kept
-}
-
 // Write returns the plant file. Only YAML keeps templates as such; the other formats have their values in each device.
 func (r *Result) Write(format plantfile.Format) ([]byte, error) {
 	content, err := r.yaml()

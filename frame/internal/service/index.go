@@ -37,7 +37,10 @@ func (s *Service) ImportIndex(_ context.Context, r *api.ImportIndexRequest) (*ap
 	if len(result.Problems) == 0 {
 		if earlier := r.GetEarlier(); earlier != nil {
 			// Its ids count even if it has faults, or includes files that did not come with it.
-			file, _ := plantfile.Read(earlier.GetName(), earlier.GetContent())
+			file, err := plantfile.Read(earlier.GetName(), earlier.GetContent())
+			if err != nil && len(file.Devices) == 0 && len(earlier.GetContent()) > 0 {
+				result.Warnings.Addf(plantfile.Position{File: earlier.GetName()}, "no device can be read from this file, so no id is taken over from it")
+			}
 			response.KeptIds = uint32(result.KeepIDs(file))
 		}
 		if response.Content, err = result.Write(format); err != nil {

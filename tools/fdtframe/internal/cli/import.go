@@ -26,7 +26,7 @@ func importCommand(a *app) *cobra.Command {
 		Short: "Turn an instrument index into a plant file",
 		Long: `Read an instrument index (CSV or XLSX), say what each column was taken for, and
 write a plant file. It needs no bus and no project. If --out replaces a plant
-file, the device ids in that file are kept.`,
+file, the device ids in that file are kept, and so is a copy of it, FILE.N.bak.`,
 		Example: `  fdtframe import index.xlsx --out plant.yaml
   fdtframe import index.csv --column 'Cal Lo=low' --column 'Old range=ignore'
   fdtframe import --print-map > map.yaml
@@ -67,7 +67,21 @@ func (s *session) printIndexMap(ctx context.Context, out string) error {
 	if s.settings.JSON && out == "" {
 		return s.printJSON(object{"map": response.GetMap(), "meanings": response.GetMeanings()})
 	}
-	return s.deliver(out, []byte(response.GetMap()))
+	_, err = s.deliverWithBackup(out, []byte(response.GetMap()))
+	return err
+}
+
+// deliverWithBackup is deliver for a file that people edit. backup names the copy of the one that it replaced, if any.
+func (a *app) deliverWithBackup(path string, content []byte) (backup string, err error) {
+	if path != "-" && !sameFile(path, a.settings.Project) {
+		if backup, err = apiclient.BackUp(path, content); err != nil {
+			return "", err
+		}
+	}
+	if backup != "" {
+		a.notef("Kept the earlier %s as %s.", path, backup)
+	}
+	return backup, a.deliver(path, content)
 }
 
 func (o importOptions) request(index string) (*api.ImportIndexRequest, error) {
@@ -113,7 +127,7 @@ func (s *session) importIndex(ctx context.Context, o importOptions, index string
 		s.notef("%s looks like a plant file already, which 'fdtframe plan' takes as it is.", index)
 	}
 	if err = view.Err(); err == nil && (o.out != "" || !s.settings.JSON) {
-		if err := s.deliver(o.out, response.GetContent()); err != nil {
+		if view.Backup, err = s.deliverWithBackup(o.out, response.GetContent()); err != nil {
 			return err
 		}
 	}
