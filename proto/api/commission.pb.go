@@ -1220,7 +1220,9 @@ type KnownConfiguration struct {
 	Read   *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=read,proto3" json:"read,omitempty"`
 	Values uint32                 `protobuf:"varint,2,opt,name=values,proto3" json:"values,omitempty"`
 	// The blocks of which it knows nothing.
-	Gaps          []string `protobuf:"bytes,3,rep,name=gaps,proto3" json:"gaps,omitempty"`
+	Gaps []string `protobuf:"bytes,3,rep,name=gaps,proto3" json:"gaps,omitempty"`
+	// The values, each under its full path.
+	Settings      []*data.Setting `protobuf:"bytes,4,rep,name=settings,proto3" json:"settings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1272,6 +1274,13 @@ func (x *KnownConfiguration) GetValues() uint32 {
 func (x *KnownConfiguration) GetGaps() []string {
 	if x != nil {
 		return x.Gaps
+	}
+	return nil
+}
+
+func (x *KnownConfiguration) GetSettings() []*data.Setting {
+	if x != nil {
+		return x.Settings
 	}
 	return nil
 }
@@ -2004,11 +2013,12 @@ const file_fdtframe_api_v1_commission_proto_rawDesc = "" +
 	"\n" +
 	"keep_modes\x18\v \x01(\bR\tkeepModes\x12*\n" +
 	"\x11allow_mode_change\x18\f \x01(\bR\x0fallowModeChange\x12\x16\n" +
-	"\x06reason\x18\x1e \x01(\tR\x06reason\"p\n" +
+	"\x06reason\x18\x1e \x01(\tR\x06reason\"\xa7\x01\n" +
 	"\x12KnownConfiguration\x12.\n" +
 	"\x04read\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04read\x12\x16\n" +
 	"\x06values\x18\x02 \x01(\rR\x06values\x12\x12\n" +
-	"\x04gaps\x18\x03 \x03(\tR\x04gaps\"\xa7\x02\n" +
+	"\x04gaps\x18\x03 \x03(\tR\x04gaps\x125\n" +
+	"\bsettings\x18\x04 \x03(\v2\x19.fdtframe.data.v1.SettingR\bsettings\"\xa7\x02\n" +
 	"\x0fReplaceResponse\x12)\n" +
 	"\x04plan\x18\x01 \x01(\v2\x15.fdtframe.api.v1.PlanR\x04plan\x12\x10\n" +
 	"\x03run\x18\x02 \x01(\x04R\x03run\x126\n" +
@@ -2106,7 +2116,8 @@ var file_fdtframe_api_v1_commission_proto_goTypes = []any{
 	(*data.Value)(nil),            // 31: fdtframe.data.v1.Value
 	(*data.Reading)(nil),          // 32: fdtframe.data.v1.Reading
 	(*timestamppb.Timestamp)(nil), // 33: google.protobuf.Timestamp
-	(*data.Identity)(nil),         // 34: fdtframe.data.v1.Identity
+	(*data.Setting)(nil),          // 34: fdtframe.data.v1.Setting
+	(*data.Identity)(nil),         // 35: fdtframe.data.v1.Identity
 }
 var file_fdtframe_api_v1_commission_proto_depIdxs = []int32{
 	25, // 0: fdtframe.api.v1.Wanted.file:type_name -> fdtframe.api.v1.File
@@ -2133,25 +2144,26 @@ var file_fdtframe_api_v1_commission_proto_depIdxs = []int32{
 	2,  // 21: fdtframe.api.v1.WriteResponse.plan:type_name -> fdtframe.api.v1.Plan
 	9,  // 22: fdtframe.api.v1.WriteResponse.out_of_service:type_name -> fdtframe.api.v1.MissedMode
 	33, // 23: fdtframe.api.v1.KnownConfiguration.read:type_name -> google.protobuf.Timestamp
-	2,  // 24: fdtframe.api.v1.ReplaceResponse.plan:type_name -> fdtframe.api.v1.Plan
-	29, // 25: fdtframe.api.v1.ReplaceResponse.progress:type_name -> fdtframe.data.v1.Progress
-	8,  // 26: fdtframe.api.v1.ReplaceResponse.outcome:type_name -> fdtframe.api.v1.Outcome
-	34, // 27: fdtframe.api.v1.ReplaceResponse.spare:type_name -> fdtframe.data.v1.Identity
-	14, // 28: fdtframe.api.v1.ReplaceResponse.known:type_name -> fdtframe.api.v1.KnownConfiguration
-	27, // 29: fdtframe.api.v1.ExportResponse.failures:type_name -> fdtframe.api.v1.Failure
-	27, // 30: fdtframe.api.v1.ExportResponse.left_out:type_name -> fdtframe.api.v1.Failure
-	27, // 31: fdtframe.api.v1.UploadResponse.failures:type_name -> fdtframe.api.v1.Failure
-	27, // 32: fdtframe.api.v1.UploadResponse.left_out:type_name -> fdtframe.api.v1.Failure
-	33, // 33: fdtframe.api.v1.Side.at:type_name -> google.protobuf.Timestamp
-	22, // 34: fdtframe.api.v1.DiffRequest.from:type_name -> fdtframe.api.v1.Side
-	22, // 35: fdtframe.api.v1.DiffRequest.to:type_name -> fdtframe.api.v1.Side
-	26, // 36: fdtframe.api.v1.DiffResponse.changes:type_name -> fdtframe.data.v1.Change
-	27, // 37: fdtframe.api.v1.DiffResponse.failures:type_name -> fdtframe.api.v1.Failure
-	38, // [38:38] is the sub-list for method output_type
-	38, // [38:38] is the sub-list for method input_type
-	38, // [38:38] is the sub-list for extension type_name
-	38, // [38:38] is the sub-list for extension extendee
-	0,  // [0:38] is the sub-list for field type_name
+	34, // 24: fdtframe.api.v1.KnownConfiguration.settings:type_name -> fdtframe.data.v1.Setting
+	2,  // 25: fdtframe.api.v1.ReplaceResponse.plan:type_name -> fdtframe.api.v1.Plan
+	29, // 26: fdtframe.api.v1.ReplaceResponse.progress:type_name -> fdtframe.data.v1.Progress
+	8,  // 27: fdtframe.api.v1.ReplaceResponse.outcome:type_name -> fdtframe.api.v1.Outcome
+	35, // 28: fdtframe.api.v1.ReplaceResponse.spare:type_name -> fdtframe.data.v1.Identity
+	14, // 29: fdtframe.api.v1.ReplaceResponse.known:type_name -> fdtframe.api.v1.KnownConfiguration
+	27, // 30: fdtframe.api.v1.ExportResponse.failures:type_name -> fdtframe.api.v1.Failure
+	27, // 31: fdtframe.api.v1.ExportResponse.left_out:type_name -> fdtframe.api.v1.Failure
+	27, // 32: fdtframe.api.v1.UploadResponse.failures:type_name -> fdtframe.api.v1.Failure
+	27, // 33: fdtframe.api.v1.UploadResponse.left_out:type_name -> fdtframe.api.v1.Failure
+	33, // 34: fdtframe.api.v1.Side.at:type_name -> google.protobuf.Timestamp
+	22, // 35: fdtframe.api.v1.DiffRequest.from:type_name -> fdtframe.api.v1.Side
+	22, // 36: fdtframe.api.v1.DiffRequest.to:type_name -> fdtframe.api.v1.Side
+	26, // 37: fdtframe.api.v1.DiffResponse.changes:type_name -> fdtframe.data.v1.Change
+	27, // 38: fdtframe.api.v1.DiffResponse.failures:type_name -> fdtframe.api.v1.Failure
+	39, // [39:39] is the sub-list for method output_type
+	39, // [39:39] is the sub-list for method input_type
+	39, // [39:39] is the sub-list for extension type_name
+	39, // [39:39] is the sub-list for extension extendee
+	0,  // [0:39] is the sub-list for field type_name
 }
 
 func init() { file_fdtframe_api_v1_commission_proto_init() }

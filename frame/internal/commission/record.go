@@ -70,6 +70,9 @@ func (k *lastKnown) add(ctx context.Context, node *topology.Node, keepModes bool
 		}
 		k.values = append(k.values, blockValues{node: node, values: record.Values})
 		k.summary.Values += uint32(len(record.Values))
+		for _, value := range record.Values {
+			k.summary.Settings = append(k.summary.Settings, pbconv.SettingTo(item.Setting{Item: node.Path() + "/" + value.Item, Value: value.Value}))
+		}
 		return err
 	}
 	// Without its DTM's word that it has no configuration, a node with no record is a gap.

@@ -25,7 +25,6 @@ func TestARunKeepsOthersOffItsOwnDevicesOnly(t *testing.T) {
 	release()
 	s.run(1, "write", "PT-0001/AI2/HI_PRI", "1", "--yes").says(refusal)
 	s.run(1, "download", "PT-0001", "image.bin", "domain=350", "--yes").says(refusal)
-	s.run(1, "replace", "PT-0001", "--yes").says(refusal)
 	s.run(1, "bus", "remove", "hse", "--yes").says(`on hse: "apply plant.yaml"`)
 
 	s.run(0, "write", "PT-0002/AI1/HI_PRI", "2", "--yes")

@@ -10,6 +10,7 @@ import (
 	"github.com/fdtframe/fdtframe/internal/apiclient"
 	"github.com/fdtframe/fdtframe/internal/plugin/pbconv"
 	"github.com/fdtframe/fdtframe/proto/api"
+	"github.com/fdtframe/fdtframe/proto/data"
 )
 
 func replaceCommand(a *app) *cobra.Command {
@@ -45,16 +46,19 @@ func (s *session) replace(ctx context.Context, request *api.ReplaceRequest, yes 
 	spare, known := shown.GetSpare(), shown.GetKnown()
 	read := pbconv.TimeFrom(known.GetRead())
 	s.forPeople().printf("The spare is %s at %s.", spare.GetSerial(), spare.GetAddress())
-	s.forPeople().printf("The project knows %s of %s, all read at %s or later. Those that differ in the spare are written.",
+	s.forPeople().printf("The project knows %s of %s, all read at %s or later. Those that differ in the spare are written; --dry-run --json lists them all.",
 		count(known.GetValues(), "value"), request.Tag, localTime(read))
 	if request.DryRun || !yes {
 		s.noteWarnings(shown.GetPlan())
 	}
 	if request.DryRun {
+		settings := apiclient.Each(known.GetSettings(), func(s *data.Setting) object {
+			return object{"path": s.GetItem(), "value": pbconv.ValueFrom(s.GetValue())}
+		})
 		view := struct {
 			apiclient.PlanView
 			Known object `json:"known"`
-		}{apiclient.PlanOf(shown.GetPlan()), object{"read": read, "values": known.GetValues(), "gaps": append([]string{}, known.GetGaps()...)}}
+		}{apiclient.PlanOf(shown.GetPlan()), object{"read": read, "values": known.GetValues(), "settings": settings, "gaps": append([]string{}, known.GetGaps()...)}}
 		return s.result(view, func() { s.printPlan(shown.GetPlan()) })
 	}
 	if !yes {

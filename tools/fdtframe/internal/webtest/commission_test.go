@@ -69,6 +69,8 @@ func TestApplyASheet(t *testing.T) {
 	if _, exported := p.downloaded("plant.yaml"); !strings.Contains(exported, "HI_LIM: 85.5") {
 		t.Errorf("the export lacks the limit:\n%s", exported)
 	}
+	p.sees("dialog", "1 left out")
+	p.press("Close")
 
 	p.visit("Audit trail")
 	p.press("Verify")
@@ -110,7 +112,9 @@ buses:
 	p.openNode("PT-101")
 	p.press("Replace")
 	p.press("Review")
-	p.sees("dialog .plan", "77")
+	p.sees("dialog .record", "The project knows")
+	p.until("() => (find('dialog .record').open = true)")
+	p.sees("dialog .record tr", "PT-101/AI1/HI_LIM77")
 	p.shoot("replace")
 	p.until("() => (find('dialog input[type=checkbox]')?.click(), true)")
 	p.press("Replace by 0000AA0002-PT-000043")

@@ -5,12 +5,14 @@ import { count, dateTime } from '../core/format.js';
 import { runJob } from '../core/jobs.js';
 import { followRun, makePlan } from '../core/runs.js';
 import { childrenOf, nameOf } from '../core/topology.js';
+import { spell } from '../core/values.js';
 import { checkbox, field, select, textInput } from '../ui/controls.js';
 import { Dialog } from '../ui/dialog.js';
 import { h } from '../ui/dom.js';
 import { failureNotice, leftOutNotice, notice } from '../ui/notices.js';
 import { reasonField } from '../ui/reason.js';
 import { hasWork, jobView, modeConsent, outcomeView, planView } from '../ui/review.js';
+import { table } from '../ui/table.js';
 
 /** @import {PlantNode} from '../core/topology.js' */
 
@@ -20,14 +22,15 @@ import { hasWork, jobView, modeConsent, outcomeView, planView } from '../ui/revi
  * @param {api.Plan} plan
  * @param {string} label
  * @param {(allowModeChange: boolean, reason: string) => AsyncIterable<api.ApplyResponse>} run
+ * @param {HTMLElement} [more] shown below the plan
  */
-function review(dialog, plan, label, run) {
+function review(dialog, plan, label, run, more) {
   const [consent, reason] = [modeConsent(plan), reasonField()];
   const action = async () => {
     dialog.show([jobView(dialog.signal)]);
     dialog.show([outcomeView(await dialog.lockedDuring(followRun(run(consent.given(), reason.given()))))]);
   };
-  dialog.show([planView(plan), consent.element, hasWork(plan) && reason.element], hasWork(plan) ? { label, action, risky: true } : undefined);
+  dialog.show([planView(plan), more, consent.element, hasWork(plan) && reason.element], hasWork(plan) ? { label, action, risky: true } : undefined);
 }
 
 /**
@@ -73,9 +76,11 @@ export function replace(node) {
       const request = { tag, partial: partial.input.checked, keepModes: keepModes.input.checked };
       for await (const { plan, spare: chosen, known } of stream('Replace', { ...request, spare: spare.value, dryRun: true }, dialog.signal)) {
         if (!plan) continue;
-        const record = `The project knows ${count(known?.values ?? 0, 'value')}, all read at ${dateTime(known?.read)} or later. Those that differ in the spare are written.`;
-        review(dialog, { ...plan, warnings: [record, ...(plan.warnings ?? [])] }, `Replace by ${chosen?.serial}`,
-          (allowModeChange, reason) => stream('Replace', { ...request, allowModeChange, reason, spare: chosen?.serial }));
+        const summary = `The project knows ${count(known?.values ?? 0, 'value')}, all read at ${dateTime(known?.read)} or later. Those that differ in the spare are written.`;
+        const record = h('details', { class: 'record' }, h('summary', {}, summary),
+          table(known?.settings ?? [], [['Parameter', (s) => s.item], ['Value', (s) => spell(s.value)]]));
+        review(dialog, plan, `Replace by ${chosen?.serial}`,
+          (allowModeChange, reason) => stream('Replace', { ...request, allowModeChange, reason, spare: chosen?.serial }), record);
       }
     }),
   });
