@@ -14,6 +14,9 @@ type builder struct {
 	devices, templates ordered[entry]
 	values             int
 	inclusions         inclusions
+	// repeats has all the values of each setting that several files give, and repeated has those settings in order.
+	repeats  map[*Setting][]Setting
+	repeated []repeatedSetting
 	// titles are those of the columns that sheets have for parameters.
 	titles []string
 	// asciiOnly says that the file's code page is not known.
@@ -79,7 +82,7 @@ func (o *ordered[T]) obtain(name string) (thing *T, isNew bool) {
 }
 
 func newBuilder(name string) *builder {
-	return &builder{whole: Position{File: name}, marks: &sheet.DecimalMarks{}, devices: ordered[entry]{byTag: true}}
+	return &builder{whole: Position{File: name}, marks: &sheet.DecimalMarks{}, devices: ordered[entry]{byTag: true}, repeats: map[*Setting][]Setting{}}
 }
 
 // spend counts n values against the limit and reports whether reading may go on.
@@ -167,10 +170,10 @@ func (s *scope) use(template field) {
 
 func (b *builder) addSetting(s *scope, id string, pos Position, value raw) {
 	setting, isNew := s.settings.obtain(id)
-	if !isNew {
-		b.problems.Addf(pos, "duplicate setting %s of %s, first given at %s", id, s.name, setting.Pos.placeFrom(pos))
-		return
-	}
 	value.marks = b.marks
-	*setting = Setting{Item: id, Pos: pos, raw: value}
+	if given := (Setting{Item: id, Pos: pos, raw: value}); isNew {
+		*setting = given
+	} else {
+		b.repeat(s, setting, given)
+	}
 }

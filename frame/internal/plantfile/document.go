@@ -70,7 +70,9 @@ func (b *builder) readBlock(block *scope, node *yaml.Node) {
 func (b *builder) readBlockKey(block *scope, p pair) {
 	switch Fold(p.key.text) {
 	case keyTag:
-		block.tag, _ = b.scalar(p)
+		if tag, ok := b.scalar(p); ok {
+			b.setOnce(&block.tag, "tag of "+block.name, tag)
+		}
 	case keyTemplate:
 		b.readUses(block, p)
 	default:

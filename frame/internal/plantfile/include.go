@@ -1,6 +1,7 @@
 package plantfile
 
 import (
+	"maps"
 	"path"
 	"slices"
 	"strings"
@@ -26,7 +27,9 @@ type inclusions struct {
 	chain []string
 	// pathOf has the path under which each source, by its index, has been read.
 	pathOf map[int]string
-	size   int
+	// below has, by their names, the files that each file includes, directly or not.
+	below map[string]map[string]bool
+	size  int
 }
 
 func (b *builder) readIncludes(p pair) {
@@ -54,6 +57,7 @@ func (b *builder) include(name field) {
 	case slices.Contains(in.chain, wanted):
 		b.problems.Addf(name.pos, "%s includes itself: %s", path.Base(wanted), strings.Join(slices.Concat(in.chain[slices.Index(in.chain, wanted):], []string{wanted}), " -> "))
 	case isRead && earlier == wanted: // two files may both include a third
+		in.noteBelow(b.whole.File, in.sources[at].Name)
 	case isRead:
 		b.problems.Addf(name.pos, "%s and %s have the same name, so they cannot be told apart here; rename one, or use the command line", earlier, wanted)
 	case len(in.chain) > include.MaxDepth:
@@ -67,7 +71,20 @@ func (b *builder) include(name field) {
 	default:
 		in.pathOf[at], in.size = wanted, in.size+len(in.sources[at].Content)
 		b.readIncluded(wanted, in.sources[at])
+		in.noteBelow(b.whole.File, in.sources[at].Name)
 	}
+}
+
+// noteBelow records that outer includes inner, which has been read.
+func (in *inclusions) noteBelow(outer, inner string) {
+	if in.below == nil {
+		in.below = map[string]map[string]bool{}
+	}
+	if in.below[outer] == nil {
+		in.below[outer] = map[string]bool{}
+	}
+	in.below[outer][inner] = true
+	maps.Copy(in.below[outer], in.below[inner])
 }
 
 // find returns the index of a source, or -1.

@@ -31,22 +31,41 @@ func TestIncludedFilesMakeOnePlant(t *testing.T) {
 	}
 }
 
+func TestEqualValuesMergeAndAnIncludingFileOverrides(t *testing.T) {
+	const (
+		shared   = "templates: {t: {L_TYPE: indirect}}\n"
+		includes = "include: [p.yaml, q.yaml]\n"
+		edits    = "devices: {A: {blocks: {AI1: {HI_LIM: 3}}}}\n"
+	)
+	for _, top := range []string{includes + edits, edits + includes} {
+		f, err := readFiles("site.yaml", top,
+			"p.yaml", shared+"devices: {A: {blocks: {AI1: {template: t, HI_LIM: 1}}}}",
+			"q.yaml", shared+"include: r.yaml", "r.yaml", "devices: {A: {blocks: {AI1: {HI_LIM: 2}}}}")
+		if err != nil {
+			t.Fatal(err)
+		}
+		expect(t, dump(f), "A id= address=\nA/AI1 tag=\nA/AI1/L_TYPE=indirect\nA/AI1/HI_LIM=3\n")
+	}
+}
+
 func TestIncludeFaults(t *testing.T) {
 	deep := []string{"0.yaml", "include: 1.yaml"}
 	for i := 1; i < 12; i++ {
 		deep = append(deep, fmt.Sprint(i, ".yaml"), fmt.Sprintf("include: %d.yaml", i+1))
 	}
 	for want, files := range map[string][]string{
-		"b.yaml: line 1: a.yaml includes itself: a.yaml -> b.yaml -> a.yaml":  {"a.yaml", "include: b.yaml", "b.yaml", "include: ./a.yaml"},
-		"a.yaml: line 3: the included file include_test.yaml did not come":    {"a.yaml", "include:\n\n  - include_test.yaml"},
-		"the included file testdata/plant.yaml did not come":                  {"a.yaml", "include: testdata/plant.yaml"},
-		"give its path from the folder of this file":                          {"a.yaml", "include: /etc/a.yaml"},
-		"a plant file's name ends in":                                         {"a.yaml", "include: ../.ssh/id"},
-		"8.yaml: line 1: includes are nested deeper than the limit of 8":      deep,
-		`b.yaml: line 2: unknown key "idd"`:                                   {"a.yaml", "include: b.yaml", "b.yaml", "devices:\n  A: {idd: 1}"},
-		"a.yaml: line 2: duplicate setting X of A, first given at b.yaml: li": {"a.yaml", "include: b.yaml\ndevices: {A: {items: {X: 1}}}", "b.yaml", "devices: {A: {items: {X: 2}}}"},
-		"x/t.yaml and y/t.yaml have the same name":                            {"a.yaml", "include: [x/t.yaml, y/t.yaml]", "t.yaml", "devices: {}"},
-		"together larger than the limit":                                      {"a.yaml", "include: b.yaml", "b.yaml", strings.Repeat(" ", MaxSize)},
+		"b.yaml: line 1: a.yaml includes itself: a.yaml -> b.yaml -> a.yaml": {"a.yaml", "include: b.yaml", "b.yaml", "include: ./a.yaml"},
+		"a.yaml: line 3: the included file include_test.yaml did not come":   {"a.yaml", "include:\n\n  - include_test.yaml"},
+		"the included file testdata/plant.yaml did not come":                 {"a.yaml", "include: testdata/plant.yaml"},
+		"give its path from the folder of this file":                         {"a.yaml", "include: /etc/a.yaml"},
+		"a plant file's name ends in":                                        {"a.yaml", "include: ../.ssh/id"},
+		"8.yaml: line 1: includes are nested deeper than the limit of 8":     deep,
+		`b.yaml: line 2: unknown key "idd"`:                                  {"a.yaml", "include: b.yaml", "b.yaml", "devices:\n  A: {idd: 1}"},
+		"c.yaml: line 1: X of A differs from that at b.yaml: line 1":         {"a.yaml", "include: [b.yaml, c.yaml]", "b.yaml", "devices: {A: {items: {X: 2}}}", "c.yaml", "devices: {A: {items: {X: 1}}}"},
+		"b.csv: row 3, column C: duplicate setting X":                        {"a.yaml", "devices: {A: {blocks: {B: {X: 1}}}}\ninclude: b.csv", "b.csv", "device,block,X\nA,B,1\nA,B,1\n"},
+		`the tag of B is "Y" here but "X"`:                                   {"a.yaml", "include: b.yaml\ndevices: {A: {blocks: {B: {tag: Y}}}}", "b.yaml", "devices: {A: {blocks: {B: {tag: X}}}}"},
+		"x/t.yaml and y/t.yaml have the same name":                           {"a.yaml", "include: [x/t.yaml, y/t.yaml]", "t.yaml", "devices: {}"},
+		"together larger than the limit":                                     {"a.yaml", "include: b.yaml", "b.yaml", strings.Repeat(" ", MaxSize)},
 	} {
 		if _, err := readFiles(files...); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)

@@ -21,6 +21,7 @@ func expandTag(tag, device string) string {
 
 // resolve expands templates and checks what must be unique in the whole file.
 func (b *builder) resolve() *File {
+	b.settleRepeats()
 	file := &File{}
 	for _, bus := range b.buses.list {
 		file.Buses = append(file.Buses, *bus)
