@@ -88,7 +88,7 @@ func TestDoctorWalksAPluginThatKnowsNothingOfIt(t *testing.T) {
 	}
 	r.examined("toy", "devices-fail", "live list, directory!, read")
 	r.examined("toy", "fails", "live list, directory!", "LT-2")
-	r.examined("toy", "fails", "live list, connect!", "LT-9")
+	r.examined("toy", "devices-fail", "live list, connect!", "LT-9")
 	r.examined("toy://"+t.TempDir(), "fails", "live list!")
 	r.plug()
 	r.examined("toy", "fails", "live list!")

@@ -68,7 +68,7 @@ func (b *bus) probeIdentity(ctx context.Context) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return fmt.Sprintf("%s is %q with the id %s; H1 links: %d", d.ip, identity.Tag, identity.DeviceID, len(identity.Links)), nil
+	return fmt.Sprintf("%s is %q with the id %s; H1 links: %d", d.ip, identity.Tag, identity.DeviceID, len(linksOf(identity))), nil
 }
 
 // probeSession asks for no configuration session, which would lock a control system out while it lasts.

@@ -86,8 +86,8 @@ func (b *bus) identify(ctx context.Context, ip netip.Addr) (*hsewire.Identity, e
 	return d.client.Identify(ctx, hsewire.DeviceAddress)
 }
 
-// identityOf gives the device type of IEC 62453-301 as the profile, by which a DTM is matched.
-func identityOf(ip netip.Addr, identity *hsewire.Identity) dtm.Identity {
+// linksOf returns the ids of a device's H1 links, in order and once each.
+func linksOf(identity *hsewire.Identity) []string {
 	var links []string
 	for _, link := range identity.Links {
 		// Link 0 is the device itself, and stands for an entry that is not in use.
@@ -96,7 +96,12 @@ func identityOf(ip netip.Addr, identity *hsewire.Identity) dtm.Identity {
 		}
 	}
 	slices.Sort(links)
-	links = slices.Compact(links)
+	return slices.Compact(links)
+}
+
+// identityOf gives the device type of IEC 62453-301 as the profile, by which a DTM is matched.
+func identityOf(ip netip.Addr, identity *hsewire.Identity) dtm.Identity {
+	links := linksOf(identity)
 	_, profile := deviceType(identity.DeviceType)
 	found := dtm.Identity{
 		Address: ip.String(), Tag: identity.Tag, Serial: identity.DeviceID, Profile: profile,

@@ -34,7 +34,9 @@ func (a *attempt) sample(devices []*node) (picked []*node) {
 	}
 	switch {
 	case len(picked) == 0 && a.Only != nil:
-		a.record(&outcome{name: stepConnect, failure: []string{"none of the devices that were asked for is on the live list with a tag and an address"}})
+		// The bus has done all that was asked of it, so no other URL is tried.
+		a.steps = append(a.steps, &api.DoctorStep{Name: stepConnect, Detail: "none of the devices that were asked for is on the live list with a tag and an address"})
+		a.notes = append(a.notes, "No device was connected to or read. Compare the tags that were asked for with the live list.")
 	case len(picked) == 0:
 		a.notes = append(a.notes, "No device was connected to or read, since none has a tag and an address.")
 	}
