@@ -19,6 +19,10 @@ type Matching struct {
 	Open        int             `json:"open"`
 	OpenDevices []OpenDevice    `json:"open_devices"`
 	Waiting     []WaitingDevice `json:"waiting"`
+	// OpenOutside counts those outside the devices that were picked.
+	OpenOutside int `json:"open_outside"`
+	// Conflicts counts the devices with an id that apply will refuse. The warnings name them.
+	Conflicts int `json:"conflicts"`
 	// Ready counts the devices that have their id in the file, and wait for an apply.
 	Ready        int       `json:"ready"`
 	FullSegments []string  `json:"full_segments"`
@@ -55,7 +59,7 @@ func MatchingOf(r *api.MatchResponse) Matching {
 		Matches: Each(r.GetMatches(), func(m *api.MatchedDevice) Match {
 			return Match{m.GetTag(), m.GetId(), m.GetSegment(), m.GetBy(), m.GetModelUnchecked()}
 		}),
-		Open: len(r.GetOpen()),
+		Open: len(r.GetOpen()), OpenOutside: int(r.GetOpenOutside()), Conflicts: int(r.GetConflicts()),
 		OpenDevices: Each(r.GetOpen(), func(d *api.OpenDevice) OpenDevice {
 			return OpenDevice{d.GetTag(), d.GetSegment(), d.GetModel(), append([]string{}, d.GetCandidates()...), d.GetReason()}
 		}),

@@ -90,7 +90,7 @@ type Pairing struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// A device of the file.
 	Tag string `protobuf:"bytes,1,opt,name=tag,proto3" json:"tag,omitempty"`
-	// The id of a waiting device, or part of its serial number.
+	// The id of a waiting device, or part of its serial number. One that has another tag already needs its whole id.
 	Serial        string `protobuf:"bytes,2,opt,name=serial,proto3" json:"serial,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -155,7 +155,11 @@ type MatchResponse struct {
 	// What did not answer.
 	Failures []*Failure `protobuf:"bytes,7,rep,name=failures,proto3" json:"failures,omitempty"`
 	// How many devices have their id in the file now, and wait for an apply.
-	Ready         uint32 `protobuf:"varint,8,opt,name=ready,proto3" json:"ready,omitempty"`
+	Ready uint32 `protobuf:"varint,8,opt,name=ready,proto3" json:"ready,omitempty"`
+	// How many devices outside "only" have no id either.
+	OpenOutside uint32 `protobuf:"varint,9,opt,name=open_outside,json=openOutside,proto3" json:"open_outside,omitempty"`
+	// How many devices have an id, but apply will refuse them: the device does not fit, or another has the tag. The warnings name them.
+	Conflicts     uint32 `protobuf:"varint,10,opt,name=conflicts,proto3" json:"conflicts,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -242,6 +246,20 @@ func (x *MatchResponse) GetFailures() []*Failure {
 func (x *MatchResponse) GetReady() uint32 {
 	if x != nil {
 		return x.Ready
+	}
+	return 0
+}
+
+func (x *MatchResponse) GetOpenOutside() uint32 {
+	if x != nil {
+		return x.OpenOutside
+	}
+	return 0
+}
+
+func (x *MatchResponse) GetConflicts() uint32 {
+	if x != nil {
+		return x.Conflicts
 	}
 	return 0
 }
@@ -667,7 +685,7 @@ const file_fdtframe_api_v1_match_proto_rawDesc = "" +
 	"\rpairings_only\x18\x03 \x01(\bR\fpairingsOnly\"3\n" +
 	"\aPairing\x12\x10\n" +
 	"\x03tag\x18\x01 \x01(\tR\x03tag\x12\x16\n" +
-	"\x06serial\x18\x02 \x01(\tR\x06serial\"\xee\x02\n" +
+	"\x06serial\x18\x02 \x01(\tR\x06serial\"\xaf\x03\n" +
 	"\rMatchResponse\x128\n" +
 	"\amatches\x18\x01 \x03(\v2\x1e.fdtframe.api.v1.MatchedDeviceR\amatches\x12/\n" +
 	"\x04open\x18\x02 \x03(\v2\x1b.fdtframe.api.v1.OpenDeviceR\x04open\x128\n" +
@@ -676,7 +694,10 @@ const file_fdtframe_api_v1_match_proto_rawDesc = "" +
 	"\x05files\x18\x05 \x03(\v2\x15.fdtframe.api.v1.FileR\x05files\x12\x1a\n" +
 	"\bwarnings\x18\x06 \x03(\tR\bwarnings\x124\n" +
 	"\bfailures\x18\a \x03(\v2\x18.fdtframe.api.v1.FailureR\bfailures\x12\x14\n" +
-	"\x05ready\x18\b \x01(\rR\x05ready\"\x84\x01\n" +
+	"\x05ready\x18\b \x01(\rR\x05ready\x12!\n" +
+	"\fopen_outside\x18\t \x01(\rR\vopenOutside\x12\x1c\n" +
+	"\tconflicts\x18\n" +
+	" \x01(\rR\tconflicts\"\x84\x01\n" +
 	"\rMatchedDevice\x12\x10\n" +
 	"\x03tag\x18\x01 \x01(\tR\x03tag\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12\x18\n" +

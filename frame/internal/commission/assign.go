@@ -74,13 +74,14 @@ func (j *job) checkAssignments(ctx context.Context) error {
 			continue
 		}
 		if holder := j.tagHolder(d); holder != nil && (goals[holder] == nil || goals[holder].assignment == nil) {
-			d.problems.Addf(d.Pos, "the tag %s is in use by %s (%s); choose another tag, or give that device another one under its id in this file",
-				d.Tag, holder.Identity().GetSerial(), holder.Where())
+			d.problems.Addf(d.Pos, "the tag %s is in use by %s (%s); choose another tag, or %s",
+				d.Tag, holder.Identity().GetSerial(), holder.Where(), howToFreeTag(holder))
 		}
 		if holder := addressHolder(d); holder != nil && (goals[holder] == nil || goals[holder].Address == "") {
 			d.problems.Addf(d.AddressPos, "%s: the address %s is in use by %s", d.Tag, d.Address, holder.Name())
 		}
 	}
+	j.refuseSwaps(goals)
 	return ctx.Err()
 }
 
@@ -246,7 +247,7 @@ func (j *job) awaitArrivals(ctx context.Context, r *run, pending []*deviceGoal) 
 // Success and every other failure end the goal's assignment.
 func (j *job) assign(ctx context.Context, r *run, d *deviceGoal) error {
 	if holder := cmp.Or(j.tagHolder(d), addressHolder(d)); holder != nil {
-		return fault.New(fault.Conflict, "%s (%s) still has its tag or address; swap two devices in two steps, by way of a free one",
+		return fault.New(fault.Conflict, "%s (%s) still has its tag or address, since it could not be given its new one; apply again when it can",
 			holder.Name(), holder.Where())
 	}
 	now, wanted := d.node.Identity(), *d.assignment

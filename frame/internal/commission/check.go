@@ -79,7 +79,7 @@ func (e *Engine) Check(ctx context.Context, caller Caller, request *api.CheckFil
 		c.skip(plantfile.Position{File: sourceName(request.GetWanted())},
 			"whatever needs the plant: segments, ids, tags and addresses in use, and values that depend on a device's other settings")
 	}
-	return c.response(), nil
+	return c.response(sourceName(request.GetWanted())), nil
 }
 
 func (c *checker) skip(pos plantfile.Position, text string) {
@@ -90,11 +90,17 @@ func (c *checker) skip(pos plantfile.Position, text string) {
 	c.byText[text].count++
 }
 
-func (c *checker) response() *api.CheckFileResponse {
+func (c *checker) response(file string) *api.CheckFileResponse {
 	response := &api.CheckFileResponse{Warnings: c.warnings, Devices: uint32(len(c.devices)), Values: uint32(c.values)}
 	problems, _ := errors.AsType[plantfile.Problems](c.problems.Err())
 	for _, problem := range problems {
 		response.Problems = append(response.Problems, &api.FileRemark{Place: problem.Pos.String(), Text: problem.Message})
+	}
+	if hint := importHint(c.file); hint != "" && (len(problems) > 0 || c.values == 0) {
+		response.Problems = append(response.Problems, &api.FileRemark{Place: file, Text: strings.TrimSpace(hint)})
+	}
+	if len(response.GetProblems()) == 0 && c.values == 0 {
+		response.Warnings = append(response.Warnings, "no value of "+file+" was checked")
 	}
 	for _, g := range c.gaps {
 		if g.count > 1 {
@@ -168,8 +174,12 @@ func (c *checker) typesOf(d *deviceGoal) []instances.DeviceType {
 		c.problems.Addf(d.IDPos, "%s: the id %s is that of a %s, not a %s", d.Tag, d.ID, ofID[0].Identity.GetModel(), d.Model)
 	case len(ofModel) == 0 && c.misspeltModel(d.Model) != "":
 		c.problems.Addf(d.ModelPos, "no device file describes the model %q; did you mean %s?", d.Model, c.misspeltModel(d.Model))
+	case len(ofID) > 0 && ofID[0].Identity.GetModel() != "":
+		c.problems.Addf(d.IDPos, "%s: the id %s is that of a %s, not a %s", d.Tag, d.ID, ofID[0].Identity.GetModel(), d.Model)
 	case len(ofModel) == 0:
 		c.skip(d.ModelPos, fmt.Sprintf("the model %q and which blocks it has, since no installed device file describes it", d.Model))
+	case d.ID != "":
+		c.skip(d.IDPos, "whether id and model agree, since the id does not begin with the code of an installed type")
 	}
 	return ofModel
 }

@@ -109,7 +109,7 @@ func (j *job) takeTagsBack(ctx context.Context, r *run) {
 			d.err = fmt.Errorf("%w; it could tell that only once it had an address, and its tag and address were taken away again", d.err)
 		} else {
 			d.err = fmt.Errorf("%w; it could tell that only once it had an address. No block was written, but IT STILL HAS THE TAG (%s): "+
-				"correct the ids in the file, and apply it again", d.err, err.Error())
+				"correct the id of %s, and %s; then apply again", d.err, err.Error(), d.Tag, howToFreeTag(d.node))
 		}
 	}
 }

@@ -31,6 +31,13 @@ type matching struct {
 	nodes        map[*pairing.Device]*topology.Node
 	rows         []*pairing.Row
 	goals        map[*pairing.Row]*deviceGoal
+	// devicesAt is the reverse of nodes.
+	devicesAt map[*topology.Node]*pairing.Device
+	// claims has the entry that gives each device's id, in the file or by this match.
+	claims map[*topology.Node]*deviceGoal
+	// tagged has the rows whose device is in use under their tag already, and blocked says why another row's tag is not free.
+	tagged  map[*pairing.Row]*pairing.Device
+	blocked map[*pairing.Row]string
 }
 
 // Match pairs the file's devices that have no id with those that wait for a tag,
@@ -41,15 +48,19 @@ func (e *Engine) Match(ctx context.Context, caller Caller, request *api.MatchReq
 		return nil, err
 	}
 	m.gatherDevices()
-	if err := m.gatherRows(); err != nil {
+	if err := m.gatherRows(ctx); err != nil {
 		return nil, err
 	}
-	results, err := pairing.Pair(m.rows, m.present, func(row *pairing.Row, d *pairing.Device) (bool, error) {
+	untagged := keep(m.rows, func(row *pairing.Row) bool { return m.tagged[row] == nil })
+	results, err := pairing.Pair(untagged, m.present, func(row *pairing.Row, d *pairing.Device) (bool, error) {
 		goal, node := m.goals[row], m.nodes[d]
 		return m.judgeModel(ctx, goal.Model, node.Identity()) == modelFits, m.misfit(ctx, goal, node)
 	})
 	if err != nil {
 		return nil, fault.New(fault.Invalid, "%w\nno id was written", err)
+	}
+	for row, d := range m.tagged {
+		results[row] = &pairing.Result{Device: d, By: pairing.ByTag}
 	}
 	response, ids := m.respond(ctx, results)
 	if response.Files, err = m.withIDs(ids); err != nil {
@@ -102,10 +113,10 @@ func (m *matching) gatherDevices() {
 		}
 		m.listed[s], m.everySegment = segment, append(m.everySegment, segment)
 	}
-	owners := map[*topology.Node]string{}
+	m.claims, m.devicesAt = map[*topology.Node]*deviceGoal{}, map[*topology.Node]*pairing.Device{}
 	for _, d := range m.devices {
-		if d.ID != "" {
-			owners[d.node] = d.Tag
+		if d.ID != "" && d.node != nil {
+			m.claims[d.node] = d
 		}
 	}
 	for _, n := range m.plant.KnownDevices(nil) {
@@ -115,37 +126,38 @@ func (m *matching) gatherDevices() {
 		}
 		d := &pairing.Device{
 			ID: id.GetSerial(), Serial: ownSerial(id), Tag: id.GetTag(), Type: typeCode(id),
-			Segment: m.listed[n.Segment()], Waiting: id.GetUnassigned(), Owner: owners[n],
+			Segment: m.listed[n.Segment()], Waiting: id.GetUnassigned(),
 		}
-		if !d.Waiting {
-			d.Owner = cmp.Or(d.Owner, n.Name())
+		if claim := m.claims[n]; claim != nil {
+			d.Owner = claim.Tag
+		} else if !d.Waiting {
+			d.Owner, d.Unclaimed = n.Name(), true
 		}
-		m.present, m.nodes[d] = append(m.present, d), n
+		m.present, m.nodes[d], m.devicesAt[n] = append(m.present, d), n, d
 	}
 }
 
 // gatherRows picks the devices of the file that need an id, with what the user has said of them.
-func (m *matching) gatherRows() error {
+func (m *matching) gatherRows(ctx context.Context) error {
 	serials, errs := m.givenSerials()
 	shortestID := m.shortestID()
-	m.goals = map[*pairing.Row]*deviceGoal{}
+	m.goals, m.tagged, m.blocked = map[*pairing.Row]*deviceGoal{}, map[*pairing.Row]*pairing.Device{}, map[*pairing.Row]string{}
 	for _, d := range m.devices {
 		found := m.candidates(d)
 		// An id that no device has, and that is too short to be one, is part of a serial number.
 		isPart := d.ID != "" && len(found) == 0 && len(d.ID) < shortestID
-		inUse := slices.IndexFunc(found, func(n *topology.Node) bool { return n.Present() && !n.Identity().GetUnassigned() })
+		holders := keep(found, func(n *topology.Node) bool {
+			return n.Present() && !n.Identity().GetUnassigned() && m.claims[n] == nil && !m.isGivenAway(n, d, serials)
+		})
 		switch serial := serials[d]; {
 		case d.ID != "" && !isPart:
 			if serial != "" && !pairing.Names(serial, &pairing.Device{ID: d.ID, Serial: d.ID}) {
 				errs = append(errs, fmt.Errorf("%s: %s has the id %s already; take that out to pair it anew", d.IDPos, d.Tag, d.ID))
 			}
-		case d.ID == "" && inUse >= 0:
-			if id := found[inUse].Identity(); serial != "" && !pairing.Names(serial, &pairing.Device{ID: id.GetSerial(), Serial: ownSerial(id)}) {
-				errs = append(errs, fmt.Errorf("%s is the tag of %s already (%s)", d.Tag, id.GetSerial(), found[inUse].Where()))
-			}
+		case d.ID == "" && len(holders) > 0:
+			errs = append(errs, m.addTaggedRow(ctx, d, serial, holders))
 		default:
-			row := m.rowOf(d, serial)
-			m.rows, m.goals[row] = append(m.rows, row), d
+			m.addRow(d, serial)
 		}
 	}
 	if err := errors.Join(errs...); err != nil {
@@ -190,7 +202,7 @@ func (m *matching) givenSerials() (serials map[*deviceGoal]string, errs []error)
 	return serials, errs
 }
 
-func (m *matching) rowOf(d *deviceGoal, serial string) *pairing.Row {
+func (m *matching) addRow(d *deviceGoal, serial string) *pairing.Row {
 	row := &pairing.Row{Tag: d.Tag, Serial: cmp.Or(serial, d.ID), InFile: serial == "" && d.ID != "", Segments: m.everySegment}
 	if d.err != nil {
 		row.Segments = []*pairing.Segment{{Name: d.Segment, Doubt: d.err.Error()}}
@@ -208,6 +220,7 @@ func (m *matching) rowOf(d *deviceGoal, serial string) *pairing.Row {
 	if m.request.GetPairingsOnly() {
 		row.Hold = "one device fits, but was not confirmed"
 	}
+	m.rows, m.goals[row] = append(m.rows, row), d
 	return row
 }
 
@@ -218,11 +231,19 @@ func (m *matching) respond(ctx context.Context, results map[*pairing.Row]*pairin
 	for _, row := range m.rows {
 		d, result := m.goals[row], results[row]
 		if !m.only.Tag(d.Tag) {
+			response.OpenOutside++
 			continue
 		}
 		if result.Device == nil {
+			result.Reason = m.whyOpen(row, result)
 			response.Open = append(response.Open, openDevice(d, row, result))
 			continue
+		}
+		if m.claims[m.nodes[result.Device]] = d; m.tagged[row] == nil {
+			response.Ready++
+		}
+		if !result.Device.Waiting && result.Device.Tag != d.Tag {
+			response.Warnings = append(response.Warnings, fmt.Sprintf("%s: %s is in use as %s, and apply will rename it", d.Tag, result.Device.ID, result.Device.Owner))
 		}
 		paired[result.Device], ids = true, append(ids, plantfile.NewID{Device: d.Device, ID: result.Device.ID})
 		response.Matches = append(response.Matches, &api.MatchedDevice{
@@ -246,8 +267,8 @@ func (m *matching) respond(ctx context.Context, results map[*pairing.Row]*pairin
 			response.FullSegments = append(response.FullSegments, segment.Name)
 		}
 	}
-	response.Ready = uint32(len(ids))
 	m.reviewOldIDs(ctx, response)
+	m.reviewTags(ctx, response)
 	return response, ids
 }
 
@@ -275,7 +296,8 @@ func (m *matching) reviewOldIDs(ctx context.Context, response *api.MatchResponse
 		default:
 			if err := m.misfit(ctx, d, d.node); err != nil {
 				response.Warnings = append(response.Warnings, fmt.Sprintf("%s: %s: %v; take the id out to pair it anew", d.Tag, d.IDPos, err))
-			} else if d.node.Identity().GetUnassigned() {
+				response.Conflicts++
+			} else if wantsAssignment(d, d.node) {
 				response.Ready++
 			}
 		}

@@ -3,10 +3,12 @@ package commission
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/fdtframe/fdtframe/frame/internal/instances"
 	"github.com/fdtframe/fdtframe/frame/internal/topology"
+	"github.com/fdtframe/fdtframe/internal/host/catalog"
 	"github.com/fdtframe/fdtframe/internal/text/nearest"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 )
@@ -68,6 +70,8 @@ func (m *missing) explain(d *deviceGoal) {
 		d.err = usable(found[0])
 	case d.ID != "":
 		d.err = m.noSuchID(d)
+	case (d.Segment != "" || d.Model != "" || m.makesRoom()) && m.silentNodes(d) != "":
+		d.err = fault.New(fault.NoConnection, "%s: it has no id yet, and no device that answers has its tag; %s; if it is not, match the file", d.Pos, m.silentNodes(d))
 	case d.Segment != "" || d.Model != "" || m.makesRoom():
 		// The devices that have been matched must be applied, or the others may never come into sight.
 		d.err = fault.New(fault.NoConnection, "%s: it has no id yet, and no device has its tag; match the file to find its device", d.Pos)
@@ -102,11 +106,37 @@ func (m *missing) explainTag(d *deviceGoal) {
 // noSuchID is the error for a device whose id no scan has seen.
 func (j *job) noSuchID(d *deviceGoal) error {
 	full := keep(j.segmentsOf(d), func(s topology.Segment) bool { return s.Occupancy().Full() })
-	if len(full) == 0 {
-		return fault.New(fault.NoConnection, "%s: no device with id %s answers", d.IDPos, d.ID)
+	text := fmt.Sprintf("%s: no device with id %s answers", d.IDPos, d.ID)
+	if silent := j.silentNodes(d); silent != "" {
+		text += "; " + silent
 	}
-	return fault.New(fault.NoConnection, "%s: no device with id %s answers; %s, so it may be waiting unseen: give one of the devices that wait there its tag, or disconnect one",
-		d.IDPos, d.ID, allTaken(full...))
+	if len(full) > 0 {
+		text += "; " + allTaken(full...) + ", so it may be waiting unseen: give one of the devices that wait there its tag, or disconnect one"
+	}
+	return fault.New(fault.NoConnection, "%s", text)
+}
+
+// silentNodes says that a missing device may be a node that did not answer, or returns "".
+// A node at the address of a known device is taken for that one.
+func (j *job) silentNodes(d *deviceGoal) string {
+	const mostNamed = 4
+	var places []string
+	for _, segment := range j.segmentsOf(d) {
+		for _, address := range segment.Occupancy().Silent {
+			if !slices.ContainsFunc(segment.Owner().Children(), func(n *topology.Node) bool {
+				return n.Segment() == segment && n.Identity().GetTag() != "" && catalog.Same(n.Identity().GetAddress(), address)
+			}) {
+				places = append(places, fmt.Sprintf("address %s on %s", address, segment.Name()))
+			}
+		}
+	}
+	if len(places) == 0 {
+		return ""
+	}
+	if len(places) > mostNamed {
+		places = append(places[:mostNamed], fmt.Sprintf("%d more", len(places)-mostNamed))
+	}
+	return "it may be the node that does not answer at " + strings.Join(places, " or ")
 }
 
 // allTaken says that segments have no default address free.

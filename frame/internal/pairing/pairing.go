@@ -41,6 +41,8 @@ type Device struct {
 	Waiting bool
 	// Owner is the tag that the device has or that the file gives it. It is empty for one that can be paired.
 	Owner string
+	// Unclaimed says that it is in use under a tag that the file does not give it. Its whole id pairs it all the same.
+	Unclaimed bool
 }
 
 // How a pair was found.
@@ -87,7 +89,11 @@ func Pair(rows []*Row, devices []*Device, fit Fit) (map[*Row]*Result, error) {
 		if row.Serial == "" {
 			continue
 		}
+		if p.pairInUse(row) {
+			continue
+		}
 		if err := p.pairBySerial(row); err != nil {
+			err = p.withRenameHint(row, err)
 			p.results[row] = &Result{Reason: err.Error()}
 			if !row.InFile {
 				errs = append(errs, fmt.Errorf("%s: %w", row.Tag, err))
@@ -102,6 +108,31 @@ func Pair(rows []*Row, devices []*Device, fit Fit) (map[*Row]*Result, error) {
 		}
 	}
 	return p.results, errors.Join(errs...)
+}
+
+// unclaimed returns the devices in use that the row's serial names, that fit it, and that no row has taken.
+func (p *pairer) unclaimed(row *Row) []*Device {
+	return p.fitting(row, slices.DeleteFunc(slices.Clone(p.devices), func(d *Device) bool {
+		return !d.Unclaimed || p.owners[d] != d.Owner || !Names(row.Serial, d)
+	}))
+}
+
+// pairInUse takes only a whole id, since a slip in a short serial would rename a running device.
+func (p *pairer) pairInUse(row *Row) bool {
+	for _, d := range p.unclaimed(row) {
+		if strings.EqualFold(row.Serial, d.ID) {
+			p.pair(row, d, BySerial)
+			return true
+		}
+	}
+	return false
+}
+
+func (p *pairer) withRenameHint(row *Row, err error) error {
+	if len(p.unclaimed(row)) == 0 {
+		return err
+	}
+	return fmt.Errorf("%w; to have apply rename a device that is in use, give its whole id, as in %s=ID", err, row.Tag)
 }
 
 func (p *pairer) pair(row *Row, d *Device, by string) {

@@ -10,12 +10,14 @@ import (
 	"github.com/fdtframe/fdtframe/proto/data"
 )
 
-// Occupancy is what the last scan of a segment, in this process, found at its default addresses.
+// Occupancy is what the last scan of a segment, in this process, found at its default addresses, and who was silent.
 type Occupancy struct {
 	// DefaultAddresses is how many waiting devices can be seen at once; 0 for any number.
 	DefaultAddresses int
 	// Waiting counts the unassigned devices, and Unidentified those of them that did not say who they are.
 	Waiting, Unidentified int
+	// Silent has the other addresses at which a node did not say who it is.
+	Silent []string
 	// Err is why the segment could not be listed.
 	Err error
 }
@@ -34,6 +36,8 @@ func (n *Node) noteOccupancy(channel *data.Channel, found []instances.Found, err
 			if f.Err != nil {
 				occupancy.Unidentified++
 			}
+		} else if f.Err != nil && f.Identity.GetTag() == "" && f.Identity.GetAddress() != "" {
+			occupancy.Silent = append(occupancy.Silent, f.Identity.GetAddress())
 		}
 	}
 	n.listed.Store(channel.GetId(), occupancy)

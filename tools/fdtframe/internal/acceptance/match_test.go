@@ -148,7 +148,7 @@ func TestMatchOneByOne(t *testing.T) {
 		c.awaits("Connect PT-" + string(rune('A'+i)))
 		s.must(s.Device(serial(n)).Clear(ffsim.Unplugged))
 	}
-	c.exits(0).says("3 ids written", "All default addresses are taken", "fdtframe apply plant.csv")
+	c.exits(0).says("3 ids written", "one by one", "All default addresses are taken", "fdtframe apply plant.csv")
 	s.run(1, "apply", "plant.csv", "--yes")
 	s.tagsAre("- PT-B PT-C PT-A -")
 }

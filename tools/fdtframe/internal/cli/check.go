@@ -52,6 +52,10 @@ func (a *app) printFileCheck(view apiclient.FileCheck) {
 	for _, remark := range view.Unchecked {
 		a.printf("  %s: %s", remark.Place, remark.Text)
 	}
+	if len(view.Problems) == 0 && view.Values == 0 {
+		a.printf("No value was checked. The file is well formed, and names %s.", count(view.Devices, "device"))
+		return
+	}
 	problems := count(len(view.Problems), "problem")
 	if len(view.Problems) == 0 {
 		problems = "No problems"

@@ -24,7 +24,8 @@ func matchCommand(a *app) *cobra.Command {
 segment, and write the ids into the file. No device is changed; 'apply' does that.
 
 A pair is made where only one device fits a segment and model, where a device has
-the tag already, or where TAG=SERIAL gives the end of its serial number.`,
+the tag already, or where TAG=SERIAL gives the end of its serial number. A device
+that is in use under another tag is paired only by its whole id.`,
 		Example: `  fdtframe match plant.yaml
   fdtframe match plant.yaml PT-101=0042 PT-102=0057
   fdtframe match plant.yaml --one-by-one --only 'PT-1*'`,
@@ -33,7 +34,7 @@ the tag already, or where TAG=SERIAL gives the end of its serial number.`,
 	}
 	cmd.Flags().BoolVar(&o.oneByOne, "one-by-one", false, "name each device in turn, and pair it with the one that is connected next")
 	cmd.Flags().BoolVar(&o.dryRun, "dry-run", false, "show the pairs, and leave the file as it is")
-	cmd.Flags().BoolVar(&o.check, "check", false, "exit with status 3 if a device is left without an id")
+	cmd.Flags().BoolVar(&o.check, "check", false, "exit with status 3 if a device is left without an id, or apply would refuse its id or tag")
 	cmd.MarkFlagsMutuallyExclusive("one-by-one", "dry-run")
 	tolerateYes(cmd)
 	return cmd
@@ -68,7 +69,7 @@ func (s *session) match(ctx context.Context, o matchOptions, args []string) erro
 			return fmt.Errorf("%s was not paired: %s", open.Tag, open.Reason)
 		}
 	}
-	if o.check && view.Open > 0 {
+	if o.check && view.Open+view.Conflicts > 0 {
 		return exitWith(exitDifferent)
 	}
 	return nil
@@ -114,7 +115,14 @@ func (a *app) printMatching(m apiclient.Matching, file string, dryRun bool) {
 	if dryRun {
 		written = "found, and not written (--dry-run)"
 	}
-	a.printf("%s %s; %s still without one.", count(len(m.Matches), "id"), written, count(m.Open, "device"))
+	outside := ""
+	if m.OpenOutside > 0 {
+		outside = fmt.Sprintf(", %d of them outside --only", m.OpenOutside)
+	}
+	a.printf("%s %s; %s still without one%s.", count(len(m.Matches), "id"), written, count(m.Open+m.OpenOutside, "device"), outside)
+	if m.Conflicts > 0 {
+		a.printf("Apply will refuse %s; see the warnings.", count(m.Conflicts, "device"))
+	}
 	if unchecked {
 		a.printf("A waiting device tells only its type code. Its model is known from its device file (--device-files), or once one of its type has been applied.")
 	}

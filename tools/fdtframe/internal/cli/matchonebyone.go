@@ -81,6 +81,9 @@ func (s *session) matchOneByOne(ctx context.Context, file string, result *api.Ma
 			return result, err
 		}
 		for _, match := range now.GetMatches() {
+			if len(pairings) > 0 && match.GetTag() == pairings[0].GetTag() {
+				match.By = "one by one" // the user gave no serial
+			}
 			s.notef("%s is %s.", match.GetTag(), match.GetId())
 		}
 		now.Matches = append(result.GetMatches(), now.GetMatches()...)

@@ -41,7 +41,9 @@ function findings({ problems = [], unchecked = [], warnings = [], devices = 0, v
   const lines = (remarks) => remarks.map(({ place, text }) => `${place}: ${text}`);
   return [
     listNotice('bad', count(problems.length, 'problem'), lines(problems)) ||
-      notice('good', `No problems in ${count(values, 'checked value')} of ${count(devices, 'device')}.`),
+      (values > 0
+        ? notice('good', `No problems in ${count(values, 'checked value')} of ${count(devices, 'device')}.`)
+        : notice('warn', `No value was checked. The file is well formed, and names ${count(devices, 'device')}.`)),
     listNotice('warn', 'Warnings', warnings),
     listNotice('info', 'Not checked', lines(unchecked)),
   ];

@@ -11,7 +11,7 @@ import { table } from '../ui/table.js';
  * @param {(pairings: api.Pairing[]) => Promise<unknown>} pair looks again, with what the user has entered
  * @param {import('../ui/dom.js').Child[]} actions
  */
-export function matchingView({ open = [], waiting = [], fullSegments = [], warnings = [], failures, ready = 0 }, paired, pair, actions) {
+export function matchingView({ open = [], waiting = [], fullSegments = [], warnings = [], failures, ready = 0, openOutside = 0, conflicts = 0 }, paired, pair, actions) {
   /** Kept apart from the fields, which a long table draws anew. @type {Map<string, string>} */
   const serials = new Map();
   const send = () => pair([...serials].filter(([, serial]) => serial).map(([tag, serial]) => ({ tag, serial })));
@@ -31,11 +31,12 @@ export function matchingView({ open = [], waiting = [], fullSegments = [], warni
 
   const pairButton = button(open.length > 0 ? 'Pair and look again' : 'Look again', send);
   const toApply = ready > 0 ? ` Paired and waiting to be tagged: ${count(ready, 'device')}.` : '';
+  const outside = openOutside > 0 ? ` Not picked, and without an id: ${count(openOutside, 'device')}.` : '';
   return h('div', { class: 'stack matching' },
     failureNotice('Did not answer', failures),
     open.length > 0
-      ? notice('info', `${count(open.length, 'device')} still without an id.${toApply}`)
-      : notice('good', `No device is left to pair.${toApply}`),
+      ? notice('info', `${count(open.length, 'device')} still without an id.${toApply}${outside}`)
+      : notice(conflicts > 0 ? 'warn' : 'good', `No device is left to pair.${toApply}${outside}`),
     listNotice('warn', 'All default addresses are taken here. More devices show once the paired ones are applied', fullSegments),
     listNotice('warn', 'Warnings', warnings),
     open.length > 0 && table(open, [
