@@ -13,12 +13,13 @@ RACE := $(shell command -v "$$(go env CC)" >/dev/null 2>&1 && [ "$$(go env CGO_E
 # These start thousands of processes, which the race detector slows several times over.
 END_TO_END := /tools/(fdtframe|bench)|/examples/
 # These start no goroutines, so only a full run spends the race detector on them.
-SEQUENTIAL := /schemas/|/internal/text/|wire$$|/(plantfile|report|conformance|gen)$$
+SEQUENTIAL := /schemas/|/internal/text/|wire$$|/(plantfile|index|sheet|pairing|report|conformance|gen)$$
 WITHOUT_RACE := $(END_TO_END)$(if $(FDTFRAME_TEST_FULL),,|$(SEQUENTIAL))
 
 # Many tests wait for a bus or a process, so more run at once than two cores would suggest.
 # A program built with the race detector would otherwise sleep for a second as it exits. "make lint" vets.
-GO_TEST := GORACE="atexit_sleep_ms=0 $(GORACE)" go test -vet=off -timeout 30m -parallel 4
+# Without debugging data the test programs link faster.
+GO_TEST := GORACE="atexit_sleep_ms=0 $(GORACE)" go test -vet=off -ldflags=-w -timeout 30m -parallel 4
 
 .PHONY: build demo test lint cross generate check-generated
 

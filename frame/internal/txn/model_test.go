@@ -7,11 +7,12 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/fdtframe/fdtframe/internal/testenv"
 	"github.com/fdtframe/fdtframe/schemas/fault"
 	"github.com/fdtframe/fdtframe/schemas/item"
 )
 
-const seeds = 40
+var seeds = testenv.Size[uint64](20, 60)
 
 // scenario is a seeded transaction over one to three blocks.
 type scenario struct {
@@ -140,7 +141,7 @@ func (w *world) inject(faults map[int]writeFault) {
 
 // eachSeed passes on the counts of a run without faults, which must end all new.
 func eachSeed(t *testing.T, test func(seed uint64, writes, commits int)) {
-	for seed := range uint64(seeds) {
+	for seed := range seeds {
 		s := newScenario(t, seed)
 		if result, _ := s.apply(s.wanted...); result.Outcome != AllNew || !s.has(s.after) || len(s.open()) > 0 {
 			t.Fatalf("seed %d without a fault: %+v, %s", seed, result, s)
