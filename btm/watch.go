@@ -1,7 +1,6 @@
 package btm
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -89,9 +88,11 @@ func (f feed) run(ctx context.Context, subscription *dtm.Subscription, send func
 		if err == nil && report.Message != nil {
 			err = f.handle(ctx, report.Message, send)
 		}
-		if errors.Is(err, errRescaled) {
+		if change, ok := errors.AsType[rescaled](err); ok {
 			subscription.Discard()
-		} else if err != nil {
+			err = send(change.update)
+		}
+		if err != nil {
 			return err
 		}
 	}
@@ -187,7 +188,7 @@ func (w *watched) passValue(ctx context.Context, whole []byte, send func(dtm.Upd
 	if readings, err := w.in.Read(ctx, ids); err == nil {
 		update = dtm.Update{Readings: readings}
 	}
-	return cmp.Or(send(update), errRescaled)
+	return rescaled{update}
 }
 
 // passTrend sends a trend object's new samples. If the unit has changed since
@@ -197,7 +198,7 @@ func (w *watched) passTrend(ctx context.Context, octets []byte, send func(dtm.Up
 	readings := w.trend(octets)
 	switch {
 	case !holds:
-		return cmp.Or(send(dtm.Update{Lost: uint64(len(readings) / len(w.refs))}), errRescaled)
+		return rescaled{dtm.Update{Lost: uint64(len(readings) / len(w.refs))}}
 	case len(readings) == 0:
 		return nil
 	}

@@ -3,10 +3,10 @@ package btm
 import (
 	"bytes"
 	"context"
-	"errors"
 	"math"
 	"time"
 
+	"github.com/fdtframe/fdtframe/dtm"
 	"github.com/fdtframe/fdtframe/schemas/ff"
 )
 
@@ -21,7 +21,11 @@ const (
 	jumpOfSpan  = 0.01
 )
 
-var errRescaled = errors.New("the unit has changed")
+// rescaled says that the unit has changed. The reports that wait may be in either unit, so they
+// are dropped first. Then the update is sent, and every report from then on is delivered.
+type rescaled struct{ update dtm.Update }
+
+func (rescaled) Error() string { return "the unit has changed" }
 
 // scaleWatch follows the unit of a published parameter. A report carries none,
 // and to read the scale for each would cost as much as polling. So it is read
